@@ -1,0 +1,176 @@
+"""Splitting text into numbered rows of cells, and finding how its numbers are written."""
+
+import csv
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hqrestore.errors import InputError
+
+_COMMENT_MARKS = ("#", "%", "//")
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "?"))
+_NUMBER_LIKE = re.compile(r"[+-]?(?:[.,]?\d[\d.,' ]*+(?:[ed][+-]?\d+)?|inf|infinity)", re.I)
+_DATE_OR_TIME = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?:[T ].*)?|\d{4}-\d\d|\d+:\d\d.*"
+    r"|\d{1,2}[- ][A-Za-z]{3,9}\.?[- ]\d{2,4}.*|[A-Za-z]{3,9}\.? \d{1,2},? \d{4}.*"
+)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}' ]\d{{3}})+(?:[{other}]\d*)?")
+    for mark, other in (",.", ".,")
+}
+_QUOTED = re.compile(r'"[^"]*"')
+_ONE_COMMA_NUMBER = re.compile(r"([+-]?\d+)(?:,(\d+(?:e[+-]?\d+)?))?|[+-]?\d+e[+-]?\d+|nan", re.I)
+_TYPOGRAPHY = str.maketrans(
+    dict.fromkeys("\u00a0\u2009\u202f", " ") | {"−": "-", "’": "'", "\u200b": "", "\ufeff": ""}
+)
+_SAMPLED_LINES = 200
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The lines above the data, and the data as rows of equal length."""
+
+    preamble: list[Row]
+    rows: list[Row]
+    delimiter: str
+
+
+def split_cells(text: str) -> Cells:
+    numbered = enumerate(text.translate(_TYPOGRAPHY).split("\n"), 1)
+    lines = [(number, line.strip(" ")) for number, line in numbered if line.strip(" \t,;|")]
+    if lines and (stated := re.fullmatch(r'"?sep=(.)"?', lines[0][1], re.IGNORECASE)):
+        delimiter, lines = stated[1], lines[1:]
+    else:
+        delimiter = _find_delimiter([line for _, line in lines])
+    preamble: list[Row] = []
+    rows: list[Row] = []
+    for number, line in lines:
+        row = Row(number, _split(line, delimiter))
+        if not rows and (_is_comment(line) or not _is_data(row.cells)):
+            preamble.append(row)
+        elif not _is_comment(line) and (any(row.cells) or len(row.cells) == 1):
+            rows.append(row)
+    if not rows:
+        raise InputError("has no row of numbers; each line below the header must hold only numbers")
+    for row in preamble:
+        if re.match(r"[+-]?[.,]?\d", row.cells[0]) and not re.search(r"[^\W\d_]{2}", row.cells[0]):
+            rows.insert(0, row)  # damaged data, not a title: the message will name its cell
+    return Cells(preamble, _rectangular(rows), delimiter)
+
+
+def is_date_or_time(cell: str) -> bool:
+    return bool(_DATE_OR_TIME.fullmatch(cell))
+
+
+def _is_comment(line: str) -> bool:
+    return line.startswith(_COMMENT_MARKS) and not line.lower().startswith("#n/a")
+
+
+def _is_data(cells: list[str]) -> bool:
+    if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
+        return False  # the header that pandas gives unnamed columns
+    numbers = [bool(_NUMBER_LIKE.fullmatch(cell)) or is_date_or_time(cell) for cell in cells]
+    others = [cell.lower() for cell, number in zip(cells, numbers, strict=True) if not number]
+    return _MISSING.issuperset(others) and (any(numbers) or not {"", "-", "--"} & set(others))
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = " ".join(line.split())
+    if '"' in line:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    else:
+        cells = line.split(delimiter)
+    return [cell.strip() for cell in cells]
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """Judge by the lines of numbers alone: a title may hold any punctuation."""
+    is_data = [
+        not _is_comment(line) and _is_data(re.split(r'[\s,;|"]+', line.strip(' \t,;|"')))
+        for line in lines[:_SAMPLED_LINES]
+    ]
+    start = is_data.index(True) if True in is_data else max(len(is_data) - _SAMPLED_LINES // 2, 0)
+    data = [line for line in lines[start:] if not _is_comment(line)]
+    sample = [_QUOTED.sub("0", line) for line in data[-_SAMPLED_LINES:]]
+    for delimiter in ";|":
+        if 2 * sum(delimiter in line for line in sample) > len(sample):
+            return delimiter
+    if 2 * sum(bool(re.search(r"(?<![,\t])\t(?!$)", line)) for line in sample) > len(sample):
+        return "\t"
+    if not any("," in line for line in sample):
+        return " "
+    if all(map(_ONE_COMMA_NUMBER.fullmatch, data)):
+        return _comma_or_decimal(data, lines[start - 1] if start else None)
+    words = [word for line in sample for word in line.split()]
+    return " " if len(words) > len(sample) and all(map(_ONE_COMMA_NUMBER.fullmatch, words)) else ","
+
+
+def _comma_or_decimal(data: list[str], heading: str | None) -> str:
+    """Lines like "1,5" are either two columns of integers or one with a decimal comma."""
+    if heading and len(_split(heading, ",")) == 2 and all("," in line for line in data):
+        return ","
+    if any("," not in line or re.search(r"^-0,|,0\d", line) for line in data):
+        return ";"
+    counts = [int(line.partition(",")[0]) for line in data]
+    if len(counts) > 3 and counts == list(range(counts[0], counts[0] + len(counts))):
+        return ","  # a column of sample numbers
+    raise InputError(
+        f'"{data[0]}" could be two columns or a number with a decimal comma; add a first line '
+        '"sep=," for two columns, or "sep=;" for decimal commas'
+    )
+
+
+def _rectangular(rows: list[Row]) -> list[Row]:
+    """Drop the empty cells that trailing separators leave, and refuse ragged rows."""
+    width = max(max((at + 1 for at, c in enumerate(r.cells) if c), default=1) for r in rows)
+    usual = Counter(min(len(row.cells), width) for row in rows).most_common(1)[0][0]
+    for row in rows:
+        del row.cells[width:]
+        if len(row.cells) != usual:
+            raise InputError(
+                f"line {row.line} has {len(row.cells)} cell(s) where the others have {usual}; "
+                "mend or remove that line"
+            )
+    return rows
+
+
+def find_decimal_mark(cells: list[str], delimiter: str) -> str:
+    """A mark that cannot be separating thousands is the decimal one."""
+    for mark, other in (",.", ".,"):
+        marked = (cell for cell in cells if mark in cell and _NUMBER_LIKE.fullmatch(cell))
+        if any(c.rfind(mark) > c.rfind(other) and not _GROUPED[mark].fullmatch(c) for c in marked):
+            return mark
+    doubtful = next((cell for cell in cells if _GROUPED[","].fullmatch(cell) and "," in cell), None)
+    if doubtful is None:
+        return "."
+    if delimiter == ";":  # spreadsheets use semicolons because the comma is taken
+        return ","
+    raise InputError(
+        f'the comma in "{doubtful}" could mark decimals or thousands; save the numbers with a '
+        "decimal point and no thousands separator"
+    )
+
+
+def parse_number(cell: str, decimal: str, line: int) -> float:
+    """A cell's value. An empty or "NA" cell is NaN."""
+    thousands = "," if decimal == "." else "."
+    text = cell
+    if thousands in text or " " in text or "'" in text:
+        is_grouped = _GROUPED[thousands].fullmatch(text)
+        text = re.sub(f"[{thousands}' ]", "", text) if is_grouped else "mixed marks"
+    try:
+        if "_" not in text:  # float() would accept 1_0
+            return float(text.replace(",", ".").replace("D", "e").replace("d", "e"))
+    except ValueError:
+        if cell.lower() in _MISSING:
+            return math.nan
+    like = "1.5" if decimal == "." else "1,5"
+    raise InputError(f'line {line}: "{cell[:40]}" is not a number like {like}; mend or remove it')

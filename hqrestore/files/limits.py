@@ -1,0 +1,46 @@
+"""Limits on files, set above real use and checked from the header, before memory is taken."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from hqrestore.arrays import Shape
+from hqrestore.errors import InputError
+
+MAX_PLANE_PIXELS = 500_000_000  # PNG, JPEG, BMP, PGM and PPM, which are only decoded whole
+MAX_FILE_VALUES = 100_000_000_000
+MAX_LOADED_VALUES = 4_000_000_000
+MAX_PSF_VALUES = 300_000_000
+MAX_MATRIX_ENTRIES = 300_000_000
+MAX_TEXT_BYTES = 64_000_000
+MAX_PROFILE_BYTES = 16_000_000
+
+
+def check_count(shape: Shape, limit: int, what: str) -> None:
+    if min(shape, default=1) < 1:
+        raise InputError(f"holds no values: its shape is {shape}")
+    if math.prod(shape) > limit:
+        size = " × ".join(map(str, shape))
+        raise InputError(f"{size} is above the limit of {limit:,} {what}; crop or split it")
+
+
+def check_plane(height: int, width: int) -> None:
+    check_count((height, width), MAX_PLANE_PIXELS, "pixels for this format")
+
+
+def check_loadable(shape: Shape, dtype: np.dtype[Any]) -> None:
+    check_count(shape, MAX_LOADED_VALUES, "values read at once")
+    needed = math.prod(shape) * dtype.itemsize
+    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+        raise InputError(f"holds {needed / 1e9:.1f} GB, more than this machine's memory; crop it")
+
+
+def check_complete(needed: float, present: int) -> None:
+    """Refuse a file with fewer bytes than its header calls for."""
+    if present < needed:
+        raise InputError(
+            f"is truncated: its header calls for at least {math.ceil(needed):,} bytes and there "
+            f"are {present:,}; copy or export it again"
+        )

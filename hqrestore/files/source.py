@@ -1,0 +1,81 @@
+"""Opening an input, so that whatever goes wrong ends in one message that names the file."""
+
+import logging
+import os
+import stat
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, TypeAlias
+
+from hqrestore.errors import InputError
+from hqrestore.text import printable
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+class FileError(InputError):
+    """An InputError whose message starts with the file's name."""
+
+    def __init__(self, path: PathLike, cause: str = "") -> None:
+        # One argument is a finished message: that is how pickle rebuilds an exception.
+        super().__init__(printable(f"{os.fspath(path)}: {cause}") if cause else path)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[BinaryIO]:
+    """Open a file for a reader. Given names, libraries would fetch URLs and expand wildcards."""
+    try:
+        with _open_regular(path) as handle:
+            yield handle
+    except FileError:
+        raise
+    except InputError as error:
+        raise FileError(path, str(error)) from error
+    except MemoryError as error:
+        raise FileError(path, "does not fit in memory; crop or split it") from error
+    except Exception as error:  # decoders raise nearly every type on damaged bytes
+        cause = str(error)[:200] or type(error).__name__
+        raise FileError(path, f"is damaged or unsupported ({cause}); export it again") from error
+
+
+def _open_regular(path: Path) -> BinaryIO:
+    try:
+        status = path.stat()
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError("is a folder; name a file")
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError("is a pipe or device; save the data to a file first")
+        if status.st_size == 0:
+            raise InputError("is empty; copy or export it again")
+        return path.open("rb")
+    except FileNotFoundError:
+        is_url = any(part.lower() in ("http:", "https:", "ftp:", "s3:") for part in path.parts)
+        mend = "URLs are not fetched, so download it first" if is_url else "check the path"
+        raise InputError(f"no such file; {mend}") from None
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from error
+
+
+def file_size(handle: BinaryIO) -> int:
+    return os.fstat(handle.fileno()).st_size
+
+
+@contextmanager
+def captured_log(library: str) -> Iterator[list[logging.LogRecord]]:
+    """Collect what a library logs in this thread, which would otherwise reach the terminal."""
+    records: list[logging.LogRecord] = []
+    thread = threading.get_ident()
+
+    def divert(record: logging.LogRecord) -> bool:
+        if record.thread == thread:
+            records.append(record)
+        return record.thread != thread
+
+    logger = logging.getLogger(library)
+    logger.addFilter(divert)
+    try:
+        yield records
+    finally:
+        logger.removeFilter(divert)

@@ -1,0 +1,147 @@
+"""Signals, PSFs and matrices as CSV or text, written back the way they came."""
+
+import csv
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from hqrestore.arrays import Array
+from hqrestore.errors import InputError
+from hqrestore.files import limits
+from hqrestore.files.cells import (
+    Cells,
+    find_decimal_mark,
+    is_date_or_time,
+    parse_number,
+    split_cells,
+)
+from hqrestore.files.picture import Header, Metadata, Picture, TableLayout
+from hqrestore.files.records import plain_cell
+from hqrestore.files.source import file_size
+from hqrestore.text import decode_text
+
+_TIME_NAME = re.compile(
+    r"(?:t|time|timestamp|date|datetime|zeit|temps|tiempo|seconds?|index|wavelength|wavenumber)"
+    r"(?:[ _]*[(\[/].*|[ _](?:[mµun]?s|sec|min|h|nm))?",
+    re.IGNORECASE,
+)
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_UNEVEN = 0.1  # of the usual step; less is the rounding of printed times
+
+
+def header(handle: BinaryIO, axes: str | None) -> Header:
+    picture = read(handle, axes)
+    return Header(picture.pixels.shape, picture.axes, picture.pixels.dtype)
+
+
+def read(handle: BinaryIO, axes: str | None) -> Picture:
+    """Columns are signals ("X" or "CX"), unless `axes` names the table's rows and columns."""
+    if file_size(handle) > limits.MAX_TEXT_BYTES:
+        raise InputError(f"is above the limit of {limits.MAX_TEXT_BYTES:,} bytes; save it as .npy")
+    cells = split_cells(decode_text(handle.read(), "its content"))
+    values, decimal, dates = _numbers(cells)
+    as_signals = not axes or axes.upper() in ("X", "CX")
+    layout = TableLayout(
+        suffix=Path(handle.name).suffix.lower(),
+        delimiter=cells.delimiter,
+        decimal=decimal,
+        preamble=tuple(tuple(row.cells) for row in cells.preamble),
+        one_row=len(values) == 1,
+    )
+    notices: list[str] = []
+    spacing = {}
+    column = dates if dates is not None else _time_column(cells, values, as_signals)
+    if column is not None:
+        times, values = values[:, column], np.delete(values, column, axis=1)
+        if not values.size:
+            raise InputError("has a time column but no values beside it")
+        written = tuple(row.cells[column] for row in cells.rows)
+        layout = replace(layout, times=written, time_column=column, one_row=False)
+        notices.append(f"took column {column + 1} as time; it is carried through unchanged")
+        if step := _even_step(times):
+            spacing["X"] = step
+        elif dates is None and len(times) > 1:
+            notices.append("the times are not evenly spaced, but the samples are treated as if so")
+    if as_signals:
+        values = values.ravel() if layout.one_row or values.shape[1] == 1 else values.T
+        if values.ndim == 2 and not axes and not cells.preamble:
+            notices.append(
+                f'took {len(values)} columns as signals; for an image set input.axes = "YX"'
+            )
+        axes = "CX"[-values.ndim :] if not axes or values.ndim == 1 else axes
+    picture = Picture.from_array(np.ascontiguousarray(values), axes)
+    return replace(
+        picture,
+        spacing=spacing if as_signals else {},
+        notices=tuple(notices),
+        metadata=Metadata(table=layout),
+    )
+
+
+def write(path: Path, picture: Picture) -> None:
+    layout, suffix = picture.metadata.table, path.suffix.lower()
+    if suffix != layout.suffix:
+        layout = replace(layout, delimiter=_DELIMITERS.get(suffix, " "), decimal=".")
+    values = picture.pixels
+    if values.ndim == 1:
+        values = values[np.newaxis] if layout.one_row else values[:, np.newaxis]
+    elif picture.axes == "CX":
+        values = values.T
+    times = layout.times if len(layout.times) == len(values) else ()
+    if layout.decimal != picture.metadata.table.decimal:
+        times = tuple(
+            t if is_date_or_time(t) else t.replace(".", "").replace(",", ".") for t in times
+        )
+    # Without a byte-order mark, Excel reads UTF-8 as the local code page.
+    is_ascii = all(cell.isascii() for row in layout.preamble for cell in row)
+    with path.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as handle:
+        writer = csv.writer(handle, delimiter=layout.delimiter, lineterminator="\n")
+        writer.writerows(map(plain_cell, row) for row in layout.preamble)
+        for at, row in enumerate(values):
+            cells = [str(value).replace(".", layout.decimal) for value in row]
+            if times:
+                cells.insert(layout.time_column, plain_cell(times[at]))
+            writer.writerow(cells)
+
+
+def _numbers(cells: Cells) -> tuple[Array, str, int | None]:
+    """The table's values, its decimal mark, and which column holds dates or clock times."""
+    first = cells.rows[0].cells
+    dates = next((at for at, cell in enumerate(first) if is_date_or_time(cell)), None)
+    numeric = [at for at in range(len(first)) if at != dates]
+    texts = [row.cells[at] for row in cells.rows for at in numeric]
+    decimal = find_decimal_mark(texts, cells.delimiter)
+    values = np.full((len(cells.rows), len(first)), np.nan)
+    values[:, numeric] = [
+        [parse_number(row.cells[at], decimal, row.line) for at in numeric] for row in cells.rows
+    ]
+    return values, decimal, dates
+
+
+def _time_column(cells: Cells, values: Array, as_signals: bool) -> int | None:
+    """A column named like time, or beside signals a first column that only rises or falls."""
+    rows, columns = values.shape
+    if columns < 2:
+        return None
+    for row in reversed(cells.preamble):
+        names = [name.lstrip("#%/ ") for name in row.cells if name not in ("#", "%", "//")]
+        if len(names) >= columns and not any(names[columns:]):
+            for at, name in enumerate(names[:columns]):
+                if _TIME_NAME.fullmatch(name):
+                    return at
+            if not names[0] and np.array_equal(values[:, 0], np.arange(rows)):
+                return 0  # the index that pandas writes
+    with np.errstate(all="ignore"):
+        steps = np.diff(values[:, 0])
+    return 0 if as_signals and rows > 2 and ((steps > 0).all() or (steps < 0).all()) else None
+
+
+def _even_step(times: Array) -> float | None:
+    with np.errstate(all="ignore"):
+        steps = np.diff(times)
+        step = steps.mean() if steps.size else np.nan
+        is_even = np.isfinite(step) and (np.abs(steps - step) <= _UNEVEN * abs(step)).all()
+    return abs(float(step)) if is_even else None

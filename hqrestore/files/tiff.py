@@ -1,0 +1,208 @@
+"""TIFF pixels: which pages make the picture, what its axes are, and what the values mean."""
+
+import logging
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from tifffile import EXTRASAMPLE, PHOTOMETRIC
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.errors import InputError
+from hqrestore.files import limits, plane, tiff_metadata
+from hqrestore.files.axes import checked_axes, guess_notice, without_alpha
+from hqrestore.files.picture import Header, Picture
+from hqrestore.files.source import captured_log
+from hqrestore.files.tiff_write import write
+
+__all__ = ["Contents", "header", "open_contents", "read", "write"]
+
+_JPEG_COMPRESSIONS = (6, 7, 33007, 34892)  # these decode YCbCr to RGB
+_GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
+# The tags that say how to decode the pixels. Any other may be broken without harm.
+_LAYOUT_TAGS = {256, 257, 258, 259, 262, 273, 274, 277, 278, 279, 284, 317, 320, *range(322, 348)}
+
+
+def header(handle: BinaryIO, axes: str | None) -> Header:
+    with open_contents(handle) as contents:
+        found = Header(*without_alpha(contents.shape, contents.axes), contents.dtype)
+        found = plane.upright_header(found, contents.orientation)
+    return replace(found, axes=checked_axes(axes, found.shape)) if axes else found
+
+
+def read(handle: BinaryIO, axes: str | None) -> Picture:
+    with open_contents(handle) as contents:
+        picture = Picture.from_array(contents.decode(), contents.axes)
+        spacing, metadata = tiff_metadata.read(contents.file, contents.page)
+        bits = contents.page.bitspersample
+        is_packed = contents.dtype.kind == "u" and bits in (3, 5, 6, 7, *range(9, 16))
+        picture = replace(
+            picture,
+            full_scale=2.0**bits - 1 if is_packed and not contents.indexed else picture.full_scale,
+            spacing=spacing,
+            notices=contents.notices + (() if axes else contents.guess),
+            metadata=replace(
+                metadata, premultiplied=metadata.premultiplied and picture.alpha is not None
+            ),
+        )
+        picture = plane.upright(picture, contents.orientation)
+    return picture.renamed(axes or picture.axes)
+
+
+@contextmanager
+def open_contents(handle: BinaryIO) -> Iterator["Contents"]:
+    """tifffile reads on past damage and only logs it, so its log is checked too."""
+    # Files that the metadata names are not opened.
+    with captured_log("tifffile") as log, tifffile.TiffFile(handle, _multifile=False) as file:
+        contents = Contents(file)
+        _refuse_logged_damage(log)
+        yield contents
+        _refuse_logged_damage(log)
+
+
+class Contents:
+    """The picture in an open file. `shape`, `axes` and `dtype` describe `decode()`."""
+
+    def __init__(self, file: Any) -> None:
+        self.file = file
+        self.notices: tuple[str, ...] = ()
+        if not file.pages:
+            raise InputError("is truncated or holds no image; copy or export it again")
+        self.page = file.pages.first
+        limits.check_count(self.page.shape, limits.MAX_FILE_VALUES, "values in a file")
+        declared_planes = tiff_metadata.declared_planes(file)
+        limits.check_complete(declared_planes, file.filehandle.size)
+        self.series = self._main_series()
+        self.page = self.series[0].keyframe
+        shape, axes = tuple(self.series[0].shape), self.series[0].axes
+        if len(self.series) > 1:
+            shape, axes = (len(self.series), *shape), "I" + axes
+        self._check_whole(shape, declared_planes)
+
+        self.stored_shape: Shape = shape
+        self.dtype: np.dtype[Any] = np.dtype(self.page.dtype).newbyteorder("=")
+        # ImageJ and OME keep a display table there; their values are measurements.
+        self.indexed = self.page.photometric == PHOTOMETRIC.PALETTE and not (
+            file.is_imagej or file.is_ome
+        )
+        self.shape, axes = self._interpret_samples(shape, axes)
+        self.axes, self.guess = _known_axes(axes, self.shape)
+        has_plane = "Y" in self.axes and "X" in self.axes
+        self.orientation = int(self.page.tags.valueof("Orientation", 1)) if has_plane else 1
+
+    def decode(self) -> Array:
+        values = np.empty(self.stored_shape, np.dtype(self.page.dtype).newbyteorder("="))
+        for part, series in zip(values.reshape(len(self.series), -1), self.series, strict=True):
+            series.asarray(out=part.reshape(series.shape))
+        bits = self.page.bitspersample
+        if self.indexed:
+            return self._palette().take(values, axis=0)
+        if values.dtype == bool or bits in (2, 4):  # spread over 8 bits, as PNG's are
+            values, bits = values.astype(np.uint8) * np.uint8(255 // (2**bits - 1)), 8
+        if self.page.photometric == PHOTOMETRIC.MINISWHITE:
+            grey = np.moveaxis(values, self.axes.index("S"), 0)[0] if "S" in self.axes else values
+            white = {"u": 2**bits - 1, "i": -1}.get(values.dtype.kind, 1)
+            np.subtract(white, grey, out=grey)
+        if self.page.photometric == PHOTOMETRIC.SEPARATED:
+            return _cmyk_to_rgb(values, self.axes.index("S"))
+        return values
+
+    def _main_series(self) -> list[Any]:
+        """The largest series, or all of them if they are single pages appended one by one."""
+        largest = max(self.file.series, key=lambda series: series.size)
+        peers = [series for series in self.file.series if series.size == largest.size]
+        if others := len(self.file.series) - len(peers):
+            self.notices += (f"left out {others} smaller image(s) that the file also holds",)
+        kinds = {(series.shape, series.dtype, series.keyframe.photometric) for series in peers}
+        if len(peers) > 1 and (self.file.is_ome or len(kinds) > 1):
+            raise InputError(f"holds {len(peers)} separate images; save each to its own file")
+        return peers
+
+    def _check_whole(self, shape: Shape, declared_planes: int) -> None:
+        size = self.file.filehandle.size
+        limits.check_count(shape, limits.MAX_FILE_VALUES, "values in a file")
+        planes = math.prod(shape) // self.page.size
+        if planes < declared_planes:
+            raise InputError(f"is truncated: it has {planes} of {declared_planes} planes")
+        if self.page.dtype is None:
+            raise InputError("has an unsupported sample format; save it as integers or floats")
+        for series in self.series:
+            if series.dataoffset is not None:
+                limits.check_complete(series.dataoffset + series.nbytes, size)
+                continue
+            for page in series.pages:
+                if page is None:
+                    raise InputError("lacks some planes; if they are in other files, save as one")
+                if len(page.dataoffsets) < math.prod(self.page.chunked):
+                    raise InputError("lacks some of its strips or tiles; export it again")
+                limits.check_complete(
+                    max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))), size
+                )
+
+    def _interpret_samples(self, shape: Shape, axes: str) -> tuple[Shape, str]:
+        """Leave S only where it is colour, perhaps with alpha. Other samples are channels."""
+        photometric, count = self.page.photometric, self.page.samplesperpixel
+        if self.indexed:
+            self.dtype = self._palette().dtype
+            return (*shape, 3), axes + "S"
+        if self.dtype.kind == "b":
+            self.dtype = np.dtype(np.uint8)
+        if photometric == PHOTOMETRIC.SEPARATED and count == 4 and self.dtype.kind == "u":
+            self.notices += ("converted CMYK to RGB",)
+            return tuple(3 if a == "S" else n for a, n in zip(axes, shape, strict=True)), axes
+        is_rgb = photometric == PHOTOMETRIC.RGB or (
+            photometric == PHOTOMETRIC.YCBCR and self.page.compression in _JPEG_COMPRESSIONS
+        )
+        if not is_rgb and photometric not in _GREY:
+            name = getattr(photometric, "name", photometric)
+            raise InputError(f"is in the colour space {name}; save it as RGB or grey")
+        extra = tuple(self.page.extrasamples)
+        has_alpha = extra in ((EXTRASAMPLE.ASSOCALPHA,), (EXTRASAMPLE.UNASSALPHA,))
+        is_colour = count - has_alpha == 3 if is_rgb else has_alpha and axes.endswith("S")
+        return shape, axes if is_colour else axes.replace("S", "Q" if "C" in axes else "C")
+
+    def _palette(self) -> Array:
+        """The colour table, in 8 bits if that is all it holds."""
+        table: Array = self.page.colormap.T
+        if table.max() < 256:
+            return table.astype(np.uint8)
+        if not (table % 257).any() or not (table % 256).any():
+            return (table >> 8).astype(np.uint8)
+        return table
+
+
+def _known_axes(axes: str, shape: Shape) -> tuple[str, tuple[str, ...]]:
+    """Give the axes that the file does not name the letters it leaves free, depth first."""
+    free = [letter for letter in "ZCT" if letter not in axes]
+    letters, guessed = list(axes), False
+    for at in reversed(range(len(axes))):
+        if axes[at] not in "TCZYXS":
+            if not free:
+                raise InputError(f"has too many axes ({axes}); save a part with at most TCZYX")
+            letters[at] = free.pop(0)
+            guessed |= shape[at] > 1
+    known = "".join(letters)
+    meaning = "the pages as depth" if known.startswith("ZY") else "the axes by their number"
+    return known, (guess_notice(meaning, known),) if guessed else ()
+
+
+def _cmyk_to_rgb(inks: Array, axis: int) -> Array:
+    """R = (1 − C)(1 − K), and so on."""
+    white = np.iinfo(inks.dtype).max
+    colour, black = np.split(white - inks, [3], axis=axis)
+    rgb: Array = np.rint(colour * (black / np.float32(white))).astype(inks.dtype)
+    return rgb
+
+
+def _refuse_logged_damage(log: list[logging.LogRecord]) -> None:
+    for record in log:
+        message = record.getMessage()
+        tag = re.search(r"TiffTag (\d+)", message)
+        if record.levelno >= logging.ERROR and (not tag or int(tag[1]) in _LAYOUT_TAGS):
+            cause = re.sub(r"<[^>]*> *", "", message)[:200]
+            raise InputError(f"is truncated or damaged ({cause}); copy or export it again")
