@@ -1,0 +1,101 @@
+"""Which settings the chosen options read: the rest get a notice and stay out of summaries."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from hqrestore.config import choices
+from hqrestore.config.schema import Blur, Config, Fidelity, Noise, Prior, Sampling, Solver
+from hqrestore.config.values import Section
+
+Unused = Iterator[tuple[str, str]]  # Each key, with the reason that it is not read.
+
+
+def ignored_keys(config: Config) -> list[str]:
+    """A notice for each key that the user gave and the chosen options ignore."""
+    return [
+        f"{label}.{key} is ignored because {reason}"
+        for label, section in _sections(config)
+        for key, reason in dict(_unused(section, config)).items()
+        if key in section.model_fields_set and getattr(section, key) not in (None, "auto")
+    ]
+
+
+def to_mapping(config: Config) -> dict[str, Any]:
+    """Every setting that applies, as JSON types. `config_from_mapping` reads it back.
+
+    `prior` is always a list of tables, and `input.path` always a list.
+    """
+    mapping: dict[str, Any] = {}
+    for label, section in _sections(config):
+        unused = set(dict(_unused(section, config)))
+        table = section.model_dump(by_alias=True, exclude_none=True, exclude=unused)
+        table = {key: _plain(value) for key, value in table.items()}
+        if isinstance(section, Prior):
+            mapping.setdefault("prior", []).append(table)
+        else:
+            mapping[label] = table
+    return mapping
+
+
+def _plain(value: object) -> object:
+    # Pydantic's JSON mode would fail on a file name that is not UTF-8.
+    if isinstance(value, tuple):
+        return [_plain(entry) for entry in value]
+    return str(value) if isinstance(value, Path) else value
+
+
+def _sections(config: Config) -> Iterator[tuple[str, Section]]:
+    for name, section in config:
+        if name == "priors":
+            for index, prior in enumerate(section):
+                yield (f"prior.{index}" if len(section) > 1 else "prior"), prior
+        elif section is not None:
+            yield name, section
+
+
+def _unused(section: Section, config: Config) -> Unused:
+    match section:
+        case Blur():
+            yield from _of_other_choices("psf", section.psf, choices.PSF_KEYS)
+        case Sampling():
+            yield from _of_other_choices("pattern", section.pattern, choices.PATTERN_KEYS)
+        case Noise():
+            yield from _of_other_choices("kind", section.kind, choices.NOISE_KEYS)
+        case Fidelity():
+            yield from _unused_by_potential(section)
+            if config.continuation and config.continuation.fidelity_alpha:
+                yield "alpha", "continuation.fidelity_alpha replaces it"
+        case Prior():
+            yield from _unused_by_potential(section)
+            yield from _of_other_choices("operator", section.operator, {"wavelet": ("name",)})
+            if config.continuation and config.continuation.prior_alpha and len(config.priors) == 1:
+                yield "alpha", "continuation.prior_alpha replaces it"
+        case Solver():
+            yield from _unused_by_solver(section)
+
+
+def _of_other_choices(
+    chooser: str, chosen: str | None, own_keys: Mapping[str, tuple[str, ...]]
+) -> Unused:
+    reason = f'{chooser} = "{chosen}"' if chosen else f"{chooser} is left out"
+    for keys in own_keys.values():
+        yield from ((key, reason) for key in keys if key not in own_keys.get(chosen or "", ()))
+
+
+def _unused_by_potential(term: Fidelity | Prior) -> Unused:
+    yield from _of_other_choices("potential", term.potential, {"lp": ("p",)})
+    if term.potential == "square":
+        yield "alpha", 'potential = "square"'
+
+
+def _unused_by_solver(solver: Solver) -> Unused:
+    form = f'form = "{solver.form}"'
+    if solver.form != "newton":
+        yield "majorant", form
+    if solver.form in ("multiplicative", "memory-gradient"):
+        yield "c", form
+    if solver.form == "newton" and solver.majorant != "additive":
+        yield "c", f'majorant = "{solver.majorant}"'
+    if solver.tolerance is None and solver.stop != "change":
+        yield "stop", "tolerance is left out"
