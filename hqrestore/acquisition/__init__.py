@@ -1,0 +1,1 @@
+"""How the data were taken: point-spread functions, noise, k-space masks and coil maps."""

@@ -1,0 +1,151 @@
+"""Measured PSFs as they come: unnormalised, on a background, off-centre, larger than the image."""
+
+from typing import Literal
+
+import numpy as np
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.errors import InputError
+
+_BRIGHT = 0.1  # Of the peak's height: what lies above it places the PSF.
+_SIGNIFICANT = 4.0  # Standard deviations of the noise, above which a value is light.
+
+
+def prepare_psf(
+    psf: Array,
+    image_shape: Shape,
+    background: Literal["none", "auto"] | float = "none",
+    centre: bool = False,
+) -> tuple[Array, list[str]]:
+    """The PSF as float64 with sum 1 and no axis longer than the image's, and notices for the user.
+
+    `background` is a level to subtract, or "auto" for the median of the PSF's border. `centre`
+    moves the middle of its bright part to the origin, n // 2, by whole pixels.
+    """
+    psf = _checked(psf, len(image_shape))
+    notices = []
+    if background != "none":
+        level = float(np.median(_border(psf))) if background == "auto" else background
+        psf = _trimmed(_without_background(psf, level))
+        notices.append(f"took a background of {level:.4g} off the PSF")
+    elif (share := _background_share(psf)) > 0.05:
+        notices.append(
+            f"the PSF seems to sit on a background, which makes up {min(share, 1):.0%} of its sum; "
+            'set blur.background = "auto" to take it off'
+        )
+
+    offset, spread = _offset_and_spread(psf)
+    shift = np.rint(offset).astype(int)
+    if centre and shift.any():
+        psf = _trimmed(np.pad(psf, [(max(-2 * s, 0), max(2 * s, 0)) for s in shift]))
+        notices.append(f"moved the PSF by {tuple((-shift).tolist())} pixels to centre it")
+    # The origin of a shake kernel is anywhere along its path, so only more than that is odd.
+    elif shift.any() and np.linalg.norm(offset) > max(0.9, spread):
+        notices.append(
+            f"the PSF lies {tuple(shift.tolist())} pixels from the centre of its frame, which will "
+            "shift the result; set blur.centre = true to centre it"
+        )
+
+    cropped = _about_origin(psf, tuple(map(min, psf.shape, image_shape)))
+    if not cropped.sum() > 1e-6 * np.abs(psf).sum():
+        raise InputError(
+            "the PSF has no positive sum within the image's size of its centre; "
+            "check the file, or set blur.centre = true if its light lies to one side"
+        )
+    if (lost := 1 - cropped.sum() / psf.sum()) > 1e-3:
+        notices.append(
+            f"the PSF is larger than the image: cropped it to {cropped.shape}, "
+            f"which leaves out {lost:.1%} of its sum"
+        )
+    return cropped / cropped.sum(), notices
+
+
+def _checked(psf: Array, ndim: int) -> Array:
+    """A float64 copy with `ndim` axes. A PSF with fewer acts along the last ones."""
+    if np.iscomplexobj(psf):
+        raise InputError("the PSF is complex; give its intensity, the squared magnitude")
+    if not np.isfinite(psf).all():
+        raise InputError("the PSF holds NaN or infinite values; replace them, usually with 0")
+    if not psf.any():
+        raise InputError("the PSF is all zeros; check that it was not rounded when it was saved")
+    fitted = psf.squeeze() if psf.ndim > ndim else psf
+    if fitted.ndim > ndim:
+        raise InputError(
+            f"the PSF has shape {psf.shape} but the data have {ndim} spatial axes; "
+            "give a grey PSF with no more axes than that"
+        )
+    fitted = fitted.astype(np.float64).reshape((1,) * (ndim - fitted.ndim) + fitted.shape)
+    if not fitted.sum() > 1e-6 * np.abs(fitted).sum():
+        raise InputError(
+            "the PSF's sum is not positive, so it cannot be scaled to 1; check the file"
+        )
+    return fitted
+
+
+def _interior(shape: Shape) -> tuple[slice, ...]:
+    return tuple(slice(1, -1) if n > 2 else slice(None) for n in shape)
+
+
+def _border(psf: Array) -> Array:
+    on_border = np.ones(psf.shape, dtype=bool)
+    on_border[_interior(psf.shape)] = False
+    return psf[on_border] if on_border.any() else psf.ravel()
+
+
+def _background_share(psf: Array) -> float:
+    """The share of the sum in a flat floor under a clear peak, or 0 if there is no such floor."""
+    if max(psf.shape) < 7:
+        return 0.0
+    low, level = np.percentile(_border(psf), [10, 50])
+    height = psf.max() - level
+    # The tails of a PSF that was merely cut short still slope, and are uneven along the border.
+    slope = np.median(_border(psf[_interior(psf.shape)])) - level
+    is_floor = low > level / 2 and abs(slope) < 0.02 * height and height > 0.2 * level
+    return float(level * psf.size / psf.sum()) if is_floor else 0.0
+
+
+def _without_background(psf: Array, level: float) -> Array:
+    """Subtract `level` and keep only what stands out of the noise.
+
+    Merely clipping at zero would keep half of the noise, which in a large frame outweighs the PSF.
+    """
+    from scipy import ndimage
+
+    light = psf - level
+    smooth = ndimage.uniform_filter(light, 3)
+    noise = 1.4826 * np.median(np.abs(_border(smooth) - np.median(_border(smooth))))
+    patches, count = ndimage.label(smooth > _SIGNIFICANT * noise, np.ones((3,) * psf.ndim))
+    sums = np.bincount(patches.ravel(), light.ravel())
+    sums[0] = 0
+    if count == 0 or sums.max() <= 0:
+        raise InputError(
+            f"nothing of the PSF is left above a background of {level:.4g}; "
+            'give blur.background a lower level, or "none"'
+        )
+    # Faint patches apart from the main one are noise; bright ones are lobes or rings.
+    kept: Array = np.where((sums > 0.02 * sums.max())[patches], np.maximum(light, 0), 0)
+    return kept
+
+
+def _offset_and_spread(psf: Array) -> tuple[Array, float]:
+    """The bright part's centroid, measured from the origin, and its root-mean-square radius."""
+    floor = np.median(_border(psf))
+    if floor >= psf.max():
+        floor = 0.0  # A box, or a streak that fills its frame.
+    bright = psf > floor + _BRIGHT * (psf.max() - floor)
+    positions = np.argwhere(bright) - np.array(psf.shape) // 2
+    weights = psf[bright] - floor
+    centroid = np.average(positions, axis=0, weights=weights)
+    squared_radius = np.average(((positions - centroid) ** 2).sum(axis=1), weights=weights)
+    return centroid, float(np.sqrt(squared_radius))
+
+
+def _trimmed(psf: Array) -> Array:
+    """Without the margin of zeros, which costs time in every convolution."""
+    reach = np.abs(np.argwhere(psf) - np.array(psf.shape) // 2).max(axis=0)
+    return _about_origin(psf, tuple(np.minimum(2 * reach + 1, psf.shape)))
+
+
+def _about_origin(psf: Array, shape: Shape) -> Array:
+    starts = (n // 2 - m // 2 for n, m in zip(psf.shape, shape, strict=True))
+    return psf[tuple(slice(start, start + m) for start, m in zip(starts, shape, strict=True))]

@@ -1,0 +1,114 @@
+"""Scores against a reference. Real or complex; sums are in float64, a slab of rows at a time."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hqrestore.arrays import Array
+from hqrestore.errors import InputError
+
+_SLAB_VALUES = 2**17
+_SSIM_WINDOW = 7
+
+
+def psnr(x: Array, reference: Array, peak: float) -> float:
+    """10 log₁₀(peak² / mean |x − reference|²), in dB; infinite when they are equal."""
+    return _decibels(float(peak) ** 2 * x.size, _squared_distance(x, reference))
+
+
+def snr(x: Array, reference: Array) -> float:
+    """Chan and Liang's 10 log₁₀(‖reference − its mean‖² / ‖x − reference‖²), in dB."""
+    mean = np.broadcast_to(reference.mean(dtype=_wide(reference)), reference.shape)
+    return _decibels(_squared_distance(mean, reference), _squared_distance(x, reference))
+
+
+def isnr(x: Array, reference: Array, observed: Array) -> float:
+    """The improvement 10 log₁₀(‖observed − reference‖² / ‖x − reference‖²), in dB."""
+    before, after = _squared_distance(observed, reference), _squared_distance(x, reference)
+    return 0.0 if before == after else _decibels(before, after)
+
+
+def ssim(x: Array, reference: Array, peak: float, channel_axis: int | None = None) -> float:
+    """Mean structural similarity over every uniform window, 7 wide, that fits in the image.
+
+    As in Wang, Bovik, Sheikh and Simoncelli, "Image quality assessment: from error visibility to
+    structural similarity", with sample covariances. The window shrinks along an axis shorter than
+    7. Channels are averaged, and complex images compared by magnitude.
+    """
+    _check_shapes(x, reference)
+    if channel_axis is not None:
+        pairs = zip(
+            np.moveaxis(x, channel_axis, 0), np.moveaxis(reference, channel_axis, 0), strict=True
+        )
+        return float(np.mean([ssim(ours, theirs, peak) for ours, theirs in pairs]))
+    # Slabs across the longest axis are the thinnest, so their overlap takes the least memory.
+    longest = int(np.argmax(x.shape))
+    x, reference = np.moveaxis(x, longest, 0), np.moveaxis(reference, longest, 0)
+    window = [min(_SSIM_WINDOW, n) for n in x.shape]
+    total, count = 0.0, 0
+    for rows in _slabs(x, overlap=window[0] - 1):
+        similarity = _similarity(_scaled(x[rows], peak), _scaled(reference[rows], peak), window)
+        total, count = total + float(similarity.sum()), count + similarity.size
+    return total / count
+
+
+def _similarity(a: Array, b: Array, window: list[int]) -> Array:
+    """SSIM in each window, for images whose peak is 1."""
+    size = math.prod(window)
+    unbiased = size / max(size - 1, 1)
+    mean_a, mean_b = _window_means(a, window), _window_means(b, window)
+    product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
+    covariance = unbiased * (_window_means(a * b, window) - product)
+    variances = unbiased * (_window_means(a * a + b * b, window) - squares)
+    luminance = (2 * product + 0.01**2) / (squares + 0.01**2)
+    similarity: Array = luminance * (2 * covariance + 0.03**2) / (variances + 0.03**2)
+    return similarity
+
+
+def _window_means(values: Array, window: list[int]) -> Array:
+    for axis, width in enumerate(window):
+        lines = values.swapaxes(0, axis)
+        count = len(lines) - width + 1
+        sums = lines[:count].copy(order="K")
+        for shift in range(1, width):
+            sums += lines[shift : shift + count]
+        values = sums.swapaxes(0, axis)
+    return values / math.prod(window)
+
+
+def _scaled(values: Array, peak: float) -> Array:
+    scaled: Array = np.divide(
+        np.abs(values) if np.iscomplexobj(values) else values, peak or 1.0, dtype=np.float64
+    )
+    return scaled
+
+
+def _squared_distance(a: Array, b: Array) -> float:
+    _check_shapes(a, b)
+    if a.ndim > 1 and a[0].size > _SLAB_VALUES:
+        return sum(_squared_distance(*planes) for planes in zip(a, b, strict=True))
+    differences = (np.subtract(a[rows], b[rows], dtype=_wide(a, b)) for rows in _slabs(a))
+    return sum(float(np.square(np.abs(difference)).sum()) for difference in differences)
+
+
+def _slabs(values: Array, overlap: int = 0) -> Iterator[slice]:
+    step = max(1, 2 * overlap, _SLAB_VALUES // math.prod(values.shape[1:]))
+    return (slice(top, top + step + overlap) for top in range(0, len(values) - overlap, step))
+
+
+def _wide(*arrays: Array) -> type:
+    return np.complex128 if any(map(np.iscomplexobj, arrays)) else np.float64
+
+
+def _decibels(signal: float, error: float) -> float:
+    if error == 0:
+        return math.inf
+    return 10 * (math.log10(signal) - math.log10(error)) if signal else -math.inf
+
+
+def _check_shapes(x: Array, reference: Array) -> None:
+    if x.shape != reference.shape:
+        raise InputError(
+            f"the reference has shape {reference.shape} and the image {x.shape}; they must match"
+        )
