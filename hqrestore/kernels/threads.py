@@ -1,0 +1,85 @@
+"""One pool of plain threads for kernels and transforms alike.
+
+numba's own threading layers spin between loops, which starves the transforms' threads and other
+processes, and they are unsafe either under fork or under several Python threads. Kernels and SciPy
+release the GIL, so plain threads do the job without those faults.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from queue import SimpleQueue
+from typing import Any
+
+# Waking a thread costs about as much as one pass over this many numbers.
+_SMALLEST_PART = 50_000
+
+_jobs: SimpleQueue[tuple[Callable[..., Any], tuple[Any, ...], SimpleQueue[Any]]] = SimpleQueue()
+_workers: list[threading.Thread] = []
+
+
+def available_cores() -> int:
+    """HQRESTORE_THREADS if it is set, else the cores that this process may run on."""
+    setting = os.environ.get("HQRESTORE_THREADS", "")
+    if setting.isdecimal() and int(setting) > 0:
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+_limit = available_cores()
+
+
+def set_thread_limit(threads: int) -> None:
+    """Use at most this many threads from now on."""
+    global _limit
+    _limit = max(1, threads)
+
+
+def threads_for(size: int) -> int:
+    """How many threads are worth waking for a pass over `size` numbers."""
+    return max(1, min(_limit, size // _SMALLEST_PART))
+
+
+def in_parts(work: Callable[..., Any], rows: int, size: int, *arguments: Any) -> None:
+    """Run `work(start, stop, *arguments)` over all `rows`, which hold `size` numbers together."""
+    parts = min(threads_for(size), rows)
+    if parts <= 1:
+        work(0, rows, *arguments)
+        return
+    while len(_workers) < parts - 1:
+        _workers.append(threading.Thread(target=_serve, daemon=True, name="hqrestore"))
+        _workers[-1].start()
+    done: SimpleQueue[BaseException | None] = SimpleQueue()
+    for part in range(1, parts):
+        _jobs.put((work, (rows * part // parts, rows * (part + 1) // parts, *arguments), done))
+    try:
+        work(0, rows // parts, *arguments)
+    finally:
+        failures = [done.get() for _ in range(1, parts)]
+    for failure in failures:
+        if failure is not None:
+            raise failure
+
+
+def _serve() -> None:
+    while True:
+        work, arguments, done = _jobs.get()
+        failure = None
+        try:
+            work(*arguments)
+        except BaseException as error:
+            failure = error
+        del work, arguments  # An idle worker must not keep a finished solve's arrays alive.
+        done.put(failure)
+
+
+def _forget_workers() -> None:
+    global _jobs
+    _jobs = SimpleQueue()
+    _workers.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_workers)

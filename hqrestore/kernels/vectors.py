@@ -1,0 +1,87 @@
+"""Whole-array arithmetic in place. Arrays are contiguous and share one dtype.
+
+BLAS would do most of this, but its threads spin and its float32 sums lose digits.
+"""
+
+import numpy as np
+
+from hqrestore.arrays import Array
+from hqrestore.kernels.compiler import kernel
+from hqrestore.kernels.threads import in_parts
+
+# Short enough for a float32 sum to stay accurate and for a few blocks to fit the nearest cache.
+BLOCK = 2048
+
+
+def blocks(size: int) -> int:
+    return -(-size // BLOCK)
+
+
+def clear(x: Array) -> None:
+    """x ← 0."""
+    in_parts(lambda start, stop: x.reshape(-1)[start:stop].fill(0), x.size, x.size // 4)
+
+
+def dot(x: Array, y: Array) -> float:
+    """x · y."""
+    sums = np.empty(blocks(x.size))
+    in_parts(_dot, len(sums), x.size // 4, x.reshape(-1), y.reshape(-1), sums)
+    return float(sums.sum())
+
+
+def mix(a: float, x: Array, b: float, y: Array) -> None:
+    """y ← a x + b y."""
+    in_parts(_mix, blocks(x.size), x.size // 4, float(a), x.reshape(-1), float(b), y.reshape(-1))
+
+
+def advance(
+    a: float, direction: Array, b: float, step: Array, x: Array
+) -> tuple[float, float, float]:
+    """step ← a direction + b step, then x ← x + step. Returns ‖step‖², Σx and ‖x‖²."""
+    sums = np.empty((3, blocks(x.size)))
+    flat = direction.reshape(-1), step.reshape(-1), x.reshape(-1)
+    in_parts(_advance, sums.shape[1], x.size, float(a), float(b), *flat, sums)
+    moved, total, energy = sums.sum(axis=1).tolist()
+    return moved, total, energy
+
+
+@kernel
+def _dot(start: int, stop: int, x: Array, y: Array, sums: Array) -> None:
+    for block in range(start, stop):
+        u, v = x[block * BLOCK : (block + 1) * BLOCK], y[block * BLOCK :]
+        total = x.dtype.type(0)
+        for i in range(len(u)):
+            total += u[i] * v[i]
+        sums[block] = total
+
+
+@kernel
+def _mix(start: int, stop: int, a: float, x: Array, b: float, y: Array) -> None:
+    p, q = x.dtype.type(a), x.dtype.type(b)
+    u, v = x[start * BLOCK : stop * BLOCK], y[start * BLOCK :]
+    for i in range(len(u)):
+        v[i] = p * u[i] + q * v[i]
+
+
+@kernel
+def _advance(
+    start: int, stop: int, a: float, b: float, direction: Array, step: Array, x: Array, sums: Array
+) -> None:
+    p, q = x.dtype.type(a), x.dtype.type(b)
+    for block in range(start, stop):
+        first = block * BLOCK
+        d, s, u = direction[first : first + BLOCK], step[first:], x[first:]
+        # Sums about a value of the block keep a faint picture on a high pedestal from cancelling.
+        level = u[0]
+        moved = total = energy = x.dtype.type(0)
+        for i in range(len(d)):
+            change = p * d[i] + q * s[i]
+            value = u[i] + change
+            s[i], u[i] = change, value
+            moved += change * change
+            total += value - level
+            energy += (value - level) * (value - level)
+        base = np.float64(level)
+        sums[0, block] = moved
+        sums[1, block] = total + len(d) * base
+        sums[2, block] = energy + base * (2.0 * total + len(d) * base)
