@@ -1,0 +1,29 @@
+"""G x = x."""
+
+import numpy as np
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.kernels import vectors
+from hqrestore.kernels.transforms import Basis, Grid
+from hqrestore.operators.base import Operator
+
+
+class Identity(Operator):
+    """With `multichannel`, a potential sees the norm over the first axis."""
+
+    def __init__(self, shape: Shape, *, multichannel: bool = False) -> None:
+        self.input_shape = self.output_shape = tuple(shape)
+        self.multichannel = multichannel
+        self.channels = shape[0] if multichannel else 1
+
+    def forward_into(self, x: Array, out: Array) -> None:
+        np.copyto(out, x)
+
+    def add_adjoint(self, y: Array, out: Array) -> None:
+        vectors.mix(1, y, 1, out)
+
+    def power(self, grid: Grid) -> Array:
+        return np.ones((), np.float32)
+
+    def diagonal_in(self, basis: Basis) -> bool:
+        return True
