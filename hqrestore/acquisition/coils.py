@@ -71,7 +71,7 @@ def _full_centre(sampled: Array) -> tuple[slice, ...]:
                 sizes = grown
     if any(size < min(_MIN_CENTRE, n) for size, n in zip(sizes, sampled.shape, strict=True)):
         raise InputError(
-            f"coil maps are estimated from a fully sampled centre of k-space at least {_MIN_CENTRE} "
+            f"estimating coil maps needs a fully sampled centre of k-space at least {_MIN_CENTRE} "
             f"samples wide, and this one is {' × '.join(map(str, sizes))}; check that k-space is "
             "centred, or give sampling.coil_maps"
         )
@@ -104,7 +104,8 @@ def _patch_shape(centre: Shape, coils: int) -> Shape:
 def _waves(length: int, lags: int) -> Array:
     """The inverse Fourier transform from centred lags to centred pixels, as a matrix."""
     phase = np.outer(np.arange(length) - length // 2, np.arange(lags) - lags // 2) / length
-    return np.exp(2j * np.pi * phase).astype(np.complex64)
+    waves: Array = np.exp(2j * np.pi * phase).astype(np.complex64)
+    return waves
 
 
 def _leading_eigenvectors(matrices: Array, start: Array) -> Array:

@@ -40,7 +40,7 @@ def prepare_psf(
         psf = _trimmed(np.pad(psf, [(max(-2 * s, 0), max(2 * s, 0)) for s in shift]))
         notices.append(f"moved the PSF by {tuple((-shift).tolist())} pixels to centre it")
     # The origin of a shake kernel is anywhere along its path, so only more than that is odd.
-    elif shift.any() and np.linalg.norm(offset) > max(0.9, spread):
+    elif (np.abs(offset) > np.maximum(0.9, 2 * spread)).any():
         notices.append(
             f"the PSF lies {tuple(shift.tolist())} pixels from the centre of its frame, which will "
             "shift the result; set blur.centre = true to centre it"
@@ -127,8 +127,8 @@ def _without_background(psf: Array, level: float) -> Array:
     return kept
 
 
-def _offset_and_spread(psf: Array) -> tuple[Array, float]:
-    """The bright part's centroid, measured from the origin, and its root-mean-square radius."""
+def _offset_and_spread(psf: Array) -> tuple[Array, Array]:
+    """The bright part's centroid, measured from the origin, and its deviation along each axis."""
     floor = np.median(_border(psf))
     if floor >= psf.max():
         floor = 0.0  # A box, or a streak that fills its frame.
@@ -136,8 +136,8 @@ def _offset_and_spread(psf: Array) -> tuple[Array, float]:
     positions = np.argwhere(bright) - np.array(psf.shape) // 2
     weights = psf[bright] - floor
     centroid = np.average(positions, axis=0, weights=weights)
-    squared_radius = np.average(((positions - centroid) ** 2).sum(axis=1), weights=weights)
-    return centroid, float(np.sqrt(squared_radius))
+    variance = np.average((positions - centroid) ** 2, axis=0, weights=weights)
+    return centroid, np.sqrt(variance)
 
 
 def _trimmed(psf: Array) -> Array:

@@ -24,7 +24,7 @@ def sigma_for_snr(clean: Array, snr_db: float) -> float:
 def add_gaussian(clean: Array, sigma: float, seed: Seed) -> Array:
     """clean + σ n with n standard normal; for complex data, in each real part."""
     random = np.random.default_rng(seed)
-    noise: Array = random.standard_normal(clean.shape)
+    noise: Array = np.asarray(random.standard_normal(clean.shape))
     if np.iscomplexobj(clean):
         noise = noise + 1j * random.standard_normal(clean.shape)
     return _in_precision_of(clean, clean + sigma * noise)
