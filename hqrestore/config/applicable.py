@@ -93,7 +93,9 @@ def _unused_by_solver(solver: Solver) -> Unused:
     form = f'form = "{solver.form}"'
     if solver.form != "newton":
         yield "majorant", form
-    if solver.form in ("multiplicative", "memory-gradient"):
+    if solver.form in ("auto", "memory-gradient"):
+        yield from ((key, f"{form} has no inner PCG") for key in ("eta", "max_cg_iterations"))
+    if solver.form not in ("additive", "newton"):
         yield "c", form
     if solver.form == "newton" and solver.majorant != "additive":
         yield "c", f'majorant = "{solver.majorant}"'

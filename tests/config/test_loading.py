@@ -117,6 +117,8 @@ def test_an_ignored_key_is_pointed_out_and_kept_for_overrides(load):
     ]
     assert "radius" not in to_mapping(config)["blur"]
     assert with_overrides(config, ["blur.psf=disk"]).blur.radius == 3
+    [notice] = ignored_keys(load(TEXT, "solver.form=auto", "solver.eta=0.1"))
+    assert notice == 'solver.eta is ignored because form = "auto" has no inner PCG'
 
 
 MISTAKES = {
