@@ -1,5 +1,6 @@
 """Outputs are written whole or not at all, and never over an input."""
 
+import io
 import os
 import stat
 import tempfile
@@ -40,6 +41,20 @@ def atomic_output(path: PathLike) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+class CheckedWriter(io.BufferedWriter):
+    """A file that hides its descriptor from NumPy.
+
+    Given one, `ndarray.tofile` writes through a C buffer and ignores a failure to flush it, so a
+    full disk would cut the file short with no error.
+    """
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(io.FileIO(path, "w"))
+
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("write through this object")
 
 
 def check_writable(paths: Iterable[PathLike], inputs: Iterable[PathLike] = ()) -> None:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 from hqrestore.errors import InputError
 
 _COMMENT_MARKS = ("#", "%", "//")
-_MISSING = frozenset(("", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "?"))
+_SHEET_ERRORS = ("#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!")
+_MISSING = frozenset(("", "na", "n/a", "nan", "-nan", "null", "-", "--", "?", *_SHEET_ERRORS))
 _NUMBER_LIKE = re.compile(r"[+-]?(?:[.,]?\d[\d.,' ]*+(?:[ed][+-]?\d+)?|inf|infinity)", re.I)
 _DATE_OR_TIME = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}(?:[T ].*)?|\d{4}-\d\d|\d+:\d\d.*"
@@ -58,11 +59,21 @@ def split_cells(text: str) -> Cells:
         elif not _is_comment(line) and (any(row.cells) or len(row.cells) == 1):
             rows.append(row)
     if not rows:
-        raise InputError("has no row of numbers; each line below the header must hold only numbers")
-    for row in preamble:
-        if re.match(r"[+-]?[.,]?\d", row.cells[0]) and not re.search(r"[^\W\d_]{2}", row.cells[0]):
-            rows.insert(0, row)  # damaged data, not a title: the message will name its cell
+        last = f'; line {lines[-1][0]} is "{lines[-1][1][:60]}"' if lines else ""
+        raise InputError(f"has no row of numbers only{last}; remove any column of text")
+    if preamble and _is_damaged_data(preamble[-1].cells, len(rows[0].cells)):
+        rows.insert(0, preamble.pop())  # so that its bad cell is named, not skipped as a title
     return Cells(preamble, _rectangular(rows), delimiter)
+
+
+def _is_damaged_data(cells: list[str], width: int) -> bool:
+    """Whether the line above the data looks more like "1.5,oops" or "ca 1.5,2" than a header."""
+    cells = [" ".join(cells)] if width == 1 else cells
+    if len(cells) != width or _is_comment(cells[0]) or (is_date_or_time(cells[0]) and width == 1):
+        return False
+    if re.fullmatch(r"\w* ?[<>~]?[+-]?\d*[.,]\d+ ?\w*", cells[0]):
+        return all(map(_NUMBER_LIKE.fullmatch, cells[1:])) or cells[0][0].isdigit()
+    return bool(_NUMBER_LIKE.fullmatch(cells[0])) or is_date_or_time(cells[0])
 
 
 def is_date_or_time(cell: str) -> bool:
@@ -70,12 +81,14 @@ def is_date_or_time(cell: str) -> bool:
 
 
 def _is_comment(line: str) -> bool:
-    return line.startswith(_COMMENT_MARKS) and not line.lower().startswith("#n/a")
+    return line.startswith(_COMMENT_MARKS) and not line.lower().startswith(_SHEET_ERRORS)
 
 
 def _is_data(cells: list[str]) -> bool:
     if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:
         return False  # the header that pandas gives unnamed columns
+    if len(cells) == 1 and is_date_or_time(cells[0]):
+        return False  # a title
     numbers = [bool(_NUMBER_LIKE.fullmatch(cell)) or is_date_or_time(cell) for cell in cells]
     others = [cell.lower() for cell, number in zip(cells, numbers, strict=True) if not number]
     return _MISSING.issuperset(others) and (any(numbers) or not {"", "-", "--"} & set(others))
@@ -117,6 +130,8 @@ def _comma_or_decimal(data: list[str], heading: str | None) -> str:
     """Lines like "1,5" are either two columns of integers or one with a decimal comma."""
     if heading and len(_split(heading, ",")) == 2 and all("," in line for line in data):
         return ","
+    if heading and re.fullmatch(r"\w+(?: ?[(\[][^,]*[)\]])?", heading):
+        return ";"  # the name of one column, perhaps with its unit
     if any("," not in line or re.search(r"^-0,|,0\d", line) for line in data):
         return ";"
     counts = [int(line.partition(",")[0]) for line in data]

@@ -11,6 +11,7 @@ from numpy.lib import format as npy_format
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.files import limits
+from hqrestore.files.atomic import CheckedWriter
 from hqrestore.files.axes import checked_axes, guess_axes, without_alpha
 from hqrestore.files.picture import Header, Picture, pixel_dtype
 from hqrestore.files.source import file_size
@@ -27,7 +28,7 @@ def read(handle: BinaryIO, axes: str | None) -> Picture:
 
 
 def write(path: Path, picture: Picture) -> None:
-    with path.open("wb") as handle:
+    with CheckedWriter(path) as handle:
         np.save(handle, picture.with_alpha(picture.pixels), allow_pickle=False)
 
 

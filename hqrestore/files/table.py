@@ -51,7 +51,7 @@ def read(handle: BinaryIO, axes: str | None) -> Picture:
         preamble=tuple(tuple(row.cells) for row in cells.preamble),
         one_row=len(values) == 1,
     )
-    notices: list[str] = []
+    notices = _skipped_lines(cells)
     spacing = {}
     column = dates if dates is not None else _time_column(cells, values, as_signals)
     if column is not None:
@@ -95,11 +95,16 @@ def write(path: Path, picture: Picture) -> None:
         times = tuple(
             t if is_date_or_time(t) else t.replace(".", "").replace(",", ".") for t in times
         )
+    if layout.decimal == "," and values.shape[1] == 1 and not times:
+        layout = replace(layout, delimiter=",")  # quotes "1,5", which would look like two columns
     # Without a byte-order mark, Excel reads UTF-8 as the local code page.
     is_ascii = all(cell.isascii() for row in layout.preamble for cell in row)
     with path.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as handle:
         writer = csv.writer(handle, delimiter=layout.delimiter, lineterminator="\n")
-        writer.writerows(map(plain_cell, row) for row in layout.preamble)
+        for names in layout.preamble:
+            if layout.delimiter == " " and not names[0]:  # spaces cannot show an empty cell
+                names = ("index", *names[1:])
+            writer.writerow(map(plain_cell, names))
         for at, row in enumerate(values):
             cells = [str(value).replace(".", layout.decimal) for value in row]
             if times:
@@ -111,6 +116,9 @@ def _numbers(cells: Cells) -> tuple[Array, str, int | None]:
     """The table's values, its decimal mark, and which column holds dates or clock times."""
     first = cells.rows[0].cells
     dates = next((at for at, cell in enumerate(first) if is_date_or_time(cell)), None)
+    for line, row in cells.rows:
+        if dates is not None and not is_date_or_time(row[dates]):
+            raise InputError(f"line {line} has no date or time like {first[dates]}; remove it")
     numeric = [at for at in range(len(first)) if at != dates]
     texts = [row.cells[at] for row in cells.rows for at in numeric]
     decimal = find_decimal_mark(texts, cells.delimiter)
@@ -119,6 +127,17 @@ def _numbers(cells: Cells) -> tuple[Array, str, int | None]:
         [parse_number(row.cells[at], decimal, row.line) for at in numeric] for row in cells.rows
     ]
     return values, decimal, dates
+
+
+def _skipped_lines(cells: Cells) -> list[str]:
+    """Notices of lines that were passed over but might have been samples."""
+    notices = []
+    if cells.preamble and any(re.match(r"[+-]?\d", cell) for cell in cells.preamble[-1].cells):
+        notices.append(f"took line {cells.preamble[-1].line} as a header")
+    gaps = np.diff([row.line for row in cells.rows])
+    if len(cells.rows[0].cells) == 1 and len(set(gaps)) > 1:
+        notices.append("skipped the blank lines between values; write NaN for a missing sample")
+    return notices
 
 
 def _time_column(cells: Cells, values: Array, as_signals: bool) -> int | None:

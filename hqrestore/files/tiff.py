@@ -25,7 +25,20 @@ __all__ = ["Contents", "header", "open_contents", "read", "write"]
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)  # these decode YCbCr to RGB
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 # The tags that say how to decode the pixels. Any other may be broken without harm.
-_LAYOUT_TAGS = {256, 257, 258, 259, 262, 273, 274, 277, 278, 279, 284, 317, 320, *range(322, 348)}
+_LAYOUT_TAGS = {
+    *range(256, 260),
+    262,
+    270,
+    273,
+    274,
+    277,
+    278,
+    279,
+    284,
+    317,
+    320,
+    *range(322, 348),
+}
 
 
 def header(handle: BinaryIO, axes: str | None) -> Header:

@@ -9,6 +9,7 @@ import tifffile
 
 from hqrestore.arrays import Array
 from hqrestore.files import plane
+from hqrestore.files.atomic import CheckedWriter
 from hqrestore.files.picture import Picture
 
 _CLASSIC_BYTES = 2**32 - 2**25  # above this, offsets need BigTIFF
@@ -35,7 +36,7 @@ def write(path: Path, picture: Picture) -> None:
     else:
         metadata = _ome_metadata(picture, values, axes) if flavour == "ome" else {}
         options |= _resolution(picture) | {"metadata": {"axes": axes, **metadata}}
-    with path.open("wb") as handle:
+    with CheckedWriter(path) as handle:
         tifffile.imwrite(
             handle,
             values,

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+
+from hqrestore.errors import InputError
+from hqrestore.files import read_kernel, read_picture, write_picture
+
+
+@pytest.fixture
+def table(tmp_path):
+    def save(text, encoding="utf-8"):
+        (tmp_path / "a.csv").write_bytes(text.encode(encoding))
+        return tmp_path / "a.csv"
+
+    return save
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1.5\n-2\n1234.25",
+        "1.5,-2,1234.25\n",
+        "1,5\n-2\n1234,25\n",
+        "1,5 -2 1234,25\n",
+        "Wert (V)\n1,5\n-2,0\n1234,25\n",
+        "Run 3, µV; raw\n\nvalue\n1.5\n\n−2\n1.23425D3\n\n",
+        "2024-03-01\nvalue\n1.5\n-2\n1234.25",
+        "t,y\n0,1.5\n1,-2\n2,1234.25\n",
+        "y,Time (s)\n1.5,0\n-2,1\n1234.25,2\n",
+        "0, 1.5,\n1, -2,\n,,\n2, 1234.25,\n",
+        "Zeit;Wert\n0,0;1,5\n0,1;-2\n0,2;1.234,25\n",
+        "sep=|\n0|1.5\n1|-2\n2|1 234.25\n",
+        '"t","y"\n"0","1.5"\n"1","-2"\n"2","1,234.25"\n',
+        "0\t1,5\n1\t-2\n2\t1234,25\n",
+        "# t y\n  0   1.5\n% note\n  1  -2\n  2   1234.25\n",
+        ",0\n0,1.5\n1,-2\n2,1234.25\n",
+        "when,y\n2024-03-01 10:00,1.5\n2024-03-01 10:01,-2\n2024-03-01 10:02,1234.25\n",
+    ],
+)
+@pytest.mark.parametrize(("encoding", "line_end"), [("utf-8", "\n"), ("utf-16", "\r\n")])
+def test_one_signal_however_it_is_saved(table, text, encoding, line_end):
+    source = table(text.replace("\n", line_end), encoding)
+    picture = read_picture(source)
+    assert (picture.axes, picture.pixels.tolist()) == ("X", [1.5, -2, 1234.25])
+    for name in ("b.csv", "b.tsv", "b.txt"):
+        write_picture(source.with_name(name), picture.pixels, picture)
+        assert read_picture(source.with_name(name)).pixels.tolist() == [1.5, -2, 1234.25]
+
+
+def test_header_time_column_and_dialect_are_carried_through(table):
+    source = table("Probe 7\nt;a;=b\n0,00;1,5;4\n0,25;2;3\n0,50;1;5\n")
+    picture = read_picture(source)
+    assert (picture.axes, picture.spacing) == ("CX", {"X": 0.25})
+    write_picture(source, picture.pixels / 2, picture)
+    assert source.read_text() == "Probe 7\nt;a;'=b\n0,00;0,75;2,0\n0,25;1,0;1,5\n0,50;0,5;2,5\n"
+
+
+def test_missing_cells_are_nan(table):
+    pixels = read_picture(table("t,y\n0,#DIV/0!\n1,\n2,NA\n3,4.5\n")).pixels
+    np.testing.assert_array_equal(pixels, [np.nan, np.nan, np.nan, 4.5])
+    np.testing.assert_array_equal(read_picture(table("#NUM!\n2\n")).pixels, [np.nan, 2])
+
+
+@pytest.mark.parametrize(
+    ("text", "notice"),
+    [
+        ("t,y\n0,1.5\n1,2\n5,3\n", "not evenly spaced"),
+        ("1\n2\n\n3\n", "blank lines"),
+        ("3,1,2\n1,2,3\n2,3,1\n", "input.axes"),
+        ("nm,450,520\n1,2,3\n2,3,1\n3,0,0\n", "line 1 as a header"),
+    ],
+)
+def test_guesses_are_told(table, text, notice):
+    assert notice in " ".join(read_picture(table(text)).notices)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1,5\n7,25\n3,5\n", "two columns or a number with a decimal comma"),
+        ("0\t1,234\n1\t2,345\n", "decimals or thousands"),
+        ("0;1,5\n1;2.5\n", 'line 2: "2.5"'),
+        ("1.5,2\n3\n4,5\n", "line 2 has 1 cell"),
+        ("1.5,oops\n3,4\n4,5.5\n", 'line 1: "oops"'),
+        ("about 1.5\n3\n4\n", "line 1 has 2 cell"),
+        ("2024-03-01,1.5\n2024-03-02,2\nTotal,3.5\n", "line 3"),
+        ("t,y,note\n0,1.5,ok\n", "column of text"),
+        ("1\n1_0\n", "line 2"),
+    ],
+)
+def test_doubt_is_refused_with_its_cause(table, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_picture(table(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1,.5\n2,0\n3,1", "PSF\n1;0,5\n2;0\n3;1\n", "1 0.5\n\n2 0\n3 1", ",0,1\n0,1,.5\n1,2,0\n2,3,1"],
+)
+def test_a_psf_is_the_table_as_laid_out(table, text):
+    kernel = read_kernel(table(text))
+    assert (kernel.axes, kernel.pixels.tolist()) == ("YX", [[1, 0.5], [2, 0], [3, 1]])
