@@ -99,7 +99,12 @@ def _from_fastmri(handle: BinaryIO, axes: str | None) -> KSpace:
             return None
         if not isinstance(link, h5py.HardLink) or file[name].external or file[name].is_virtual:
             raise InputError(f'"{name}" is a link, which is not followed; store it in the file')
-        limits.check_loadable(file[name].shape, file[name].dtype)
+        # HDF5 overruns its buffers when converting from a damaged description of a number type.
+        stored, dtype = file[name].id.get_type(), file[name].dtype
+        is_converted = stored.get_class() in (h5py.h5t.COMPOUND, h5py.h5t.FLOAT)
+        if is_converted and (dtype.names or stored != h5py.h5t.py_create(dtype)):
+            raise InputError(f'"{name}" has a damaged or unusual number type; export it again')
+        limits.check_loadable(file[name].shape, dtype)
         return file[name][()]
 
     with h5py.File(handle, "r") as file:

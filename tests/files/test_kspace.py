@@ -97,6 +97,18 @@ def test_hdf5_links_are_not_followed(tmp_path):
         read_kspace(tmp_path / "k.h5")
 
 
+def test_a_damaged_number_type_is_not_converted(tmp_path):
+    odd = h5py.h5t.IEEE_F32LE.copy()
+    odd.set_ebias(100)
+    pair = h5py.h5t.create(h5py.h5t.COMPOUND, 8)
+    pair.insert(b"r", 0, odd)
+    pair.insert(b"i", 4, odd)
+    with h5py.File(tmp_path / "k.h5", "w") as file:
+        h5py.h5d.create(file.id, b"kspace", pair, h5py.h5s.create_simple((1, 4, 4)))
+    with pytest.raises(InputError, match="number type"):
+        read_kspace(tmp_path / "k.h5")
+
+
 def test_without_h5py_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
     (tmp_path / "k.h5").write_bytes(b"\x89HDF")

@@ -94,14 +94,12 @@ def tiff_pages(path):
             shape = (file.imagej_metadata["images"], *page.shape)
             return np.ndarray(shape, np.uint8, path.read_bytes(), page.dataoffsets[0])
         if page.samplesperpixel == 3 and page.bitspersample > 8:  # beyond Pillow
-            values = file.asarray()
-            return values >> 8 if "palette" in path.name else values
+            return file.asarray()
     with Image.open(path) as image:
-        modes = {"1": "L", "P": "RGB"}
+        if image.mode == "P":  # these tables use all 16 bits, which Pillow would cut to 8
+            return np.array(image.tag_v2[320], np.uint16).reshape(3, -1).T[np.array(image)]
         pages = ImageSequence.Iterator(image)
-        return np.squeeze(
-            [np.array(p.convert(modes[p.mode]) if p.mode in modes else p) for p in pages]
-        )
+        return np.squeeze([np.array(p.convert("L") if p.mode == "1" else p) for p in pages])
 
 
 def test_tiffs(data, tmp_path):
