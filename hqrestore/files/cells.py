@@ -73,7 +73,8 @@ def _is_damaged_data(cells: list[str], width: int) -> bool:
         return False
     if re.fullmatch(r"\w* ?[<>~]?[+-]?\d*[.,]\d+ ?\w*", cells[0]):
         return all(map(_NUMBER_LIKE.fullmatch, cells[1:])) or cells[0][0].isdigit()
-    return bool(_NUMBER_LIKE.fullmatch(cells[0])) or is_date_or_time(cells[0])
+    has_digits_but_no_word = re.fullmatch(r"\W*+\d[\W\deE]*", cells[0])
+    return bool(has_digits_but_no_word) or is_date_or_time(cells[0])
 
 
 def is_date_or_time(cell: str) -> bool:

@@ -84,6 +84,8 @@ def test_guesses_are_told(table, text, notice):
         ("about 1.5\n3\n4\n", "line 1 has 2 cell"),
         ("2024-03-01,1.5\n2024-03-02,2\nTotal,3.5\n", "line 3"),
         ("t,y,note\n0,1.5,ok\n", "column of text"),
+        ("(1.5)\n3\n4\n", "line 1"),
+        ("１．５\n3\n4\n", "line 1"),
         ("1\n1_0\n", "line 2"),
     ],
 )
