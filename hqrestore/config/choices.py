@@ -68,7 +68,7 @@ Form = Annotated[_Form, choice(_Form, _FORM_SYNONYMS | {"3mg": "memory-gradient"
 _Majorant = Literal["multiplicative", "additive"]
 Majorant = Annotated[_Majorant, choice(_Majorant, _FORM_SYNONYMS)]
 
-_Preconditioner = Literal["auto", "none"]
+_Preconditioner = Literal["auto", "transform", "none"]
 Preconditioner = Annotated[_Preconditioner, choice(_Preconditioner)]
 
 _StopRule = Literal["gradient", "step", "change"]

@@ -92,6 +92,27 @@ def diffuse(
 
 
 @kernel
+def add_incident_weights(
+    start: int, stop: int, w: Array, preceding: Array, gains: Array, out: Array
+) -> None:
+    """out += the diagonal of Dᵀ W D, with a pixel at an edge given its own weight twice."""
+    last = len(gains) - 1
+    for r in range(start, stop):
+        for channel in range(len(out)):
+            result = out[channel, r]
+            for axis in range(last + 1):
+                plane, gain = min(axis, len(w) - 1), gains[axis]
+                outgoing = w[plane, r]
+                if axis == last:
+                    result[0] += gain * 2 * outgoing[0]
+                    result, outgoing, incoming = result[1:], outgoing[1:], outgoing
+                else:
+                    incoming = w[plane, preceding[axis, r]]
+                for i in range(len(result)):
+                    result[i] += gain * (outgoing[i] + incoming[i])
+
+
+@kernel
 def probe_differences(
     start: int,
     stop: int,

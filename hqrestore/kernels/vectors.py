@@ -34,6 +34,12 @@ def mix(a: float, x: Array, b: float, y: Array) -> None:
     in_parts(_mix, blocks(x.size), x.size // 4, float(a), x.reshape(-1), float(b), y.reshape(-1))
 
 
+def divide(x: Array, divisor: Array, b: float, y: Array) -> None:
+    """y ← x / divisor + b y."""
+    flat = x.reshape(-1), divisor.reshape(-1), float(b), y.reshape(-1)
+    in_parts(_divide, x.size, x.size // 2, *flat)
+
+
 def advance(
     a: float, direction: Array, b: float, step: Array, x: Array
 ) -> tuple[float, float, float]:
@@ -61,6 +67,13 @@ def _mix(start: int, stop: int, a: float, x: Array, b: float, y: Array) -> None:
     u, v = x[start * BLOCK : stop * BLOCK], y[start * BLOCK :]
     for i in range(len(u)):
         v[i] = p * u[i] + q * v[i]
+
+
+@kernel
+def _divide(start: int, stop: int, x: Array, divisor: Array, b: float, y: Array) -> None:
+    q, u, d, v = x.dtype.type(b), x[start:stop], divisor[start:], y[start:]
+    for i in range(len(u)):
+        v[i] = u[i] / d[i] + q * v[i]
 
 
 @kernel

@@ -108,6 +108,8 @@ class Sampled(Measurement):
     """MRI samples, as `FourierSampling.pack` lays them out."""
 
     sampling: FourierSampling
+    support: Array | None = None  # Where any coil sees the object.
+    crop: tuple[int, ...] | None = None  # The size of the image's centre that is wanted.
 
     @property
     def operator(self) -> FourierSampling:
@@ -120,6 +122,22 @@ class Sampled(Measurement):
     def observed(self) -> Array:
         """The zero-filled image."""
         return self.sampling.adjoint(self.data)
+
+    def frame(self, x: Array) -> Array:
+        """One channel, complex if x has two. It is zero where no coil sees."""
+        image = x if len(x) == 1 else x[:1] + 1j * x[1:]
+        return (image if self.support is None else image * self.support)[self._centre]
+
+    def extend(self, picture: Array) -> Array:
+        x = self.observed()
+        x[self._centre] = np.concatenate([picture.real, picture.imag])[: len(x)]
+        return x
+
+    @property
+    def _centre(self) -> tuple[slice, ...]:
+        sizes = self.sampling.input_shape[1:]
+        pairs = zip(sizes, self.crop or sizes, strict=True)
+        return (slice(None), *(slice((n - m) // 2, (n - m) // 2 + m) for n, m in pairs))
 
 
 def fill_gaps(picture: Array, known: Array) -> Array:

@@ -27,6 +27,8 @@ class Operator(ABC):
     multichannel = False  # The input's first axis holds colours, or a real and an imaginary part.
     components = 1
     channels = 1
+    pixelwise = False  # G is the identity.
+    has_margin = False  # The input reaches past the output's frame.
     basis: Basis | None = None  # The transform in which GᵀG is nearest to diagonal, if one is.
 
     @abstractmethod

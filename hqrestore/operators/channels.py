@@ -18,6 +18,8 @@ class PerChannel(Operator):
         self._operators = tuple(operators)
         self.input_shape = (len(operators), *operators[0].input_shape)
         self.output_shape = (len(operators), *operators[0].output_shape)
+        self.pixelwise = all(operator.pixelwise for operator in operators)
+        self.has_margin = operators[0].has_margin
         bases = {operator.basis for operator in operators}
         self.basis = bases.pop() if len(bases) == 1 else Basis.FOURIER
 

@@ -41,6 +41,7 @@ class Convolution(Operator):
         )
         self.input_shape = tuple(n + sum(m) for n, m in zip(shape, self.margins, strict=True))
         self.frame = tuple(slice(m, m + n) for n, (m, _) in zip(shape, self.margins, strict=True))
+        self.has_margin = self.input_shape != self.output_shape
         self._symmetric = _is_symmetric(self.psf)
         self.basis = Basis.COSINE if self._symmetric and boundary != "periodic" else Basis.FOURIER
         self._engine = _engine(self.psf, self.input_shape, continued, boundary)

@@ -11,6 +11,8 @@ from hqrestore.operators.base import Operator
 class Identity(Operator):
     """With `multichannel`, a potential sees the norm over the first axis."""
 
+    pixelwise = True
+
     def __init__(self, shape: Shape, *, multichannel: bool = False) -> None:
         self.input_shape = self.output_shape = tuple(shape)
         self.multichannel = multichannel

@@ -10,7 +10,7 @@ from hqrestore.kernels import vectors
 from hqrestore.objective import Objective
 from hqrestore.solvers.bounds import Bounds
 from hqrestore.solvers.pcg import TruncatedPCG
-from hqrestore.solvers.preconditioners import Preconditioner, preconditioner_for
+from hqrestore.solvers.preconditioners import preconditioner_for
 from hqrestore.solvers.settings import Solver
 
 _REFRESH_EVERY = 50  # Iterations after which the running G x is computed anew, to shed rounding.
@@ -36,10 +36,7 @@ class Iteration:
         self._terms = [t.workspace(x.dtype, solver.curvature(t)) for t in objective.terms]
         self._gradient, self._direction, self._step = (np.zeros_like(x) for _ in range(3))
         self._bounds = Bounds(objective, x) if objective.bounded else None
-        wanted = solver.preconditioner == "auto"
-        self._preconditioner = (
-            preconditioner_for(objective, x.dtype) if wanted else Preconditioner()
-        )
+        self._preconditioner = preconditioner_for(objective, solver, x)
         form = solver.form_for(objective)
         self._remembers = form == "memory-gradient"
         even = not objective.bounded and all(term.weights is None for term in objective.terms)
@@ -62,7 +59,7 @@ class Iteration:
 
     def move(self) -> Move:
         gradient, direction = self._gradient, self._direction
-        self._preconditioner.follow([term.mean_weight for term in self._terms])
+        self._preconditioner.follow(self._terms)
         if self._pcg:
             cg_iterations = self._pcg.solve(self._product, self._precondition, gradient, direction)
         else:

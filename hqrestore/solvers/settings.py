@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from hqrestore.errors import InputError
 from hqrestore.objective import Objective
+from hqrestore.potentials import Potential
 from hqrestore.terms import Curvature, Term
 
 _CHOICES = {
     "form": ("auto", "multiplicative", "additive", "newton", "memory-gradient"),
-    "preconditioner": ("auto", "none"),
+    "preconditioner": ("auto", "transform", "none"),
     "majorant": ("multiplicative", "additive"),
     "stop": ("gradient", "step", "change"),
     "precision": ("auto", "float32", "float64"),
@@ -53,33 +54,35 @@ class Solver:
             self.curvature(term)
         return "memory-gradient" if self.form == "auto" else self.form
 
-    def curvature(self, term: Term) -> Curvature:
-        """The weights that this form gives the term."""
-        potential, newton = term.potential, self.form == "newton"
-        additive = self.form == "additive" or (newton and self.majorant == "additive")
+    def check(self, potential: Potential) -> None:
+        """Refuse a potential that this form cannot take, naming forms that can."""
         mend = 'use solver.form = "multiplicative" or "memory-gradient"'
-        if newton and not potential.convex:
+        if self.form == "newton" and not potential.convex:
             raise InputError(
-                f"the newton form needs a convex potential, unlike {_named(term)}: {mend}"
+                f"the newton form needs a convex potential, unlike {_named(potential)}: {mend}"
             )
-        if (newton or additive) and potential.peak_curvature == math.inf:
+        if self.form in ("newton", "additive") and potential.width == 0:
             raise InputError(
                 f"the {self.form} form needs a bounded φ'', which lp with alpha = 0 lacks: {mend}, "
                 "or a positive alpha"
             )
-        if not additive:
+
+    def curvature(self, term: Term) -> Curvature:
+        """The weights that this form gives the term."""
+        self.check(term.potential)
+        newton = self.form == "newton"
+        if not (self.form == "additive" or (newton and self.majorant == "additive")):
             return Curvature(None, newton)
-        least = potential.peak_curvature
+        least = term.potential.peak_curvature
         if self.c is None or term.data is not None:
             return Curvature(least, newton)
         if self.c < least * (1 - 1e-6):
             raise InputError(
-                f"solver.c is {self.c:g}, below φ''(0) = {least:.7g} of {_named(term)}, so the "
-                "objective could rise: raise c or leave it out"
+                f"solver.c is {self.c:g}, below φ''(0) = {least:.7g} of {_named(term.potential)}, "
+                "so the objective could rise: raise c or leave it out"
             )
         return Curvature(self.c, newton)
 
 
-def _named(term: Term) -> str:
-    potential = term.potential
+def _named(potential: Potential) -> str:
     return f"lp with p = {potential.p:g}" if potential.name == "lp" else potential.name

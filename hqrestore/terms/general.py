@@ -56,6 +56,12 @@ class GeneralWorkspace(Workspace):
         self._run(scale_vectors, self._matrix, self._values, self._relief, self._work)
         self._add_adjoint(out)
 
+    def add_diagonal(self, out: Array) -> bool:
+        if self._operator.pixelwise:
+            for channel in out.reshape(self._operator.channels, -1):
+                vectors.mix(1, self._majorant, 1, channel)
+        return self._operator.pixelwise
+
     def probe(self, direction: Array, step: Array) -> tuple[float, float, float]:
         self._forward(direction, self._work)
         self._run(probe_vectors, self._majorant, self._work, self._step, self._sums)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hqrestore.arrays import Array
-from hqrestore.kernels.curvature import diffuse, probe_differences
+from hqrestore.kernels.curvature import add_incident_weights, diffuse, probe_differences
 from hqrestore.kernels.threads import in_parts
 from hqrestore.kernels.weights import weigh_differences
 from hqrestore.operators import Gradient
@@ -43,6 +43,11 @@ class GradientWorkspace(Workspace):
 
     def add_product(self, v: Array, out: Array) -> None:
         self._diffuse(self._majorant, v, out)
+
+    def add_diagonal(self, out: Array) -> bool:
+        geometry = self._preceding, self._gains
+        self._run(add_incident_weights, out, self._majorant, *geometry, out.reshape(self._shape))
+        return True
 
     def probe(self, direction: Array, step: Array) -> tuple[float, float, float]:
         pair = direction.reshape(self._shape), step.reshape(self._shape)

@@ -34,6 +34,10 @@ class Workspace(ABC):
     def add_product(self, v: Array, out: Array) -> None:
         """out ← out + B v."""
 
+    def add_diagonal(self, out: Array) -> bool:
+        """out ← out + diag(M), if that is cheap to find. Says whether it was."""
+        return False
+
     @abstractmethod
     def probe(self, direction: Array, step: Array) -> tuple[float, float, float]:
         """d·Md, d·Ms and s·Ms for a direction d and the last step s."""
