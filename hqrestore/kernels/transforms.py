@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,10 @@ from hqrestore.kernels.compiler import kernel
 from hqrestore.kernels.threads import in_parts, threads_for
 
 # Transforms run on pieces of about this many numbers, so that the next step finds them in cache.
-_PIECE = 2**17
+_PIECE = 2**19
+
+# scipy.fftpack runs the same code as scipy.fft, with less overhead a call while it holds the GIL.
+_cosine, _inverse_cosine = partial(fftpack.dct, norm="ortho"), partial(fftpack.idct, norm="ortho")
 
 
 class Basis(Enum):
@@ -119,15 +123,15 @@ class CosineFilter(RealFilter):
     def __init__(self, shape: Shape, dtype: np.dtype[Any]) -> None:
         super().__init__(shape, dtype, shape[-1])
         self._columns, self._field = self._memory, self._slabs
-        self._along_first = fft.dct, fft.idct
+        self._along_first = _cosine, _inverse_cosine
 
     def _analyse(self, rows: slice) -> None:
         for axis in range(1, self._field.ndim):
-            in_place(fft.dct, self._field[rows], axis=axis)
+            in_place(_cosine, self._field[rows], axis=axis)
 
     def _synthesise(self, rows: slice) -> None:
         for axis in range(1, self._field.ndim):
-            in_place(fft.idct, self._field[rows], axis=axis)
+            in_place(_inverse_cosine, self._field[rows], axis=axis)
 
 
 class FourierFilter(RealFilter):
@@ -140,7 +144,7 @@ class FourierFilter(RealFilter):
         self._columns = self._memory.view(complex_type)
         self._spectrum = self._slabs.view(complex_type)
         self._field = self._slabs[..., 1 : shape[-1] + 1]
-        self._along_first = fft.fft, fft.ifft
+        self._along_first = fftpack.fft, fftpack.ifft
 
     def _analyse(self, rows: slice) -> None:
         in_place(fftpack.rfft, self._field[rows])
@@ -148,12 +152,12 @@ class FourierFilter(RealFilter):
         slabs[..., 0] = slabs[..., 1]
         slabs[..., 1] = slabs[..., self._shape[-1] + 1 :] = 0
         for axis in range(1, slabs.ndim - 1):
-            in_place(fft.fft, self._spectrum[rows], axis=axis)
+            in_place(fftpack.fft, self._spectrum[rows], axis=axis)
 
     def _synthesise(self, rows: slice) -> None:
         slabs = self._slabs[rows]
         for axis in range(1, slabs.ndim - 1):
-            in_place(fft.ifft, self._spectrum[rows], axis=axis)
+            in_place(fftpack.ifft, self._spectrum[rows], axis=axis)
         slabs[..., 1] = slabs[..., 0]
         in_place(fftpack.irfft, self._field[rows])
 
@@ -174,7 +178,7 @@ class ComplexFilter:
 
 
 def _pieces(start: int, stop: int, size_of_each: int) -> list[slice]:
-    length = max(_PIECE // size_of_each // 16 * 16, 16 if size_of_each < _PIECE // 4 else 1)
+    length = max(_PIECE // size_of_each, 1)
     count = max((stop - start) // length, 1)
     edges = [start + length * k for k in range(count)] + [stop]
     return [slice(edges[k], edges[k + 1]) for k in range(count)]

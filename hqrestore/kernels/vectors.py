@@ -1,6 +1,7 @@
 """Whole-array arithmetic in place. Arrays are contiguous and share one dtype.
 
-BLAS would do most of this, but its threads spin and its float32 sums lose digits.
+BLAS would do most of this, but its threads spin and its float32 sums lose digits. Even the
+cheapest pass is shared out like the others, so that each part stays in its own core's cache.
 """
 
 import numpy as np
@@ -19,25 +20,31 @@ def blocks(size: int) -> int:
 
 def clear(x: Array) -> None:
     """x ← 0."""
-    in_parts(lambda start, stop: x.reshape(-1)[start:stop].fill(0), x.size, x.size // 4)
+    in_parts(lambda start, stop: x.reshape(-1)[start:stop].fill(0), x.size, x.size)
 
 
 def dot(x: Array, y: Array) -> float:
     """x · y."""
-    sums = np.empty(blocks(x.size))
-    in_parts(_dot, len(sums), x.size // 4, x.reshape(-1), y.reshape(-1), sums)
-    return float(sums.sum())
+    return dots(x, y, y)[0]
+
+
+def dots(x: Array, y: Array, z: Array) -> tuple[float, float]:
+    """x · y and x · z, in one pass."""
+    sums = np.empty((2, blocks(x.size)))
+    in_parts(_dots, sums.shape[1], x.size, x.reshape(-1), y.reshape(-1), z.reshape(-1), sums)
+    first, second = sums.sum(axis=1).tolist()
+    return first, second
 
 
 def mix(a: float, x: Array, b: float, y: Array) -> None:
     """y ← a x + b y."""
-    in_parts(_mix, blocks(x.size), x.size // 4, float(a), x.reshape(-1), float(b), y.reshape(-1))
+    in_parts(_mix, blocks(x.size), x.size, float(a), x.reshape(-1), float(b), y.reshape(-1))
 
 
 def divide(x: Array, divisor: Array, b: float, y: Array) -> None:
     """y ← x / divisor + b y."""
     flat = x.reshape(-1), divisor.reshape(-1), float(b), y.reshape(-1)
-    in_parts(_divide, x.size, x.size // 2, *flat)
+    in_parts(_divide, x.size, x.size, *flat)
 
 
 def advance(
@@ -52,13 +59,15 @@ def advance(
 
 
 @kernel
-def _dot(start: int, stop: int, x: Array, y: Array, sums: Array) -> None:
+def _dots(start: int, stop: int, x: Array, y: Array, z: Array, sums: Array) -> None:
     for block in range(start, stop):
-        u, v = x[block * BLOCK : (block + 1) * BLOCK], y[block * BLOCK :]
-        total = x.dtype.type(0)
+        first = block * BLOCK
+        u, v, w = x[first : first + BLOCK], y[first:], z[first:]
+        uv = uw = x.dtype.type(0)
         for i in range(len(u)):
-            total += u[i] * v[i]
-        sums[block] = total
+            uv += u[i] * v[i]
+            uw += u[i] * w[i]
+        sums[0, block], sums[1, block] = uv, uw
 
 
 @kernel

@@ -31,7 +31,7 @@ class Bounds:
 
     def mask(self, v: Array) -> None:
         """Zero the held entries."""
-        in_parts(_mask, v.size, v.size // 4, self._free.reshape(-1), v.reshape(-1))
+        in_parts(_mask, v.size, v.size, self._free.reshape(-1), v.reshape(-1))
 
     def remember(self, x: Array) -> Array:
         """A copy of x, valid until the next call."""
@@ -40,7 +40,7 @@ class Bounds:
 
     def _drop_outward(self, x: Array, v: Array, kept: Array) -> None:
         flat = x.reshape(-1), v.reshape(-1), kept.reshape(-1)
-        in_parts(_drop_outward, x.size, x.size // 2, *self._limits, *flat)
+        in_parts(_drop_outward, x.size, x.size, *self._limits, *flat)
 
 
 @kernel

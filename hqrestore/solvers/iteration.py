@@ -86,11 +86,10 @@ class Iteration:
         """The a and b of the step a d + b s."""
         probes = [term.probe(self._direction, self._step) for term in self._terms]
         dd, ds, ss = map(sum, zip(*probes, strict=True))
-        slope = vectors.dot(self._gradient, self._direction)
+        slope, past_slope = vectors.dots(self._gradient, self._direction, self._step)
         determinant = dd * ss - ds * ds
         # Two nearly parallel vectors span no plane that rounding would leave intact.
         if self._remembers and determinant > 1e-4 * dd * ss:
-            past_slope = vectors.dot(self._gradient, self._step)
             scale = self._theta / determinant
             return scale * (ds * past_slope - ss * slope), scale * (ds * slope - dd * past_slope)
         return (0.0 if dd == 0 else -self._theta * slope / dd), 0.0

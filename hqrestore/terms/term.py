@@ -12,6 +12,7 @@ from hqrestore.operators import Gradient, Matrix, Operator
 from hqrestore.potentials import Potential
 from hqrestore.terms.general import GeneralWorkspace
 from hqrestore.terms.gradient import GradientWorkspace
+from hqrestore.terms.quadratic import QuadraticWorkspace
 from hqrestore.terms.workspace import Curvature, Workspace
 
 
@@ -54,6 +55,9 @@ class Term:
 
     def workspace(self, dtype: np.dtype[Any], curvature: Curvature) -> Workspace:
         """The fastest workspace that can serve this term."""
+        even = self.weights is None and curvature.constant in (None, 2)
+        if even and self.potential.quadratic and self.beta > 1e-6:  # Its sums hold β².
+            return QuadraticWorkspace(self, dtype)
         plain = self.data is None and self.weights is None and not curvature.newton
         if plain and isinstance(self.operator, Gradient):
             return GradientWorkspace(self, self.operator, dtype, curvature)
