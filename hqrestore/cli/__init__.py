@@ -1,0 +1,39 @@
+"""The `hqrestore` command. A command imports what it needs when it runs, so `--help` is quick."""
+
+from typing import Annotated
+
+import typer
+
+from hqrestore import __version__
+from hqrestore.cli.init import init
+from hqrestore.cli.run import run
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # Markup would swallow the names of tables, such as [input].
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(run)
+app.command()(init)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hqrestore {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Restore blurred, noisy or undersampled images, signals and stacks."""
+
+
+def main() -> None:
+    app(prog_name="hqrestore")
