@@ -1,6 +1,6 @@
 """Axis letters: guessing them for a bare array, and checking the ones a user gives."""
 
-from hqrestore.arrays import Shape
+from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 
 SPATIAL = "ZYX"
@@ -41,6 +41,13 @@ def checked_axes(axes: str, shape: Shape) -> str:
         if samples > 4 or (samples == 2 and not letters.endswith("S")):
             raise InputError(f"{given} gives {samples} colour samples; write C for channels")
     return letters
+
+
+def in_order(values: Array, axes: str, order: str) -> Array:
+    """A view with its axes in this order, which may leave out those of length 1."""
+    values = values[tuple(slice(None) if axis in order else 0 for axis in axes)]
+    left = [axis for axis in axes if axis in order]
+    return values.transpose([left.index(axis) for axis in order])
 
 
 def without_alpha(shape: Shape, axes: str) -> tuple[Shape, str]:

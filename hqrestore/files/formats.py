@@ -1,6 +1,7 @@
 """The picture formats: how each is recognised, what it can hold, and the module behind it."""
 
 import importlib
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, Literal, Protocol, cast
@@ -42,9 +43,19 @@ TIFF = Format(
 NPY = Format("npy", (".npy",), (b"\x93NUMPY",), "array", alpha=True)
 CFL = Format("cfl", (".cfl",), holds="array")
 TABLE = Format("table", (".csv", ".tsv", ".txt", ".dat"), holds="table")
+ZARR = Format("zarr_store", (".zarr",), holds="stack", alpha=True)  # A folder, so it has no Codec.
 
-FORMATS = (PNG, TIFF, JPEG, BMP, NETPBM, NPY, CFL, TABLE)
+FORMATS = (PNG, TIFF, JPEG, BMP, NETPBM, NPY, CFL, TABLE, ZARR)
+PIECEWISE = (TIFF, NPY, ZARR)
 BY_SUFFIX = {suffix: known for known in FORMATS for suffix in known.suffixes}
+
+
+def is_zarr(path: Path) -> bool:
+    return path.suffix.lower() == ".zarr" or holds_zarr(path)
+
+
+def holds_zarr(folder: Path) -> bool:
+    return any(os.path.lexists(folder / name) for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 def recognise(handle: BinaryIO) -> Format:

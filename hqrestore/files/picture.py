@@ -42,6 +42,7 @@ class Metadata:
     premultiplied: bool = False  # the pixels have been multiplied by alpha
     tiff_flavour: Literal["plain", "imagej", "ome"] = "plain"
     tiff_details: dict[str, Any] = field(default_factory=dict)  # in the flavour's own keys
+    zarr_details: dict[str, Any] = field(default_factory=dict)
     table: TableLayout = TableLayout()
 
 
@@ -87,6 +88,14 @@ class Picture:
         at = self.axes.find("S")  # -1, the last, if the colours were renamed as channels
         parts = [values, np.expand_dims(self.alpha, at)]
         return np.concatenate(parts, axis=at, dtype=values.dtype, casting="unsafe")
+
+    def stacked(self) -> tuple[Array, str]:
+        """The pixels with alpha as their last colour sample, and the axes of that array."""
+        values = self.with_alpha(self.pixels)
+        if self.alpha is None or "S" in self.axes:
+            return values, self.axes
+        # Colours that the user renamed go back beside their alpha.
+        return values, self.axes[: values.ndim - 1] + "S"
 
     def renamed(self, axes: str) -> "Picture":
         """The same pixels under the user's axis letters."""

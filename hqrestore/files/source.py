@@ -26,9 +26,15 @@ class FileError(InputError):
 @contextmanager
 def opened(path: Path) -> Iterator[BinaryIO]:
     """Open a file for a reader. Given names, libraries would fetch URLs and expand wildcards."""
+    with blamed(path), open_regular(path) as handle:
+        yield handle
+
+
+@contextmanager
+def blamed(path: Path) -> Iterator[None]:
+    """Turn any failure into an InputError that names the file."""
     try:
-        with _open_regular(path) as handle:
-            yield handle
+        yield
     except FileError:
         raise
     except InputError as error:
@@ -40,7 +46,7 @@ def opened(path: Path) -> Iterator[BinaryIO]:
         raise FileError(path, f"is damaged or unsupported ({cause}); export it again") from error
 
 
-def _open_regular(path: Path) -> BinaryIO:
+def open_regular(path: Path) -> BinaryIO:
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):

@@ -20,7 +20,7 @@ from hqrestore.files.picture import Header, Picture
 from hqrestore.files.source import captured_log
 from hqrestore.files.tiff_write import write
 
-__all__ = ["Contents", "header", "open_contents", "read", "write"]
+__all__ = ["Contents", "header", "open_contents", "picture_of", "read", "write"]
 
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)  # these decode YCbCr to RGB
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
@@ -50,20 +50,24 @@ def header(handle: BinaryIO, axes: str | None) -> Header:
 
 def read(handle: BinaryIO, axes: str | None) -> Picture:
     with open_contents(handle) as contents:
-        picture = Picture.from_array(contents.decode(), contents.axes)
-        spacing, metadata = tiff_metadata.read(contents.file, contents.page)
-        bits = contents.page.bitspersample
-        is_packed = contents.dtype.kind == "u" and bits in (3, 5, 6, 7, *range(9, 16))
-        picture = replace(
-            picture,
-            full_scale=2.0**bits - 1 if is_packed and not contents.indexed else picture.full_scale,
-            spacing=spacing,
-            notices=contents.notices + (() if axes else contents.guess),
-            metadata=replace(
-                metadata, premultiplied=metadata.premultiplied and picture.alpha is not None
-            ),
-        )
-        picture = plane.upright(picture, contents.orientation)
+        return picture_of(contents, contents.decode(), axes)
+
+
+def picture_of(contents: "Contents", values: Array, axes: str | None) -> Picture:
+    picture = Picture.from_array(values, contents.axes)
+    spacing, metadata = tiff_metadata.read(contents.file, contents.page)
+    bits = contents.page.bitspersample
+    is_packed = contents.dtype.kind == "u" and bits in (3, 5, 6, 7, *range(9, 16))
+    picture = replace(
+        picture,
+        full_scale=2.0**bits - 1 if is_packed and not contents.indexed else picture.full_scale,
+        spacing=spacing,
+        notices=contents.notices + (() if axes else contents.guess),
+        metadata=replace(
+            metadata, premultiplied=metadata.premultiplied and picture.alpha is not None
+        ),
+    )
+    picture = plane.upright(picture, contents.orientation)
     return picture.renamed(axes or picture.axes)
 
 
@@ -107,6 +111,17 @@ class Contents:
         self.axes, self.guess = _known_axes(axes, self.shape)
         has_plane = "Y" in self.axes and "X" in self.axes
         self.orientation = int(self.page.tags.valueof("Orientation", 1)) if has_plane else 1
+
+    @property
+    def stored_as_seen(self) -> bool:
+        """Whether `decode` and the orientation leave the stored values as they are."""
+        converted = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.SEPARATED)
+        return not (
+            self.indexed
+            or self.orientation != 1
+            or self.page.bitspersample in (1, 2, 4)
+            or self.page.photometric in converted
+        )
 
     def decode(self) -> Array:
         values = np.empty(self.stored_shape, np.dtype(self.page.dtype).newbyteorder("="))

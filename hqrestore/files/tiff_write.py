@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from hqrestore.arrays import Array
+from hqrestore.arrays import Array, Shape
 from hqrestore.files import plane
 from hqrestore.files.atomic import CheckedWriter
+from hqrestore.files.axes import in_order
 from hqrestore.files.picture import Picture
+from hqrestore.files.windows import stand_in
 
 _CLASSIC_BYTES = 2**32 - 2**25  # above this, offsets need BigTIFF
 _LARGEST_RATIONAL = 2**32 - 1
@@ -19,33 +21,44 @@ _DEPTH_BOUND = ("min", "max", "Ranges", "cf", "c0", "c1", "vunit", "colormap")
 
 
 def write(path: Path, picture: Picture) -> None:
-    values, axes = picture.with_alpha(picture.pixels), picture.axes
-    if values.ndim > len(axes):
-        axes += "S"
-    elif picture.alpha is not None:  # colours that the user renamed go back beside their alpha
-        axes = axes if "S" in axes else axes[:-1] + "S"
-    if "S" in axes and values.shape[axes.index("S")] == 1:
-        values, axes = values.squeeze(axes.index("S")), axes.replace("S", "")
-
-    flavour = _flavour(path, picture, values, axes)
-    order = _stored_order(axes, flavour)
-    values, axes = values.transpose([axes.index(axis) for axis in order]), order
-    options = _sample_options(picture, values, axes)
-    if flavour == "imagej":
-        options |= _imagej_options(picture, values, axes)
-    else:
-        metadata = _ome_metadata(picture, values, axes) if flavour == "ome" else {}
-        options |= _resolution(picture) | {"metadata": {"axes": axes, **metadata}}
+    values, axes = picture.stacked()
+    order, options = _layout(path, picture, values, axes)
     with CheckedWriter(path) as handle:
-        tifffile.imwrite(
-            handle,
-            values,
-            imagej=flavour == "imagej",
-            ome=flavour == "ome",
-            bigtiff=values.nbytes > _CLASSIC_BYTES,
-            iccprofile=picture.metadata.icc_profile,
-            **options,
-        )
+        tifffile.imwrite(handle, in_order(values, axes, order), **options)
+
+
+def create(path: Path, piece: Picture, shape: Shape) -> tuple[int, str]:
+    """A blank file for pieces like this one that stack to `shape`. Returns the position of its
+    values, and the order of their axes."""
+    values, axes = piece.stacked()
+    values = stand_in(shape, values.dtype)
+    order, options = _layout(path, piece, values, axes)
+    blank = {"shape": in_order(values, axes, order).shape, "dtype": values.dtype}
+    with CheckedWriter(path) as handle:
+        place = tifffile.imwrite(handle, returnoffset=True, **blank, **options)
+    assert place is not None
+    return place[0], order
+
+
+def _layout(path: Path, picture: Picture, values: Array, axes: str) -> tuple[str, dict[str, Any]]:
+    """The order in which to store the axes, and tifffile's options."""
+    lone_sample = "S" in axes and values.shape[axes.index("S")] == 1
+    kept = axes.replace("S", "") if lone_sample else axes
+    flavour = _flavour(path, picture, values, kept)
+    order = _stored_order(kept, flavour)
+    values = in_order(values, axes, order)
+    options = _sample_options(picture, values, order)
+    if flavour == "imagej":
+        options |= _imagej_options(picture, values, order)
+    else:
+        metadata = _ome_metadata(picture, values, order) if flavour == "ome" else {}
+        options |= _resolution(picture) | {"metadata": {"axes": order, **metadata}}
+    return order, options | {
+        "imagej": flavour == "imagej",
+        "ome": flavour == "ome",
+        "bigtiff": values.nbytes > _CLASSIC_BYTES,
+        "iccprofile": picture.metadata.icc_profile,
+    }
 
 
 def _flavour(path: Path, picture: Picture, values: Array, axes: str) -> str:

@@ -1,0 +1,86 @@
+"""Reading a window of a TIFF, by decoding only the strips or tiles that it touches."""
+
+import math
+from itertools import product
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.files import tiff
+from hqrestore.files.picture import Picture
+from hqrestore.files.raw import RawArray
+from hqrestore.files.windows import (
+    Sliced,
+    Window,
+    alike,
+    regrouped,
+    shape_of,
+    stand_in,
+    within,
+)
+
+
+def open_stored(handle: BinaryIO, axes: str | None) -> tuple[Picture, Sliced, Shape] | None:
+    """The picture's outline, its stored values and their grain; None if they need converting."""
+    with tiff.open_contents(handle) as contents:
+        if not contents.stored_as_seen:
+            return None
+        shape, first = contents.shape, contents.series[0]
+        outline = tiff.picture_of(contents, stand_in(shape, contents.dtype), axes)
+        page = contents.page
+        is_plain = page.bitspersample == 8 * contents.dtype.itemsize
+        if len(contents.series) == 1 and first.dataoffset is not None and is_plain:
+            stored = contents.dtype.newbyteorder(contents.file.byteorder)
+            return outline, RawArray(handle, first.dataoffset, shape, stored), (1,) * len(shape)
+        pages = [frame for series in contents.series for frame in series.pages]
+        for split in range(len(shape) + 1):
+            if math.prod(shape[:split]) == len(pages) and alike(shape[split:], page.shaped):
+                segments = _Segments(handle, page, pages, shape, split)
+                return outline, segments, segments.grain
+    return None
+
+
+class _Segments:
+    """The first `split` axes count pages. tifffile gives every page five: separate samples, depth,
+    rows, columns and interleaved samples."""
+
+    def __init__(self, handle: BinaryIO, key: Any, pages: list[Any], shape: Shape, split: int):
+        self.shape, self.dtype = shape, np.dtype(key.dtype).newbyteorder("=")
+        self._handle, self._split, self._page_shape = handle, split, tuple(key.shaped)
+        self._decode, self._header, self._blank = key.decode, key.jpegheader, key.nodata
+        self._pages = [(page.dataoffsets, page.databytecounts, page.jpegtables) for page in pages]
+        _, _, rows, columns, samples = self._page_shape
+        self._steps = (1, 1, min(key.rowsperstrip or rows, rows), columns, samples)
+        if key.is_tiled:
+            self._steps = (1, key.tiledepth, key.tilelength, key.tilewidth, samples)
+        self._counts = [-(-n // k) for n, k in zip(self._page_shape, self._steps, strict=True)]
+        segment = tuple(slice(0, step) for step in self._steps)
+        self.grain = (1,) * split + shape_of(regrouped(segment, self._page_shape, shape[split:]))
+
+    def __getitem__(self, window: Window) -> Array:
+        outer = window[: self._split]
+        inner = regrouped(window[self._split :], self.shape[self._split :], self._page_shape)
+        numbers = np.arange(len(self._pages)).reshape(self.shape[: self._split])[outer].ravel()
+        values = np.full((len(numbers), *shape_of(inner)), self._blank, self.dtype)
+        for number, page_values in zip(numbers, values, strict=True):
+            self._fill(page_values, inner, *self._pages[number])
+        return values.reshape(shape_of(window))
+
+    def _fill(self, out: Array, window: Window, offsets: Any, sizes: Any, tables: Any) -> None:
+        pairs = zip(window, self._steps, strict=True)
+        for place in product(*(range(w.start // k, -(-w.stop // k)) for w, k in pairs)):
+            index = int(np.ravel_multi_index(place, self._counts))
+            if not (offsets[index] and sizes[index]):  # A sparse file leaves blank tiles out.
+                continue
+            self._handle.seek(offsets[index])
+            encoded = self._handle.read(sizes[index])
+            values = self._decode(encoded, index, jpegtables=tables, jpegheader=self._header)[0]
+            covered = tuple(
+                slice(i * k, (i + 1) * k) for i, k in zip(place, self._steps, strict=True)
+            )
+            common = tuple(
+                slice(max(a.start, b.start), min(a.stop, b.stop))
+                for a, b in zip(covered, window, strict=True)
+            )
+            out[within(common, window)] = values[np.newaxis][within(common, covered)]
