@@ -51,6 +51,11 @@ class FourierSampling(Operator):
         samples = samples * np.exp(-2j * np.pi * turns)
         return np.stack([samples.real, samples.imag])
 
+    def radii(self) -> Array:
+        """Each sample's distance from the centre of k-space, in cycles a pixel."""
+        squares = np.ix_(*(fft.fftfreq(n) ** 2 for n in self._mask.shape))
+        return np.asarray(np.sqrt(sum(squares)[self._mask]))  # type: ignore[index]
+
     def forward_into(self, x: Array, out: Array) -> None:
         images, maps, samples = self._work.get(x.dtype, self._prepare)
         images[0].real, images[0].imag = x[0], x[1] if len(x) == 2 else 0
