@@ -1,0 +1,74 @@
+"""Small parts of a large picture that stand for all of it."""
+
+import math
+
+import numpy as np
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.model import Blurred
+
+Window = tuple[slice, ...]
+
+_MOST_CANDIDATES = 256
+_SAMPLES_IN_A_CANDIDATE = 4096
+
+
+def representative_windows(
+    measurement: Blurred, size: int = 256**2, count: int = 4
+) -> list[Window]:
+    """Up to `count` windows for `Blurred.crop`, with about `size` samples of a channel together.
+
+    Windows grow, and become fewer, to hold a large PSF. A picture not much larger than they are
+    is its own only window. Otherwise candidates are ranked by their detail and cut into groups of
+    equal size, and each group sends the member nearest to its mean.
+    """
+    sizes = measurement.data.shape[1:]
+    reach = measurement.psfs[0].shape if measurement.psfs else (1,) * len(sizes)
+    shape = _window_shape(sizes, reach, size / count)
+    count = min(count, max(round(size / math.prod(shape)), 1))
+    if 2 * count * math.prod(shape) > math.prod(sizes):
+        return [tuple(slice(0, n) for n in sizes)]
+    windows = _candidates(sizes, shape)
+    detail, known = np.array([_detail(measurement, window) for window in windows]).T
+    ranked = np.argsort(detail, kind="stable")
+    ranked = ranked[known[ranked] >= known.max() / 2]
+    # An empty background has no say: any weight serves it.
+    ranked = ranked[detail[ranked] > 0] if detail[ranked].any() else ranked
+    groups = np.array_split(ranked, min(count, len(ranked)))
+    return [windows[g[np.argmin(np.abs(detail[g] - detail[g].mean()))]] for g in groups]
+
+
+def _window_shape(sizes: Shape, reach: Shape, size: float) -> Shape:
+    """Near a cube, but four times as long as the PSF on each axis."""
+    shape = [1] * len(sizes)
+    for done, axis in enumerate(np.argsort(sizes, kind="stable")):
+        side = round((size / math.prod(shape)) ** (1 / (len(sizes) - done)))
+        shape[axis] = min(max(side, 4 * reach[axis]), sizes[axis])
+    return tuple(shape)
+
+
+def _candidates(sizes: Shape, shape: Shape) -> list[Window]:
+    places = [math.ceil(2 * n / side) - 1 for n, side in zip(sizes, shape, strict=True)]
+    while math.prod(places) > _MOST_CANDIDATES:
+        places[np.argmax(places)] = max(places) * 3 // 4
+    axes = [
+        [slice(first, first + side) for first in np.linspace(0, n - side, k, dtype=int).tolist()]
+        for n, side, k in zip(sizes, shape, places, strict=True)
+    ]
+    return [tuple(a[i] for a, i in zip(axes, at, strict=True)) for at in np.ndindex(*places)]
+
+
+def _detail(measurement: Blurred, window: Window) -> tuple[float, float]:
+    """The mean difference between samples a few apart, and the share that was measured."""
+    part = measurement.data[(slice(None), *window)]
+    stride = max(round((part[0].size / _SAMPLES_IN_A_CANDIDATE) ** (1 / len(window))), 1)
+    sparse = (slice(None), *(slice(w.start, w.stop, stride) for w in window))
+    values = measurement.data[sparse].astype(float)
+    known: Array = np.ones(values.shape, bool)
+    if measurement.weights is not None:
+        known = measurement.weights[sparse] > 0
+    steps = np.abs(np.diff(values[known]))
+    if steps.size < 8:
+        return 0.0, float(known.mean())
+    # The largest are left out, so that a hot pixel moves no window.
+    return float(np.minimum(steps, np.quantile(steps, 0.99)).mean()), float(known.mean())
