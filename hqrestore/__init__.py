@@ -1,3 +1,62 @@
-"""Edge-preserving restoration by half-quadratic minimisation."""
+"""Edge-preserving restoration by half-quadratic minimisation.
+
+The names in `__all__` are the public API. Submodules are private and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hqrestore.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from hqrestore.api import restore, run
+    from hqrestore.objective import Objective
+    from hqrestore.operators import (
+        Convolution,
+        FourierSampling,
+        Gradient,
+        Hessian,
+        Identity,
+        Matrix,
+    )
+    from hqrestore.pipeline import Result
+    from hqrestore.potentials import Potential
+    from hqrestore.solvers import Record, Solution, Solver, StopReason, solve
+    from hqrestore.terms import Term
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "Convolution",
+    "FourierSampling",
+    "Gradient",
+    "Hessian",
+    "Identity",
+    "InputError",
+    "Matrix",
+    "Objective",
+    "Potential",
+    "Record",
+    "Result",
+    "RunError",
+    "Solution",
+    "Solver",
+    "StopReason",
+    "Term",
+    "restore",
+    "run",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `hqrestore --help` loads no numerical library."""
+    if name in __all__:
+        for room in ("potentials", "operators", "terms", "objective", "solvers", "api"):
+            if hasattr(module := import_module(f"hqrestore.{room}"), name):
+                return getattr(module, name)
+    raise AttributeError(f"module 'hqrestore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -35,7 +35,7 @@ def with_companion(path: Path) -> tuple[Path, ...]:
 
 
 def header(handle: BinaryIO, axes: str | None) -> Header:
-    return Header(*without_alpha(*_squeezed(_sizes(handle), axes)), np.dtype(np.complex64))
+    return Header(*without_alpha(*_squeezed(declared_sizes(handle), axes)), np.dtype(np.complex64))
 
 
 def read(handle: BinaryIO, axes: str | None) -> Picture:
@@ -46,7 +46,7 @@ def read(handle: BinaryIO, axes: str | None) -> Picture:
 
 def load(handle: BinaryIO) -> Array:
     """The bare array, with all of BART's sixteen dimensions."""
-    sizes = _sizes(handle)
+    sizes = declared_sizes(handle)
     limits.check_loadable(sizes, _DTYPE)
     return np.fromfile(handle, _DTYPE).astype(np.complex64, copy=False).reshape(sizes, order="F")
 
@@ -77,7 +77,7 @@ def _squeezed(sizes: Shape, axes: str | None) -> tuple[Shape, str]:
     return shape, checked_axes(axes or SPATIAL[-len(spatial) :] + "".join(others), shape)
 
 
-def _sizes(handle: BinaryIO) -> Shape:
+def declared_sizes(handle: BinaryIO) -> Shape:
     header_path = Path(handle.name).with_suffix(".hdr")
     if not header_path.exists():
         raise InputError(f"needs {header_path.name} beside it, which gives its sizes")

@@ -1,6 +1,8 @@
 """Measured k-space and coil maps, from .npy, BART and fastMRI files, in one layout."""
 
+import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -45,6 +47,28 @@ def read_kspace(path: PathLike, axes: str | None = None) -> KSpace:
         notice = f"{np.count_nonzero(broken)} NaN or infinite samples count as unmeasured"
         return replace(kspace, notices=(*kspace.notices, notice))
     return kspace
+
+
+def kspace_size(path: PathLike, axes: str | None = None) -> tuple[int, int]:
+    """How many slices a file holds, and how many values in each, from its header alone. What is
+    wrong with the file is left for `read_kspace` to say."""
+    file, letters = cfl.data_path(Path(path)), (axes or "").upper()
+    shape: Shape = ()
+    with suppress(InputError), opened(file) as handle:
+        if file.suffix.lower() == ".npy":
+            shape = npy.checked_layout(handle)[0]
+        elif file.suffix.lower() == ".cfl":
+            sizes = cfl.declared_sizes(handle)
+            shape = (math.prod(sizes[cfl.COIL + 1 :]), math.prod(sizes[: cfl.COIL + 1]))
+            shape, letters = (tuple(n for n in sizes if n > 1), letters) if axes else (shape, "T")
+        elif file.suffix.lower() in (".h5", ".hdf5"):
+            import h5py
+
+            with h5py.File(handle, "r") as contents:
+                if isinstance(contents.get("kspace", getlink=True), h5py.HardLink):
+                    shape, letters = contents["kspace"].shape, letters or "T"
+    slices = max(1, dict(zip(letters, shape, strict=False)).get("T", 1))
+    return slices, math.prod(shape) // slices
 
 
 def _arranged(array: Array, axes: str) -> Array:

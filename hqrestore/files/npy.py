@@ -20,7 +20,7 @@ from hqrestore.files.windows import Sliced, stand_in
 
 
 def header(handle: BinaryIO, axes: str | None) -> Header:
-    shape, dtype = _layout(handle)
+    shape, dtype = checked_layout(handle)
     axes = checked_axes(axes, shape) if axes else guess_axes(shape)[0]
     return Header(*without_alpha(shape, axes), pixel_dtype(dtype))
 
@@ -36,7 +36,7 @@ def write(path: Path, picture: Picture) -> None:
 
 def open_stored(handle: BinaryIO, axes: str | None) -> tuple[Picture, Sliced, Shape] | None:
     """The picture's outline, its stored values and their grain; None if they need converting."""
-    _layout(handle)
+    checked_layout(handle)
     handle.seek(0)
     shape, fortran_order, dtype = _declared(handle)
     if dtype.kind == "b":
@@ -57,7 +57,7 @@ def create(path: Path, shape: Shape, dtype: np.dtype[Any]) -> int:
 
 def load(handle: BinaryIO, limit: int = limits.MAX_LOADED_VALUES) -> Array:
     """The bare numeric array, in native byte order."""
-    shape, dtype = _layout(handle)
+    shape, dtype = checked_layout(handle)
     limits.check_count(shape, limit, "values")
     limits.check_loadable(shape, dtype)
     handle.seek(0)
@@ -84,7 +84,7 @@ def _declared(handle: IO[bytes]) -> tuple[Shape, bool, np.dtype[Any]]:
     return shape, fortran_order, dtype
 
 
-def _layout(handle: BinaryIO) -> tuple[Shape, np.dtype[Any]]:
+def checked_layout(handle: BinaryIO) -> tuple[Shape, np.dtype[Any]]:
     shape, dtype = declared_layout(handle)
     pixel_dtype(dtype)  # refuses what is not numbers
     limits.check_count(shape, limits.MAX_FILE_VALUES, "values in a file")

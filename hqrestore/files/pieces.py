@@ -14,7 +14,7 @@ from hqrestore.files import npy
 from hqrestore.files.cfl import data_path
 from hqrestore.files.formats import NPY, TIFF, is_zarr, recognise
 from hqrestore.files.picture import Picture
-from hqrestore.files.read import read_picture
+from hqrestore.files.read import read_header, read_picture
 from hqrestore.files.source import PathLike, blamed, open_regular
 from hqrestore.files.windows import Section, Sliced, Window, blocks, whole
 
@@ -28,7 +28,6 @@ class Pieces:
     alpha: Sliced | None
     digest: Picture  # In one row, an even sample of the finite values, and the two extremes.
     non_finite: int  # How many values are NaN or infinite.
-    held: int  # Bytes that reading keeps in memory, besides the window.
 
 
 @contextmanager
@@ -43,14 +42,12 @@ def open_pieces(path: PathLike, axes: str | None = None) -> Iterator[Pieces]:
             found = _stored(file, axes, stack)
         if found is None:
             like = read_picture(file, axes)
-            values = like.pixels.nbytes + (0 if like.alpha is None else like.alpha.nbytes)
-            yield _surveyed(like, like.pixels, like.alpha, None, values)
+            yield _surveyed(like, like.pixels, like.alpha, None)
             return
         like, stored, grain = found
         stored = _Blamed(stored, file, stored.shape, stored.dtype)
-        held = 2 * math.prod(map(min, grain, stored.shape)) * stored.dtype.itemsize
         if like.alpha is None:
-            yield _surveyed(like, stored, None, grain, held)
+            yield _surveyed(like, stored, None, grain)
             return
         pairs = zip(stored.shape, (*like.pixels.shape, 1), strict=False)
         at = next(axis for axis, (theirs, ours) in enumerate(pairs) if theirs != ours)
@@ -62,7 +59,18 @@ def open_pieces(path: PathLike, axes: str | None = None) -> Iterator[Pieces]:
                 (slice(last, last + 1), like.alpha.shape),
             )
         )
-        yield _surveyed(like, colour, alpha, grain[: like.pixels.ndim], held)
+        yield _surveyed(like, colour, alpha, grain[: like.pixels.ndim])
+
+
+def held_bytes(path: PathLike, axes: str | None = None) -> int:
+    """The memory that reading takes besides the windows: a few chunks, or the whole picture."""
+    file = data_path(Path(path))
+    with ExitStack() as stack, blamed(file):
+        if found := _stored(file, axes, stack):
+            _, stored, grain = found
+            return 4 * math.prod(map(min, grain, stored.shape)) * stored.dtype.itemsize
+    header = read_header(file, axes)
+    return 3 * math.prod(header.shape) * header.dtype.itemsize // 2
 
 
 def _stored(file: Path, axes: str | None, stack: ExitStack) -> tuple[Picture, Sliced, Shape] | None:
@@ -93,9 +101,7 @@ class _Blamed:
             return self.array[window]
 
 
-def _surveyed(
-    like: Picture, pixels: Sliced, alpha: Sliced | None, grain: Shape | None, held: int
-) -> Pieces:
+def _surveyed(like: Picture, pixels: Sliced, alpha: Sliced | None, grain: Shape | None) -> Pieces:
     samples, non_finite = [], 0
     step = like.pixels.size // _DIGEST_VALUES | 1
     for window in blocks(pixels.shape, grain):
@@ -109,6 +115,4 @@ def _surveyed(
     if pixels.dtype.kind in "ui" and pixels.dtype.itemsize > 2:  # Their white depends on the data.
         like = replace(like, full_scale=digest.full_scale)
     digest = replace(digest, full_scale=like.full_scale)
-    return Pieces(
-        like=like, pixels=pixels, alpha=alpha, digest=digest, non_finite=non_finite, held=held
-    )
+    return Pieces(like=like, pixels=pixels, alpha=alpha, digest=digest, non_finite=non_finite)

@@ -43,7 +43,8 @@ class _Values:
     dtype: np.dtype[Any]
 
     def __getitem__(self, window: Window) -> Array:
-        return np.asarray(self.array[window], self.dtype)
+        with library().config.set({"async.concurrency": 2}):  # Each holds a whole chunk.
+            return np.asarray(self.array[window], self.dtype)
 
 
 def open_stored(path: Path, axes: str | None) -> tuple[Picture, Sliced, Shape]:

@@ -161,7 +161,7 @@ def test_zarr_replaces_only_a_lone_array(tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"compressor": {"id": "pickle"}}, "pickled"), ({"shape": "x"}, "damaged")],
+    [({"compressor": {"id": "pickle"}}, "pickle"), ({"shape": "x"}, "damaged")],
 )
 def test_bad_zarr_is_refused(tmp_path, change, cause):
     zarr.create_array(tmp_path / "a.zarr", data=noise((8, 9)), zarr_format=2)

@@ -1,0 +1,6 @@
+"""`python -m hqrestore`."""
+
+from hqrestore.cli import main
+
+if __name__ == "__main__":
+    main()

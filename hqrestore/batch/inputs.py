@@ -1,0 +1,110 @@
+"""From `input.path` to the files to restore, with every clash between them refused at the start."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+from hqrestore.batch.resume import read_summary
+from hqrestore.config import Config, is_glob, matching_paths
+from hqrestore.errors import InputError
+from hqrestore.files import check_writable, read_kernel
+from hqrestore.files.formats import is_zarr
+from hqrestore.pipeline import Monitor
+from hqrestore.pipeline.outputs import Outputs, files_read
+
+_BESIDE = re.compile(
+    r"(.*?)(\.partial(-\d+)?)?(\.log\.csv|\.summary\.json|\.report\.png|\.degraded\.\w+|\.\w+)",
+    re.DOTALL,
+)
+
+
+def is_batch(config: Config) -> bool:
+    return len(config.input.paths) > 1 or is_glob(config.input.paths[0])
+
+
+def find_inputs(config: Config, config_file: Path, monitor: Monitor) -> list[Path]:
+    """In the order given, each once. A glob passes over folders, over the files that the config
+    names, and over what an earlier run with these output names wrote."""
+    named = [config_file, *files_read(config, config_file)[1:]]
+    passed_over = {_identity(path) for path in named}
+    found: dict[Path, None] = {}
+    for pattern in config.input.paths:
+        matches = matching_paths(pattern)
+        if is_glob(pattern):
+            files = [path for path in matches if is_zarr(path) or not path.is_dir()]
+            matches = [
+                path
+                for path in files
+                if _identity(path) not in passed_over and not _is_output(config, path)
+            ]
+            if not matches:
+                but = " but earlier outputs and the config's own files" if files else ""
+                raise InputError(f"input.path, {pattern}, matches no file{but}: check the pattern")
+            if left := len(files) - len(matches):
+                monitor.notice(f"passed over {left} earlier output(s) or file(s) of the config")
+        found |= dict.fromkeys(matches)
+    sources = list(found)
+    _check_outputs(config, sources, named)
+    if is_batch(config):
+        _check_shared_files(config, named[1:])
+    return sources
+
+
+def _is_output(config: Config, path: Path) -> bool:
+    """By the default name, or on a summary's word. Any other file may be the user's own, and must
+    be refused as a clash rather than replaced."""
+    parts = _BESIDE.fullmatch(path.name)
+    if parts is None:
+        return False
+    name, partial = parts[1], parts[2] or ""
+    pattern = config.output.path
+    if name.endswith(".restored") and (pattern is None or pattern.stem.endswith(".restored")):
+        source = path.with_name(name.removesuffix(".restored") + path.suffix)
+        if _identity(Outputs.of(config, source).result.parent) == _identity(path.parent):
+            return True
+    summary = read_summary(path.with_name(f"{name}{partial}.summary.json"))
+    if summary is None:
+        return False
+    outputs, written = Outputs.of(config, Path(summary["input"])), Outputs(Path(summary["output"]))
+    is_ours = _identity(outputs.summary) == _identity(path.with_name(f"{name}.summary.json"))
+    is_listed = not re.fullmatch(r"\.\w+", parts[4]) or path.name == written.result.name
+    return is_ours and (is_listed or path.suffix == ".hdr")
+
+
+def _check_outputs(config: Config, sources: list[Path], named: list[Path]) -> None:
+    writers: dict[str, Path] = {}
+    files = []
+    for source in sources:
+        for file in Outputs.of(config, source).files(config):
+            other = writers.setdefault(_identity(file), source)
+            if other != source:
+                mend = "rename one, or give them separate runs"
+                if other.stem != source.stem:
+                    mend = "put {stem} in output.path"
+                elif other.suffix != source.suffix:
+                    mend = 'tell them apart, as with output.path = "out/{stem}{suffix}.tif"'
+                raise InputError(f"{other} and {source} would both be written to {file}: {mend}")
+            files.append(file)
+    # A summary that is run again may be replaced by its like.
+    earlier = read_summary(named[0])
+    repeats = earlier is not None and [Path(earlier["input"])] == sources
+    own_summary = repeats and _identity(Outputs.of(config, sources[0]).summary) == _identity(
+        named[0]
+    )
+    check_writable(files, [*sources, *named[own_summary:]])
+
+
+def _check_shared_files(config: Config, files: list[Path]) -> None:
+    """What would fail every file is the config's fault."""
+    for file in files:
+        if not file.exists():
+            raise InputError(f"{file}: no such file; check the path")
+    if config.blur.psf == "file" and (psfs := config.blur.path):
+        for file in psfs if isinstance(psfs, tuple) else (psfs,):
+            read_kernel(file)
+
+
+def _identity(path: Path) -> str:
+    name = os.path.realpath(path)
+    return name.casefold() if sys.platform in ("darwin", "win32") else name

@@ -1,0 +1,58 @@
+"""Telling whether an input's outputs are finished, from the same data and settings."""
+
+import hashlib
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from hqrestore import __version__
+from hqrestore.config import Config, to_mapping
+from hqrestore.files.cfl import with_companion
+from hqrestore.pipeline.outputs import Outputs, files_read
+from hqrestore.pipeline.run import for_source
+
+_MOST_HASHED_BYTES = 100_000_000  # Larger files, and folders, go by size and time of change.
+
+
+def fingerprint(config: Config, source: Path) -> str:
+    """A hash of the version, the settings as given, and every file that the run reads."""
+    files = [file for path in files_read(config, source) for file in with_companion(path)]
+    facts = __version__, to_mapping(for_source(config, source)), [_stamp(file) for file in files]
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+
+
+def finished_summary(config: Config, source: Path) -> dict[str, Any] | None:
+    outputs = Outputs.of(config, source)
+    summary = read_summary(outputs.summary)
+    if summary is None or summary.get("fingerprint") != fingerprint(config, source):
+        return None
+    with suppress(OSError):
+        # A file newer than the summary is from a later run that was cut short.
+        files = [outputs.result, outputs.log, *[outputs.report] * config.output.report]
+        if all(f.stat().st_mtime_ns <= outputs.summary.stat().st_mtime_ns for f in files):
+            return summary
+    return None
+
+
+def read_summary(path: Path) -> dict[str, Any] | None:
+    """None unless the file is a run's summary."""
+    with suppress(OSError, ValueError, RecursionError):
+        summary = json.loads(path.read_bytes()) if path.is_file() else None
+        if isinstance(summary, dict) and "format_version" in summary:
+            names = summary.get("input"), summary.get("output")
+            return summary if all(isinstance(name, str) and name for name in names) else None
+    return None
+
+
+def _stamp(path: Path) -> str | None:
+    with suppress(OSError):  # The file's reader will say what is wrong.
+        digest = hashlib.sha256()
+        if path.is_file() and path.stat().st_size <= _MOST_HASHED_BYTES:
+            with path.open("rb") as handle:
+                return hashlib.file_digest(handle, "sha256").hexdigest()
+        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+            status = file.stat()
+            digest.update(ascii((file.name, status.st_size, status.st_mtime_ns)).encode())
+        return digest.hexdigest()
+    return None

@@ -1,0 +1,51 @@
+"""What the commands share: options, messages and exit statuses."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hqrestore.errors import InputError, RunError
+from hqrestore.text import printable
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+ConfigPath = Annotated[
+    Path, typer.Argument(metavar="CONFIG", help="A TOML config, or a run's summary to repeat it.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a setting, as in prior.beta=0.01."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the results as JSON lines on stdout.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+
+
+def say(text: str) -> None:
+    """A message on stderr. Control characters in users' text are shown, not obeyed."""
+    print("\n".join(map(printable, text.split("\n"))), file=sys.stderr, flush=True)
+
+
+def short(path: str | Path) -> str:
+    """The path from the working directory, if it lies below."""
+    return printable(str(path).removeprefix(f"{Path.cwd()}{os.sep}"))
+
+
+@contextmanager
+def exit_statuses() -> Iterator[None]:
+    """Turn the failures that a user can act on into one message and an exit status."""
+    try:
+        yield
+    except (InputError, RunError) as error:
+        say(f"error: {error}")
+        raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
+    except MemoryError:
+        say("error: out of memory: lower batch.memory to solve in smaller tiles")
+        raise typer.Exit(FAILED) from None
+    except KeyboardInterrupt:
+        say("interrupted")
+        raise typer.Exit(INTERRUPTED) from None

@@ -1,0 +1,94 @@
+"""`hqrestore run`."""
+
+import json
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from hqrestore.cli import common
+
+if TYPE_CHECKING:
+    from hqrestore.batch import Outcome
+    from hqrestore.cli.display import Display
+
+
+def run(
+    config_path: common.ConfigPath,
+    overrides: common.Overrides = None,
+    as_json: common.AsJson = False,
+    quiet: common.Quiet = False,
+    dry_run: Annotated[
+        bool,
+        typer.Option(
+            "--dry-run", help="Check everything and show the memory needed; write nothing."
+        ),
+    ] = False,
+    jobs: Annotated[
+        int,
+        typer.Option("--jobs", "-j", min=1, metavar="N", help="Solve N files or tiles at a time."),
+    ] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Solve on the workers of a Dask cluster.")
+    ] = None,
+    resume: Annotated[
+        bool,
+        typer.Option("--resume", help="Skip files finished with the same input and settings."),
+    ] = False,
+) -> None:
+    """Restore each input of a config, and write its result, log and summary."""
+    with common.exit_statuses():
+        from hqrestore.config import ignored_keys, load_config
+
+        config = load_config(config_path, overrides or ())
+
+        from hqrestore import batch
+        from hqrestore.cli.display import Display
+
+        with Display(quiet).shown() as display:
+            for notice in ignored_keys(config):
+                display.notice(notice)
+            sources = batch.find_inputs(config, config_path, display)
+            total = len(sources) if batch.is_batch(config) else None
+            if dry_run:
+                _follow(batch.dry_run(config, sources, display, resume), total, as_json, display)
+                return
+            with batch.open_workers(jobs, scheduler) as workers:
+                outcomes = batch.run_batch(config, sources, workers, display, resume)
+                _follow(outcomes, total, as_json, display)
+
+
+def _follow(
+    outcomes: Iterable["Outcome"], total: int | None, as_json: bool, display: "Display"
+) -> None:
+    """Show outcomes as they come, and exit as they call for. `total` is None for a lone input."""
+    from hqrestore.cli.results import describe, failure, table
+    from hqrestore.files.records import strict_json
+
+    done: list[Outcome] = []
+    try:
+        if total:
+            display.progress("files", 0, total)
+        for outcome in outcomes:
+            done.append(outcome)
+            if total:
+                display.progress("files", len(done), total)
+                if outcome.error:
+                    common.say(f"error: {failure(outcome)}")
+            elif outcome.error:
+                raise outcome.error
+            else:
+                display.tell(describe(outcome))
+            if as_json and outcome.summary:
+                print(json.dumps(strict_json(outcome.summary)), flush=True)
+    finally:
+        if total and done:
+            display.tell(table(done, total))
+    summaries = [outcome.summary or {} for outcome in done]
+    partial = [each["output"] for each in summaries if each.get("stop_reason") == "interrupted"]
+    if partial or len(done) < (total or 1):
+        mend = f"--set solver.start={common.short(partial[0])}" if partial else "the same command"
+        common.say(f"interrupted: go on with {'--resume' if total else mend}")
+        raise typer.Exit(common.INTERRUPTED)
+    if any(outcome.error for outcome in done):
+        raise typer.Exit(common.FAILED)
