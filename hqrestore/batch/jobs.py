@@ -142,6 +142,11 @@ def _restore(job: _Job, sizing: Sizing, workers: Workers, monitor: Monitor) -> R
 
 
 def _warn_of_excess(config: Config, source: Path, sizing: Sizing, monitor: Monitor) -> None:
+    if sizing.cramped:
+        monitor.notice(
+            "the tiles overlap less than this PSF calls for, so the result may differ a little "
+            "from one without tiles: a larger batch.memory would mend that"
+        )
     if sizing.needed > sizing.budget:
         monitor.notice(
             f"about {in_units(sizing.needed)} will be used: the program itself takes "

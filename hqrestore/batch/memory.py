@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from hqrestore.arrays import Shape
-from hqrestore.batch.tiling import Tiling, choose_tiling, halo_for, padded_size
+from hqrestore.batch.halo import least_halo, wanted_halo
+from hqrestore.batch.tiling import Tiling, choose_tiling, padded_size
 from hqrestore.config import Config
 from hqrestore.errors import InputError
 from hqrestore.files import Header, read_header
@@ -39,6 +40,7 @@ class Sizing:
     tiling: Tiling | None = None  # Of each plane. None: the file is loaded whole.
     planes: int = 1
     sample_pixels: int = 0  # Of a plane, the most that tuning may be given at once.
+    cramped: bool = False  # Whether the budget has narrowed the halo.
 
     @property
     def facts(self) -> dict[str, Any]:
@@ -84,7 +86,8 @@ def size_up(config: Config, source: Path) -> Sizing:
         room = max(room - held, room // 2)
         most = room // tile_bytes
         periodic = config.blur.boundary == "periodic"
-        tiling = choose_tiling(shape, halo_for(psfs, len(shape)), margin, most, periodic)
+        wanted, least = wanted_halo(psfs, len(shape)), least_halo(psfs, len(shape))
+        tiling = choose_tiling(shape, wanted, least, margin, most, periodic)
         pixels = padded_size(tiling.tile_shape, margin)
         if pixels > most:
             raise _too_small(budget, tiling.tile_shape, pixels * tile_bytes + held)
@@ -92,8 +95,11 @@ def size_up(config: Config, source: Path) -> Sizing:
         tuning_bytes = layout.channels * _tuning_bytes(config, header)
         sample = max(room // tuning_bytes, _LEAST_SAMPLE // layout.channels)
         needed = max(needed, PROGRAM_BYTES + held + min(tuning_bytes * math.prod(shape), room))
+        cramped = any(
+            k > 1 and h < w for k, h, w in zip(tiling.counts, tiling.halo, wanted, strict=True)
+        )
         planes = len(layout.plane_indices)
-        return Sizing(PROGRAM_BYTES + arrays, needed, budget, tiling, planes, sample)
+        return Sizing(PROGRAM_BYTES + arrays, needed, budget, tiling, planes, sample, cramped)
 
     if config.batch.memory is not None:
         return within(config.batch.memory)
@@ -101,7 +107,7 @@ def size_up(config: Config, source: Path) -> Sizing:
     while budget < most_budget:
         with suppress(InputError):
             sizing = within(budget)
-            if sizing.tiling is None or sizing.tiling.work <= _MOST_WORK:
+            if sizing.tiling is None or (sizing.tiling.work <= _MOST_WORK and not sizing.cramped):
                 return sizing
         budget *= 2
     return within(most_budget)

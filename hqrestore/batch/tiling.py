@@ -5,7 +5,6 @@ the halo, which lacks the data beyond it, is thrown away; near the cut, neighbou
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -14,9 +13,9 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.files.windows import Window
 
-_PRIOR_REACH = 16  # Pixels over which the prior alone carries a visible change.
-_PREFERRED_PIXELS = 2**21  # Larger tiles save little overlap, and are fewer to share out.
-_THIN_HALO = 20  # A core this many halos wide may be split for that reason alone.
+_PREFERRED_PIXELS = 2**21  # Tiles are cut down to this, to be more to share out,
+_SLIGHT_WORK = 1.15  # as long as that takes no more work than this.
+_MOST_WORK = 6  # Rather than go past this, a tight budget narrows the halo.
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,7 @@ class Tiling:
     @property
     def tile_shape(self) -> Shape:
         """No tile's window is larger."""
-        return tuple(
-            -(-n // count) + halo * min(count - 1, 2) * (2 if self.periodic and count == 2 else 1)
-            for n, count, halo in zip(self.shape, self.counts, self.halo, strict=True)
-        )
+        return tuple(map(self._side, self.shape, self.counts, self.halo))
 
     @property
     def work(self) -> float:
@@ -65,6 +61,18 @@ class Tiling:
             self._along(*axis) for axis in zip(self.shape, self.counts, self.halo, strict=True)
         ]
         return [Tile(*zip(*spans, strict=True)) for spans in product(*along)]
+
+    def finer(self, axis: int) -> "Tiling | None":
+        """With the next number of cuts that makes tiles shorter on this axis, if any does."""
+        n, now, halo = self.shape[axis], self.counts[axis], self.halo[axis]
+        for count in range(now + 1, 2 * n // halo + 1):  # A core must hold its two fades.
+            if self._side(n, count, halo) < self._side(n, now, halo):
+                return replace(self, counts=(*self.counts[:axis], count, *self.counts[axis + 1 :]))
+        return None
+
+    def _side(self, n: int, count: int, halo: int) -> int:
+        cut_sides = 2 * (count > 1) if self.periodic else min(count - 1, 2)
+        return -(-n // count) + halo * cut_sides
 
     def _along(
         self, n: int, count: int, halo: int
@@ -82,39 +90,34 @@ class Tiling:
 
 
 def choose_tiling(
-    shape: Shape, halo: Shape, margin: Shape, most_pixels: int, periodic: bool = False
+    shape: Shape, wanted: Shape, least: Shape, margin: Shape, most_pixels: int, periodic: bool
 ) -> Tiling:
-    """Cut where it adds least overlap, until a tile and its `margin` hold at most `most_pixels`.
-    If that cannot be reached, the tiles are the smallest there are."""
-    tiling = Tiling(shape, (1,) * len(shape), halo, periodic)
+    """Tiles that with their `margin` hold at most `most_pixels`. The halo is the `wanted` one if
+    that can be afforded, and never under the `least`. If none fit, they are the smallest there are.
+    """
+    halo = wanted
     while True:
-        pixels = padded_size(tiling.tile_shape, margin)
-        widths = [n // (k + 1) / h for n, k, h in zip(shape, tiling.counts, halo, strict=True)]
-        # An axis of under three halos gains nothing by a cut.
-        widths = [w * (n > 3 * h) for w, n, h in zip(widths, shape, halo, strict=True)]
-        widest = max(widths)
-        fits = pixels <= most_pixels and (pixels <= _PREFERRED_PIXELS or widest < _THIN_HALO)
-        if fits or widest < 0.5:  # Narrower cores could not hold their two fades.
+        tiling = _cut(Tiling(shape, (1,) * len(shape), halo, periodic), margin, most_pixels)
+        fits = padded_size(tiling.tile_shape, margin) <= most_pixels
+        if halo == least or (fits and tiling.work <= _MOST_WORK):
             return tiling
-        counts = list(tiling.counts)
-        counts[widths.index(widest)] += 1
-        tiling = replace(tiling, counts=tuple(counts))
+        halo = tuple(max(9 * h // 10, low) for h, low in zip(halo, least, strict=True))
+
+
+def _cut(tiling: Tiling, margin: Shape, most_pixels: int) -> Tiling:
+    """Cut again and again along the axis that saves most memory for the work that it adds."""
+
+    def worth(finer: Tiling) -> float:
+        saving = math.prod(tiling.tile_shape) / math.prod(finer.tile_shape)
+        return math.log(saving) / math.log(finer.work / tiling.work)
+
+    while options := [finer for k in range(len(margin)) if (finer := tiling.finer(k))]:
+        pixels, best = padded_size(tiling.tile_shape, margin), max(options, key=worth)
+        if pixels <= most_pixels and (pixels <= _PREFERRED_PIXELS or best.work > _SLIGHT_WORK):
+            break
+        tiling = best
+    return tiling
 
 
 def padded_size(shape: Shape, margin: Shape) -> int:
     return math.prod(n + extra for n, extra in zip(shape, margin, strict=True))
-
-
-def halo_for(psfs: Sequence[Array], ndim: int) -> Shape:
-    """Along each axis, the prior's reach and one and a half widths of the PSF's body."""
-    widths = [max((_width(psf, axis) for psf in psfs), default=0) for axis in range(ndim)]
-    # Simulating the blur needs the faint tails too.
-    reaches = [psfs[0].shape[axis] // 2 if psfs else 0 for axis in range(ndim)]
-    return tuple(_PRIOR_REACH + max(3 * w // 2, r) for w, r in zip(widths, reaches, strict=True))
-
-
-def _width(psf: Array, axis: int) -> int:
-    """The span that holds 98% of the PSF's mass."""
-    mass = np.abs(np.moveaxis(psf, axis, 0)).reshape(psf.shape[axis], -1).sum(axis=1).cumsum()
-    first, last = np.searchsorted(mass, [0.01 * mass[-1], 0.99 * mass[-1]])
-    return int(last - first)

@@ -1,0 +1,53 @@
+"""How far tiles must overlap: as far as a restored pixel depends on the data.
+
+That is the reach of the inverse filter, not of the PSF. It is about a Gaussian's own width, but a
+camera shake or a straight motion, whose spectra have narrow zeros, echoes for many widths.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from scipy import fft
+
+from hqrestore.arrays import Array, Shape
+
+_PRIOR_REACH = 16  # Pixels over which the prior alone carries a visible change.
+_SMOOTHING = 1e-2  # A typical weight of the squared gradient. Tiles are laid out before tuning.
+_TAIL = 2e-4  # The share of the filter's energy that may fall outside the halo.
+_MOST_WIDTHS, _MOST_VALUES = 16, 2**19
+
+
+def least_halo(psfs: Sequence[Array], ndim: int) -> Shape:
+    """What the blur itself draws across a cut, and the prior's reach."""
+    return tuple(_PRIOR_REACH + k // 2 for k in (psfs[0].shape if psfs else (0,) * ndim))
+
+
+def wanted_halo(psfs: Sequence[Array], ndim: int) -> Shape:
+    return tuple(
+        max([least, *(_PRIOR_REACH + _filter_reach(psf, axis) for psf in psfs)])
+        for axis, least in enumerate(least_halo(psfs, ndim))
+    )
+
+
+def _filter_reach(psf: Array, axis: int) -> int:
+    """Along one axis, for Wiener's filter H* / (|H|² + λ |D|²). By Parseval, the energy at each
+    distance is a sum over the other axes' frequencies, so a sample of those will do."""
+    psf = np.moveaxis(psf, axis, -1)
+    width, across = psf.shape[-1], [n * (2 if psf.size < 10**5 else 1) for n in psf.shape[:-1]]
+    length = fft.next_fast_len(2 * _MOST_WIDTHS * width)
+    lines = (fft.fftn(psf, across, range(len(across))) if across else psf).reshape(-1, width)
+    roughness = reduce(np.add.outer, map(_roughness, across), np.zeros(1)).reshape(-1, 1)
+    step = len(lines) * length // _MOST_VALUES | 1
+    response = fft.fft(lines[::step], length)
+    penalty = _SMOOTHING * (roughness[::step] + _roughness(length))
+    inverse = fft.ifft(response.conj() / (np.abs(response) ** 2 + penalty))
+    energy = np.roll((np.abs(inverse) ** 2).sum(axis=0), width // 2)
+    distances = np.minimum(np.arange(length), length - np.arange(length))
+    inside = np.bincount(distances, energy).cumsum()
+    return int(np.searchsorted(inside, (1 - _TAIL) * inside[-1]))
+
+
+def _roughness(n: int) -> Array:
+    """|D|² of a first difference, at each of n frequencies."""
+    return np.asarray(4 * np.sin(np.pi * np.arange(n) / n) ** 2)
