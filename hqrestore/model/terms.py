@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 from hqrestore.model.measurements import Measurement
 from hqrestore.objective import Objective
 from hqrestore.operators import Gradient, Hessian, Identity, Operator, Wavelet
+from hqrestore.operators.cosines import CosineBank
 from hqrestore.potentials import Potential
 from hqrestore.terms import Term
+from hqrestore.terms.pooled import PooledTerm
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,10 @@ class Penalty:
     wavelet: str = "db4"
 
     def term(self, measurement: Measurement) -> Term:
+        if self.operator == "dct":
+            shape, spacing = measurement.operator.input_shape, measurement.spacing
+            bank = CosineBank(shape, periodic=measurement.periodic, spacing=spacing)
+            return PooledTerm(bank, self.potential, self.beta)
         operator = self._operator(measurement)
         return Term(operator, self.potential, self.beta, isotropic=self.isotropic)
 

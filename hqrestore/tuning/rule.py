@@ -1,0 +1,62 @@
+"""The rule for beta: the least estimated risk, unless the noise turns out not to be white.
+
+Weights are counted in rungs, each twice the one below. docs/tuning.md gives the reasons.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hqrestore.tuning.trials import Trials
+
+_REACH = 12  # Rungs on either side of the first guess.
+
+# The residual's variance over that of the finest detail: white noise gives 1. Between these two
+# the choice passes from the risk to the whitest residual, which is then this many rungs too high.
+_EXCESS, _WHITEST_OVERSHOOT = (1.15, 2.0), (3.0, 0.25)
+
+# A picture's own grain passes for noise, so cross-validation may lower the choice by this much.
+_GRAIN = 1.5
+
+
+def best_rung(trials: Trials, sigma: float, *, measured: bool, fine_sigma: float | None) -> float:
+    """The rung to use, not a whole number as a rule.
+
+    `measured` says that `sigma` was estimated, and so may be too high. `fine_sigma` is the noise in
+    the finest detail; without it the noise is taken to be white.
+    """
+
+    def variance(rung: int) -> float:
+        return trials.misfit(rung) / (1 - trials.freedom(rung))
+
+    def risk(rung: int) -> float:
+        return trials.misfit(rung) + 2 * sigma**2 * trials.freedom(rung)
+
+    def cross_validation(rung: int) -> float:
+        return variance(rung) / (1 - trials.freedom(rung))
+
+    floor, start = -float(_REACH), 0
+    if fine_sigma is not None:
+        whitest = lowest(trials.colour, 0, -_REACH, _REACH)
+        start = round(whitest) - 1
+        excess = math.log(max(variance(start) / fine_sigma**2, 1))
+        floor = whitest - float(np.interp(excess, np.log(_EXCESS), _WHITEST_OVERSHOOT))
+    choice = lowest(risk, start, floor, _REACH)
+    if measured and choice > floor:
+        choice = lowest(cross_validation, round(choice), max(floor, choice - _GRAIN), choice)
+    return choice
+
+
+def lowest(score: Callable[[int], float], start: int, low: float, high: float) -> float:
+    """Walk downhill from `start`, and place the minimum between the rungs by a parabola."""
+    rung = start
+    for step in (-1, 1):
+        while low - 0.5 < rung + step < high + 0.5 and score(rung + step) < score(rung):
+            rung += step
+    if rung + 0.5 <= low and score(rung) <= score(rung + 1):
+        return low  # The rung below, which is the slowest to solve, could change nothing.
+    below, here, above = score(rung - 1), score(rung), score(rung + 1)
+    bend = below - 2 * here + above
+    shift = (below - above) / (2 * bend) if bend > 0 else math.copysign(1, below - above)
+    return min(max(rung + min(max(shift, -1), 1), low), high)

@@ -1,0 +1,102 @@
+"""Trial solves over a ladder of weights, and what their residuals tell."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from hqrestore.arrays import Array
+from hqrestore.model import Measurement, Model
+from hqrestore.solvers import Solver, solve
+
+_PROBE_SIZE = 0.5  # Of the noise: small enough to be linear, large enough to outweigh solve errors.
+_FINEST_CHANGE, _COARSEST_CHANGE = 2e-5, 6e-4
+_MOST_ITERATIONS = 100
+
+
+class _Fit(NamedTuple):
+    x: Array
+    residual: Array  # In units where every sample's noise is alike.
+
+
+class Trials:
+    """Restores `parts` with `model_at(rung)`, each rung once, starting from the nearest one done."""
+
+    def __init__(
+        self,
+        parts: Sequence[Measurement],
+        model_at: Callable[[int], Model],
+        sigma: float,
+        contrast: float,
+    ) -> None:
+        self._parts, self._model_at, self._sigma, self._contrast = parts, model_at, sigma, contrast
+        self._roots = [
+            np.ones_like(part.data) if part.weights is None else np.sqrt(part.weights)
+            for part in parts
+        ]
+        self._count = sum(np.count_nonzero(root) for root in self._roots)
+        random = np.random.default_rng(0)
+        self._probes = [random.choice(np.float32([-1, 1]), part.data.shape) for part in parts]
+        self._fits: dict[int, list[_Fit]] = {}
+        self._responses: dict[int, list[Array]] = {}
+        self._freedoms: dict[int, float] = {}
+
+    def misfit(self, rung: int) -> float:
+        """The mean square of the residual."""
+        squares = (np.square(fit.residual, dtype=float).sum() for fit in self._fit(rung))
+        return float(sum(squares)) / self._count
+
+    def colour(self, rung: int) -> float:
+        """mean(P²)/mean(P)² for the residual's power spectrum P. It is least for white noise."""
+        peaked = flat = 0.0
+        for fit in self._fit(rung):
+            axes = tuple(range(1, fit.residual.ndim))
+            power = np.abs(fft.rfftn(fit.residual.astype(float), axes=axes, norm="ortho")) ** 2
+            peaked += np.mean(power**2, axis=axes).sum()
+            flat += np.square(power.mean(axis=axes)).sum()
+        return peaked / flat if flat else 1.0
+
+    def freedom(self, rung: int) -> float:
+        """The mean of ∂(Ax)ᵢ/∂yᵢ: the share of the noise that the fit follows. It is measured by
+        shaking the data with a random probe, as in Ramani, Blu and Unser's Monte-Carlo SURE."""
+        if rung not in self._freedoms:
+            size, total, responses = _PROBE_SIZE * self._noise(rung), 0.0, []
+            earlier = self._responses.get(_nearest(self._responses, rung))
+            for k, (part, fit) in enumerate(zip(self._parts, self._fit(rung), strict=True)):
+                root, probe = self._roots[k], self._probes[k]
+                shake = np.divide(size * probe, root, out=np.zeros_like(root), where=root > 0)
+                start = fit.x + size * earlier[k] if earlier else fit.x
+                shaken = self._solve(replace(part, data=part.data + shake), rung, start)
+                responses.append((shaken - fit.x) / size)
+                total += np.sum(root * probe * part.operator.apply(responses[k]), dtype=float)
+            self._responses[rung] = responses
+            self._freedoms[rung] = min(max(total / self._count, 0.0), 1 - 1e-4)
+        return self._freedoms[rung]
+
+    def _fit(self, rung: int) -> list[_Fit]:
+        if rung not in self._fits:
+            earlier, fits = self._fits.get(_nearest(self._fits, rung)), []
+            for k, part in enumerate(self._parts):
+                x = self._solve(part, rung, earlier[k].x if earlier else part.observed())
+                fits.append(_Fit(x, self._roots[k] * (part.data - part.operator.apply(x))))
+            self._fits[rung] = fits
+        return self._fits[rung]
+
+    def _noise(self, rung: int) -> float:
+        """Sigma, or the nearest rung's residual if that shows more."""
+        shown = math.sqrt(self.misfit(_nearest(self._fits, rung))) if self._fits else 0.0
+        return max(self._sigma, shown)
+
+    def _solve(self, part: Measurement, rung: int, start: Array) -> Array:
+        """Until the steps are about a fiftieth of the noise."""
+        spread = max(float(start.std()), 1e-3 * self._contrast)
+        change = min(max(self._noise(rung) / (50 * spread), _FINEST_CHANGE), _COARSEST_CHANGE)
+        solver = Solver(stop="change", tolerance=change, max_iterations=_MOST_ITERATIONS)
+        return solve(self._model_at(rung).objective(part), start, solver).x
+
+
+def _nearest(done: dict[int, list[_Fit]] | dict[int, list[Array]], rung: int) -> int:
+    return min(done, key=lambda other: abs(other - rung), default=rung)
