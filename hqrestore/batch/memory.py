@@ -26,8 +26,12 @@ from hqrestore.pipeline.load import layout_of, working_dtype
 DEFAULT_BUDGET = 2_000_000_000
 PROGRAM_BYTES = 250_000_000  # Python, the libraries, the kernels and the blocks of a pass.
 _LEAST_FOR_ARRAYS = 32_000_000  # A budget too small for the program still gives arrays this.
-_LEAST_SAMPLE = 2**20  # Values.
 _MOST_WORK = 2.0  # The automatic budget grows until overlaps no more than double the work.
+
+_MRI_BYTES = 200  # For each sample of one slice, with the estimation of coil maps.
+_PRIOR_ARRAYS = {"wavelet": 5, "hessian": 11, "dct": 35}
+_FORM_ARRAYS = {"multiplicative": 2, "additive": 2, "newton": 10}
+_IMPULSES = ("salt-pepper", "random-impulse")  # Finding them takes solves of the whole sample.
 
 
 @dataclass(frozen=True)
@@ -64,7 +68,7 @@ def size_up(config: Config, source: Path) -> Sizing:
         coil_maps = config.sampling.coil_maps
         values = max(math.prod(shape), kspace_size(coil_maps)[1] if coil_maps else 0)
         return _untiled(config, 3 * loaded + values * _MRI_BYTES, "MRI")
-    per_pixel = layout.channels * _solver_bytes(config, header, len(shape))
+    per_pixel = layout.channels * _solver_bytes(config, len(shape))
     if config.blur.psf == "matrix":
         assert isinstance(config.blur.path, Path)
         arrays = loaded + per_pixel * math.prod(shape) + 3 * _file_size(config.blur.path)
@@ -93,7 +97,7 @@ def size_up(config: Config, source: Path) -> Sizing:
             raise _too_small(budget, tiling.tile_shape, pixels * tile_bytes + held)
         needed = PROGRAM_BYTES + held + pixels * tile_bytes
         tuning_bytes = layout.channels * _tuning_bytes(config, header)
-        sample = max(room // tuning_bytes, _LEAST_SAMPLE // layout.channels)
+        sample = max(room, _LEAST_FOR_ARRAYS) // tuning_bytes
         needed = max(needed, PROGRAM_BYTES + held + min(tuning_bytes * math.prod(shape), room))
         cramped = any(
             k > 1 and h < w for k, h, w in zip(tiling.counts, tiling.halo, wanted, strict=True)
@@ -113,22 +117,18 @@ def size_up(config: Config, source: Path) -> Sizing:
     return within(most_budget)
 
 
-_MRI_BYTES = 400  # For each sample of one slice, with the estimation of coil maps.
-_PRIOR_ARRAYS = {"gradient": 0, "identity": 0, "wavelet": 8, "hessian": 10, "dct": 30}
-
-
-def _solver_bytes(config: Config, header: Header, ndim: int) -> int:
-    """For each value of x. The counts of arrays are measured, by benchmarks/large.py."""
-    arrays = 14 + 2 * (ndim > 2)
+def _solver_bytes(config: Config, ndim: int) -> int:
+    """For each value of x, from counts of arrays measured with tracemalloc. They allow for weights
+    on the data, which NaN or saturated pixels bring without the header's saying so."""
+    arrays = 19 + 8 * (ndim > 2) + _FORM_ARRAYS.get(config.solver.form, 0)
     for number, prior in enumerate(config.priors):
-        arrays += _PRIOR_ARRAYS[prior.operator] * max(ndim - 1, 1) + 6 * (number > 0)
-    arrays += 4 * (config.solver.form not in ("auto", "memory-gradient"))
-    arrays += 3 * (config.bounds.lower is not None or config.bounds.upper is not None)
-    robust = config.fidelity is not None or config.noise.kind not in ("gaussian", "none")
-    arrays += 4 * (robust or config.input.mask is not None)
+        arrays += _PRIOR_ARRAYS.get(prior.operator, 0) * max(ndim - 1, 1) + 6 * (number > 0)
+    is_bounded = config.bounds.lower is not None or config.bounds.upper is not None
+    arrays += 5 * (is_bounded or config.noise.kind == "poisson")
     # Automatic precision turns to float64 for a tight tolerance or a sharp potential.
-    sharp = any(prior.potential == "lp" for prior in config.priors) or config.continuation
-    exacting = config.solver.tolerance is not None or config.fidelity is not None or sharp
+    is_sharp = any(prior.potential == "lp" for prior in config.priors) or config.continuation
+    is_robust = config.fidelity is not None or config.noise.kind in _IMPULSES
+    exacting = config.solver.tolerance is not None or is_sharp or is_robust
     double = config.solver.precision == "float64" or (
         config.solver.precision == "auto" and exacting
     )
@@ -146,7 +146,7 @@ def _loaded_bytes(config: Config, header: Header) -> int:
 
 def _tuning_bytes(config: Config, header: Header) -> int:
     """For each value of a plane that is weighed and tuned. The trial solves take only crops."""
-    copies = 4 if config.noise.kind in ("gaussian", "none") else 14
+    copies = 24 if config.noise.kind in _IMPULSES else 10 if config.noise.kind == "poisson" else 4
     return header.dtype.itemsize + copies * working_dtype(config, header.dtype).itemsize
 
 

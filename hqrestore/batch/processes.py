@@ -26,8 +26,9 @@ _THREAD_SETTINGS = (
 
 class Processes(Remote):
     def __init__(self, jobs: int) -> None:
-        self._jobs = min(jobs, available_cores())
-        threads = str(available_cores() // self._jobs)
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._jobs = min(jobs, cores or 1)
+        threads = str(max(available_cores() // self._jobs, 1))
         self._settings = {name: os.environ.get(name) for name in _THREAD_SETTINGS}
         os.environ.update(dict.fromkeys(_THREAD_SETTINGS, threads))
         self._context = multiprocessing.get_context("spawn")  # Forking would copy held locks.

@@ -9,17 +9,20 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.batch.large import LargeScene
 from hqrestore.batch.memory import Sizing
-from hqrestore.batch.views import PlaneView
+from hqrestore.batch.tiling import Tiling
 from hqrestore.batch.workers import Workers
 from hqrestore.config import Config
 from hqrestore.errors import RunError
-from hqrestore.files.windows import Window, whole
+from hqrestore.files.windows import Window, shape_of, whole
+from hqrestore.model import Blurred
 from hqrestore.pipeline import Monitor, Scene
 from hqrestore.pipeline.monitor import Labelled
 from hqrestore.pipeline.planes import tune_plane
 from hqrestore.tuning.request import Plan, Request
+from hqrestore.tuning.windows import representative_windows
 
-_MOSAIC_PIXELS = 2**22  # More would tell tuning nothing new.
+_MOSAIC_PIXELS, _MOST_CROPS = 2**22, 6  # More would tell tuning nothing new.
+_OVERVIEW_PIXELS = 2**19
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ def choose_for_planes(
     if math.prod(sizing.tiling.counts) > 1:  # Such a plane is slower to send than to tune.
         workers = Workers()
     bare = replace(large, reference=None, start=None)
-    samples = ((large.config_of(n), *_sample(bare, n, sizing.sample_pixels)) for n in numbers)
+    samples = ((large.config_of(n), *_sample(bare, n, sizing)) for n in numbers)
     choices = []
     for _, answer in workers.map(_choose, samples, monitor):
         if isinstance(answer, RunError):
@@ -54,23 +57,21 @@ def _choose(sample: tuple[Config, Scene, bool], monitor: Monitor) -> Choice:
     return Choice(tuned.request, tuned.plan, tuned.seconds)
 
 
-def _sample(large: LargeScene, number: int, most_pixels: int) -> tuple[Scene, bool]:
+def _sample(large: LargeScene, number: int, sizing: Sizing) -> tuple[Scene, bool]:
     """The whole plane if it fits, which gives the values of a run without tiles. Otherwise a
     mosaic of representative crops."""
-    shape, windows = large.layout.spatial_shape, list[Window]()
-    reach = large.psfs[0].shape if large.psfs else (1,) * len(shape)
-    if math.prod(shape) > most_pixels:
-        from hqrestore.tuning.crops import representative_windows
-
-        plane = PlaneView(large.observed, large.layout, number)
-        mask = large.mask and PlaneView(large.mask, large.layout, number)
-        windows = representative_windows(plane, reach, mask)  # type: ignore[arg-type]
-    if not windows:
+    shape = large.layout.spatial_shape
+    if math.prod(shape) <= sizing.sample_pixels:
         return large.crop(number, whole(shape)), True
-    room = min(most_pixels, _MOSAIC_PIXELS) / len(windows)
-    windows = [_widened(window, shape, room) for window in windows]
+    reach = large.psfs[0].shape if large.psfs else (1,) * len(shape)
+    pixels = min(sizing.sample_pixels, _MOSAIC_PIXELS, math.prod(shape) // 4)
+    count = min(max(pixels // math.prod(4 * k for k in reach), 1), _MOST_CROPS)
+    assert sizing.tiling is not None
+    overview, strides = _overview(large, number, sizing.tiling)
+    small = representative_windows(overview, pixels // math.prod(strides), count)
+    windows = [_enlarged(window, strides, shape) for window in small]
     # Unmeasured bands as wide as the PSF keep each crop's data clear of its neighbour's scene.
-    axis = int(np.argmin(np.divide(reach, [part.stop - part.start for part in windows[0]])))
+    axis = int(np.argmin(np.divide(reach, shape_of(windows[0]))))
 
     def joined(pieces: list[Array]) -> Array:
         band = np.zeros_like(pieces[0].take([0] * reach[axis], axis + 1))
@@ -83,13 +84,28 @@ def _sample(large: LargeScene, number: int, most_pixels: int) -> tuple[Scene, bo
     return large.scene_of(number, joined(crops), joined(known), "unknown"), False
 
 
-def _widened(window: Window, shape: Shape, pixels: float) -> Window:
-    """About the same middle, to hold this many pixels."""
-    sides = [part.stop - part.start for part in window]
-    growth = max(pixels / math.prod(sides), 1) ** (1 / len(shape))
-    wider = []
-    for part, side, n in zip(window, sides, shape, strict=True):
-        side = min(int(side * growth), n)
-        start = int(np.clip((part.start + part.stop - side) // 2, 0, n - side))
-        wider.append(slice(start, start + side))
-    return tuple(wider)
+def _overview(large: LargeScene, number: int, tiling: Tiling) -> tuple[Blurred, Shape]:
+    """Every so many pixels of the plane, and those strides. Long axes are thinned first."""
+    strides = np.ones(len(tiling.shape), int)
+    while (sizes := -(-np.array(tiling.shape) // strides)).prod() > _OVERVIEW_PIXELS:
+        strides[sizes.argmax()] += strides[sizes.argmax()] // 8 + 1
+    values = np.zeros((large.layout.channels, *sizes), np.float32)
+    for tile in tiling.tiles():
+        pairs = list(zip(tile.core, strides.tolist(), strict=True))
+        picked = (slice(None), *(slice(-part.start % k, None, k) for part, k in pairs))
+        place = values[:, *(slice(-(-part.start // k), -(-part.stop // k)) for part, k in pairs)]
+        place[...] = large.read(large.observed, number, tile.core)[picked]
+        if large.mask is not None:
+            place[~large.read(large.mask, number, tile.core)[picked]] = np.nan
+    known = np.isfinite(values)
+    return Blurred(data=np.where(known, values, 0), weights=known), tuple(strides.tolist())
+
+
+def _enlarged(window: Window, strides: Shape, shape: Shape) -> Window:
+    """From the overview to the plane. One that would overrun is moved, so that sizes match."""
+    parts = []
+    for part, k, n in zip(window, strides, shape, strict=True):
+        side = min((part.stop - part.start) * k, n)
+        start = min(part.start * k, n - side)
+        parts.append(slice(start, start + side))
+    return tuple(parts)
