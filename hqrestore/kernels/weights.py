@@ -112,10 +112,7 @@ def weigh_values(
                 s[i] += row[i] * row[i]
         apply_potential(formula, s, weights)
         if trust.size:
-            row = trust[group, first:]
-            for i in range(size):
-                s[i] *= row[i]
-                weights[i] *= row[i]
+            _distrust(trust[group, first:], s, weights)
         sums[0, block], sums[1, block] = _finish(s, weights, scale)
         for k in range(length):
             row, out = t[group, k, first:], pull[group, k, first:]
@@ -133,13 +130,14 @@ def weigh_differences(
     following: Array,
     gains: Array,
     wrap: bool,
+    trust: Array,
     w: Array,
     sums: Array,
 ) -> None:
     """Like `weigh_values` for the first differences of x[channel, row, column], never stored.
 
     `following[axis, row]` is the next row along each leading axis, and `gains` are the squared
-    scales of the axes. w has one plane for all axes (isotropic) or one for each.
+    scales of the axes. w and `trust` have one plane for all axes (isotropic) or one for each.
     """
     channels, _, width = x.shape
     last = len(gains) - 1
@@ -156,12 +154,22 @@ def weigh_differences(
                 if wrap and axis == last:
                     s[-1] += gain * (here[0] - here[-1]) * (here[0] - here[-1])
             if len(w) > 1 or axis == last:
-                weights = w[min(axis, len(w) - 1), r]
+                plane = min(axis, len(w) - 1)
+                weights = w[plane, r]
                 apply_potential(formula, s, weights)
+                if trust.size:
+                    _distrust(trust[plane, r], s, weights)
                 row_value, row_weight = _finish(s, weights, x.dtype.type(beta))
                 value += row_value
                 weight += row_weight
         sums[0, r], sums[1, r] = value, weight
+
+
+@kernel
+def _distrust(trust: Array, values: Array, weights: Array) -> None:
+    for i in range(len(values)):
+        values[i] *= trust[i]
+        weights[i] *= trust[i]
 
 
 @kernel

@@ -22,6 +22,7 @@ from hqrestore.operators import (
 class Measurement(ABC):
     data: Array  # Finite, and shaped like the operator's output.
     weights: Array | None = None  # Shaped like the data; zero where nothing was measured.
+    smoothing: Array | None = None  # The priors' weights, shaped like one channel of the picture.
     spacing: tuple[float, ...] | None = None  # Between samples on each axis; the least is 1.
 
     @property
@@ -45,6 +46,12 @@ class Measurement(ABC):
     def extend(self, picture: Array) -> Array:
         """An x with this frame."""
         return picture
+
+    def prior_weights(self, groups: int) -> Array | None:
+        """`smoothing` over the whole of x, for a term with so many norms a pixel."""
+        if self.smoothing is None:
+            return None
+        return np.repeat(self.extend(self.smoothing[None]), groups, axis=0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -83,7 +90,8 @@ class Blurred(Measurement):
         part = (slice(None), *window)
         weights = None if self.weights is None else np.ascontiguousarray(self.weights[part])
         data = np.ascontiguousarray(self.data[part])
-        return replace(self, data=data, weights=weights, boundary="unknown")
+        smoothing = None if self.smoothing is None else self.smoothing[window]
+        return replace(self, data=data, weights=weights, smoothing=smoothing, boundary="unknown")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -15,6 +15,7 @@ from hqrestore.solvers.settings import Solver
 
 _REFRESH_EVERY = 50  # Iterations after which the running G x is computed anew, to shed rounding.
 _MOST_HALVINGS = 30
+_MOST_THETA = 1.9
 
 
 class Move(NamedTuple):
@@ -44,6 +45,7 @@ class Iteration:
         self._pcg = None
         if not (self._remembers or solved):
             self._pcg = TruncatedPCG(x, solver.eta, solver.max_cg_iterations)
+        self._adapts = solver.form == "auto" and solver.theta == 1 and not objective.bounded
         self._since_refresh = 0
         self.evaluate()
 
@@ -71,7 +73,8 @@ class Iteration:
                 self._bounds.mask(self._step)
                 for term in self._terms:
                     term.replace_step(self._step)
-        a, b = self._coefficients()
+        a, b, slope = self._coefficients()
+        before = self.value
         if self._bounds:
             moved, total, energy, a = self._advance_within(self._bounds, a, b)
         else:
@@ -79,11 +82,13 @@ class Iteration:
                 term.advance(a, b)
             moved, total, energy = vectors.advance(a, direction, b, self._step, self.x)
             self.evaluate(advanced=True)
+        if self._adapts:
+            self._adapt_theta(slope, self.value - before)
         spread = math.sqrt(max(energy - total * total / self.x.size, 0))
         return Move(math.sqrt(moved), -a, cg_iterations, math.sqrt(energy), spread)
 
-    def _coefficients(self) -> tuple[float, float]:
-        """The a and b of the step a d + b s."""
+    def _coefficients(self) -> tuple[float, float, float]:
+        """The a and b of the step a d + b s, and that step times ∇J."""
         probes = [term.probe(self._direction, self._step) for term in self._terms]
         dd, ds, ss = map(sum, zip(*probes, strict=True))
         slope, past_slope = vectors.dots(self._gradient, self._direction, self._step)
@@ -91,8 +96,17 @@ class Iteration:
         # Two nearly parallel vectors span no plane that rounding would leave intact.
         if self._remembers and determinant > 1e-4 * dd * ss:
             scale = self._theta / determinant
-            return scale * (ds * past_slope - ss * slope), scale * (ds * slope - dd * past_slope)
-        return (0.0 if dd == 0 else -self._theta * slope / dd), 0.0
+            a, b = scale * (ds * past_slope - ss * slope), scale * (ds * slope - dd * past_slope)
+        else:
+            a, b = (0.0 if dd == 0 else -self._theta * slope / dd), 0.0
+        return a, b, a * slope + b * past_slope
+
+    def _adapt_theta(self, slope: float, change: float) -> None:
+        """A majorant curves more than J, so its steps fall short. The parabola through the last
+        step's slope and change says by how much, and the next step is stretched to match."""
+        if -slope > 1e-6 * abs(self.value):  # A smaller change is lost in float32's rounding.
+            best = -self._theta * slope / (2 * (change - slope)) if change > slope else math.inf
+            self._theta = min(max(best, 1), _MOST_THETA)
 
     def _advance_within(
         self, bounds: Bounds, a: float, b: float

@@ -21,9 +21,7 @@ class GeneralWorkspace(Workspace):
         nothing = np.empty((0, 0), dtype)
         self._operator, self._formula, self._beta = term.operator, term.potential.formula, term.beta
         self._data = None if term.data is None else np.require(term.data, dtype, ["C", "W", "A"])
-        self._trust = nothing
-        if term.weights is not None:
-            self._trust = np.require(term.weights, dtype, ["C", "W", "A"]).reshape(groups, count)
+        self._trust = term.trust(dtype, (groups, count))
         self._values, self._work, self._step = (np.zeros(term.layout, dtype) for _ in range(3))
         self._weights = self._majorant = np.empty((groups, count), dtype)
         if curvature.constant is not None:

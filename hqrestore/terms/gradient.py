@@ -26,13 +26,15 @@ class GradientWorkspace(Workspace):
         self._shape = operator.channels, self._rows, operator.sizes[-1]
         self._gains = np.array([step**-2 for step in operator.spacing], dtype)
         self._weights = self._majorant = np.empty((term.layout[0], *self._shape[1:]), dtype)
+        self._trust = term.trust(dtype, self._weights.shape)
         if curvature.constant is not None:
-            self.mean_weight = term.beta * curvature.constant
-            self._majorant = np.full((1, *self._shape[1:]), self.mean_weight, dtype)
+            self._majorant = np.full_like(self._weights, term.beta * curvature.constant)
+            self._majorant *= self._trust if self._trust.size else 1
+            self.mean_weight = float(self._majorant.mean(dtype=float))
         self._sums = np.zeros((3, self._rows))
 
     def evaluate(self, x: Array, gradient: Array, *, advanced: bool = False) -> float:
-        image = x.reshape(self._shape), self._following, self._gains, self._wrap
+        image = x.reshape(self._shape), self._following, self._gains, self._wrap, self._trust
         self._run(
             weigh_differences, x, self._formula, self._beta, *image, self._weights, self._sums
         )

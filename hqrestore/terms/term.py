@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hqrestore.arrays import Array
+from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.operators import Gradient, Matrix, Operator
 from hqrestore.potentials import Potential
@@ -53,12 +53,18 @@ class Term:
             return 1, components * channels, count
         return components, channels, count
 
+    def trust(self, dtype: np.dtype[Any], shape: Shape) -> Array:
+        """The weights as the kernels take them: in this shape, or empty if they are all 1."""
+        if self.weights is None:
+            return np.empty((0,) * len(shape), dtype)
+        return np.require(self.weights, dtype, ["C", "W", "A"]).reshape(shape)
+
     def workspace(self, dtype: np.dtype[Any], curvature: Curvature) -> Workspace:
         """The fastest workspace that can serve this term."""
         even = self.weights is None and curvature.constant in (None, 2)
         if even and self.potential.quadratic and self.beta > 1e-6:  # Its sums hold β².
             return QuadraticWorkspace(self, dtype)
-        plain = self.data is None and self.weights is None and not curvature.newton
+        plain = self.data is None and not curvature.newton
         if plain and isinstance(self.operator, Gradient):
             return GradientWorkspace(self, self.operator, dtype, curvature)
         return GeneralWorkspace(self, dtype, curvature)

@@ -17,7 +17,9 @@ def terms_of(potential, beta):
     return [
         Term(blur, potential, beta, data=U, weights=abs(V)),
         Term(gradient, potential, beta),
-        Term(Gradient(SHAPE, periodic=True), potential, beta, isotropic=False),
+        Term(
+            Gradient(SHAPE, periodic=True), potential, beta, weights=[abs(U)] * 4, isotropic=False
+        ),
         Term(Hessian(SHAPE, multichannel=True), potential, beta, isotropic=False),
         Term(Identity(SHAPE, multichannel=True), potential, beta),
     ]

@@ -10,6 +10,7 @@ from hqrestore.solvers.preconditioners.base import Preconditioner
 from hqrestore.solvers.preconditioners.dense import Dense
 from hqrestore.solvers.preconditioners.diagonal import Diagonal
 from hqrestore.solvers.preconditioners.margin import WithMargin
+from hqrestore.solvers.preconditioners.scaled import Scaled
 from hqrestore.solvers.preconditioners.transform import Transform
 from hqrestore.solvers.settings import Solver
 
@@ -32,16 +33,23 @@ def preconditioner_for(objective: Objective, solver: Solver, like: Array) -> Pre
     )
     exact = all(operator.diagonal_in(basis) for operator in operators)
     # Padding to a fast size would spoil a transform that fits the data term.
-    fits = first.diagonal_in(basis) or isinstance(first, FourierSampling)
+    sampled = isinstance(first, FourierSampling)
+    fits = sampled or first.diagonal_in(basis)
     grid = Grid(basis, shape if fits else fast_shape(shape))
     powers = [power for operator in operators if (power := operator.power(grid)) is not None]
     if len(powers) < len(operators):
         small = math.prod(objective.shape) <= _MOST_DENSE_UNKNOWNS
         return Dense(operators, like.dtype) if small else Preconditioner()
     transform = Transform(grid, powers, like.dtype, exact)
-    if solver.preconditioner == "auto" and (first.has_margin or (first.pixelwise and not even)):
-        mean_powers = [float(power.mean()) for power in powers]
-        if first.pixelwise:
-            return Diagonal(like, mean_powers, transform)
-        return WithMargin(transform, first, mean_powers, like.dtype)
-    return transform
+    if solver.preconditioner == "transform" or (first.pixelwise and even):
+        return transform
+    mean_powers = [float(power.mean()) for power in powers]
+    if first.pixelwise:
+        return Diagonal(like, mean_powers, transform)
+    chosen: Preconditioner = transform
+    if first.has_margin or (objective.terms[0].weights is not None and not sampled):
+        chosen = WithMargin(transform, objective.terms[0], mean_powers, like.dtype)
+    pattern = objective.terms[1].weights if len(operators) > 1 else None
+    if pattern is not None and pattern.shape[1:] == shape and pattern.all():
+        return Scaled(chosen, pattern[0], like)
+    return chosen

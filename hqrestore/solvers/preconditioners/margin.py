@@ -1,4 +1,4 @@
-"""Preconditioning of the margin that an unknown boundary adds."""
+"""Preconditioning of what the data barely see: an unknown boundary's margin, and holes."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -6,34 +6,42 @@ from typing import Any
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
-from hqrestore.operators import Operator
 from hqrestore.operators.separable import AxisFilter, Separable
 from hqrestore.solvers.preconditioners.base import Preconditioner
-from hqrestore.terms import Workspace
+from hqrestore.terms import Term, Workspace
 
 # Positive definite. Over two axes, it is near 2 (DᵀD + 0.3)⁻¹ for first differences D.
 _SMOOTHING = (0.16, 0.4, 1.0, 0.4, 0.16)
+_HOLE = 0.4  # A pixel that is seen less than this share of the mean lies in a hole.
 
 
 class WithMargin(Preconditioner):
-    """The transform takes every pixel to be measured, so its steps in the margin are far too short.
+    """The transform takes every pixel to be measured, so its steps there are far too short.
 
-    This adds m K m there, where m = (1 − Aᵀ1)² grows as the data's hold on a pixel fades and K
-    stands in for the inverse of the priors' matrix. It about halves the iterations.
+    This adds m K m there, where m = (1 − Aᵀ1 / its mean)² grows as the data's hold on a pixel fades
+    and K stands in for the inverse of the priors' matrix. It about halves the iterations.
     """
 
     def __init__(
         self,
         transform: Preconditioner,
-        blur: Operator,
+        data_term: Term,
         mean_powers: Sequence[float],
         dtype: np.dtype[Any],
     ) -> None:
         self._transform, self._mean_powers, self._gain = transform, mean_powers, 0.0
-        seen = blur.adjoint(np.ones(blur.output_shape, dtype))
-        full = float(np.abs(seen).max()) or 1.0
+        blur, weights = data_term.operator, data_term.weights
+        trust = (
+            np.ones(blur.output_shape, dtype) if weights is None else (weights > 0).astype(dtype)
+        )
+        seen = blur.adjoint(trust.reshape(blur.output_shape))
+        full = float(seen.sum(dtype=float)) / trust.size or 1.0
+        slabs = list(_slabs(blur.input_shape, blur.output_shape))
+        inside = tuple(slice(n - m, m) for n, m in zip(seen.shape, blur.output_shape, strict=True))
+        if seen[inside].min(initial=full) < _HOLE * full:
+            slabs = [(slice(None),)]
         self._slabs = []
-        for slab in _slabs(blur.input_shape, blur.output_shape):
+        for slab in slabs:
             unseen = np.clip(1 - seen[slab] / full, 0, 1) ** 2
             filters = [AxisFilter(n, _SMOOTHING, 2, 2) for n in unseen.shape]
             if blur.multichannel:
