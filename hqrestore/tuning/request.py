@@ -31,6 +31,7 @@ class NoiseModel:
     black: float = 0.0  # The levels of pepper and salt.
     white: float = 1.0
     saturation: float | None = math.inf  # Data at this level say only "at least this much".
+    typical_sigma: float | None = None  # Under photon noise, that of a sample of weight 1.
 
 
 @dataclass(frozen=True)
