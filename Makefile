@@ -1,0 +1,47 @@
+# Needs only Python 3.11 or later and make: each target creates its environment in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+RUN := $(BIN)/hqrestore run
+
+.PHONY: demo impulse inpainting mri test lint bench papers picture clean
+
+demo: $(VENV)/.run
+	$(RUN) configs/deblur.toml
+
+impulse inpainting mri: $(VENV)/.run
+	$(RUN) configs/$@.toml
+
+test: $(VENV)/.dev
+	$(BIN)/pytest
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# HQRESTORE_DATA may name the folder of outside test data. ONLY picks benchmarks by name.
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks $(ONLY)
+
+# IMAGES may name a folder of the classic test images.
+papers: $(VENV)/.run
+	$(BIN)/python -m papers $(if $(IMAGES),--images "$(IMAGES)")
+
+picture: $(VENV)/.run
+	$(BIN)/python docs/before_after.py
+
+clean:
+	rm -rf out dist .mypy_cache .pytest_cache .ruff_cache .import_linter_cache .hypothesis
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@touch $@ $(VENV)/.run

@@ -1,0 +1,108 @@
+"""Timing two programs that reach the same accuracy."""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from statistics import median
+from unittest.mock import patch
+
+import numpy as np
+
+from hqrestore.kernels import transforms
+from hqrestore.model import Measurement
+from hqrestore.operators import sampling
+from hqrestore.solvers import Solver, solve_stages
+from hqrestore.tuning import planner
+from hqrestore.tuning.request import Request
+
+Run = Callable[[], np.ndarray]
+_ROUNDS, _OURS_A_ROUND = 3, 3
+
+
+@dataclass(frozen=True)
+class Race:
+    """Each run includes its own set-up. `accurate` judges both results in the same way."""
+
+    job: str
+    peer_name: str
+    target: float
+    ours: Run
+    peer: Run
+    accurate: Callable[[np.ndarray], bool]
+    in_process: bool = True
+
+
+def print_races(races: Iterable[Race]) -> None:
+    print("| job | peer | ours, s | peer, s | ratio | target | ours, MB | peer, MB | transforms |")
+    print("|---|---|---|---|---|---|---|---|---|")
+    for race in races:
+        for name, run in ("hqrestore", race.ours), (race.peer_name, race.peer):
+            if not race.accurate(run()):  # This run also warms the caches.
+                raise SystemExit(f"{race.job}: {name} does not reach the accuracy asked for")
+        our_times, peer_times = [], []
+        for _ in range(_ROUNDS):
+            peer_times.append(seconds(race.peer))
+            time.sleep(0.3)  # BLAS threads spin for a while after the peer's last product.
+            our_times += [seconds(race.ours) for _ in range(_OURS_A_ROUND)]
+        ours, peer, costs = median(our_times), median(peer_times), "| | |"
+        if race.in_process:
+            with transform_clock() as spent:
+                total = seconds(race.ours)
+            share = sum(spent) / total
+            costs = f"{megabytes(race.ours):.0f} | {megabytes(race.peer):.0f} | {share:.0%} |"
+        missed = "" if peer / ours >= race.target else ", missed"
+        figures = f"{ours:.3f} | {peer:.2f} | {peer / ours:.1f} | {race.target:g}{missed}"
+        print(f"| {race.job} | {race.peer_name} | {figures} | {costs}", flush=True)
+
+
+def seconds(run: Callable[[], object]) -> float:
+    began = time.perf_counter()
+    run()
+    return time.perf_counter() - began
+
+
+def megabytes(run: Run) -> float:
+    tracemalloc.start()
+    try:
+        run()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+@contextmanager
+def transform_clock() -> Iterator[list[float]]:
+    """Collects the seconds of each of our cosine or Fourier filters and transforms."""
+    spent: list[float] = []
+
+    def timed(function: Callable[..., None]) -> Callable[..., None]:
+        return lambda *args, **options: spent.append(seconds(lambda: function(*args, **options)))
+
+    places = (transforms.RealFilter, "__call__"), (transforms.ComplexFilter, "__call__")
+    with ExitStack() as stack:
+        for owner, name in (*places, (sampling, "in_place")):
+            stack.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
+        yield spent
+
+
+def ours_until(
+    measure: Callable[[], Measurement], request: Request, accurate: Callable[[np.ndarray], bool]
+) -> Run:
+    """Our tuning and solve, cut at the first accurate iterate. A rehearsal finds which that is, as
+    it does for the peers, so that judging takes none of the time."""
+
+    def solve(stop: Callable[[int, Callable[[], np.ndarray]], bool]) -> tuple[np.ndarray, int]:
+        measurement, wanted, _ = planner.weigh(measure(), request)
+        steps = planner.make_plan(measurement, wanted)[0].steps
+        solution = solve_stages(
+            [step.stage(measurement) for step in steps],
+            measurement.observed(),
+            Solver(),
+            callback=lambda record, x: stop(record.iteration, lambda: measurement.frame(x)[0]),
+        )
+        return measurement.frame(solution.x)[0], solution.iterations
+
+    needed = solve(lambda _, picture: accurate(picture()))[1]
+    return lambda: solve(lambda iteration, _: iteration >= needed)[0]

@@ -1,0 +1,42 @@
+"""Test pictures in 0..1: those in HQRESTORE_DATA, or stand-ins where that is not set."""
+
+import os
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+
+SAMPLES = Path(__file__).parent.parent / "sample_images"
+
+
+def _outside(name: str) -> Path | None:
+    folder = os.environ.get("HQRESTORE_DATA")
+    return Path(folder, name) if folder else None
+
+
+def classic(name: str) -> np.ndarray:
+    """A classic image whose name ends in its size, 256 or 512."""
+    if path := _outside(f"classic/{name}.png"):
+        return iio.imread(path) / 255
+    size = int(name[-3:])
+    return (
+        iio.imread(SAMPLES / "camera.png").reshape(size, -1, size, 512 // size).mean((1, 3)) / 255
+    )
+
+
+def shake_kernel() -> np.ndarray:
+    """19×19: the first of Levin, Weiss, Durand and Freeman's kernels, or a curved path."""
+    if path := _outside("shake/kernels/kernel1.npy"):
+        psf = np.load(path)
+    else:
+        t = np.linspace(0, 1, 999)
+        psf = np.histogram2d(np.sin(5 * t) + t, t * t + np.cos(4 * t) / 3, 19)[0]
+    return psf / psf.sum()
+
+
+def phantom() -> np.ndarray:
+    return iio.imread(SAMPLES / "phantom256.tif").astype(float)
+
+
+def noisy(clean: np.ndarray, sigma: float) -> np.ndarray:
+    return clean + np.random.default_rng(0).normal(0, sigma, clean.shape)
