@@ -5,6 +5,8 @@ from typing import Annotated
 import typer
 
 from hqrestore import __version__
+from hqrestore.cli.analyze import analyze
+from hqrestore.cli.compare import compare
 from hqrestore.cli.init import init
 from hqrestore.cli.run import run
 
@@ -17,6 +19,8 @@ app = typer.Typer(
 )
 app.command()(run)
 app.command()(init)
+app.command()(compare)
+app.command()(analyze)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,0 +1,1 @@
+"""Studying the methods on one problem: `compare` races settings, `analyze` applies the theory."""
