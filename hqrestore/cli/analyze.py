@@ -63,5 +63,5 @@ def _described(analysis: "Analysis") -> str:
         f"{form} {'not converged' if seconds is None else f'{seconds:.3g} s'}"
         for form, seconds in analysis.seconds.items()
     )
-    lines.append(f"measured under the config's stopping rule: {', '.join(times)}")
+    lines.append(f"time to the config's stopping rule, with eta = 0.5: {', '.join(times)}")
     return "\n".join([*lines, f'advice: solver.form = "{analysis.advice}"'])

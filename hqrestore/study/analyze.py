@@ -85,7 +85,7 @@ def analyze(config: Config, monitor: Monitor) -> Analysis:
     powers = all(t.potential.name in ("lp", "hyperbolic", "square") for t in objective.terms)
     seconds = {}
     for form in (*FORMS, "newton", "auto"):
-        solution = problem.timed_solve(config, replace(solver, form=form))
+        solution = problem.timed_solve(config, replace(solver, form=form, eta=Solver.eta))
         seconds[form] = solution.seconds if solution.converged else None
     prior = objective.terms[1]
     return Analysis(
@@ -137,7 +137,7 @@ def _analyse(
 
 
 def _least_data_curvature(term: Term, spectra: Spectra) -> float:
-    """2ν². An estimate would be too high and spoil the bound, so a large blur counts as singular."""
+    """2ν². An estimate, being too high, would spoil the bound: a large blur counts as singular."""
     if spectra.exact:
         return max(spectra.least(spectra.matrix(Solver(), slice(1))), 0)
     return 2 * term.operator.pixelwise * (1 if term.weights is None else float(term.weights.min()))
@@ -146,7 +146,7 @@ def _least_data_curvature(term: Term, spectra: Spectra) -> float:
 def _observed_rate(
     objective: Objective, solver: Solver, spectra: Spectra, matrix: Matrix, x: Array, start: Array
 ) -> tuple[float, Array]:
-    """How the error's B-norm shrinks in the later of some exact steps from near x̂; and the error."""
+    """How the error's B-norm shrinks late in some exact steps from near x̂, and the last error."""
     narrowest = min(term.potential.width for term in objective.terms)
     offset = (start - x) / (np.abs(start - x).max() or 1)
     offset *= 1e-3 * min(narrowest, np.abs(x).max())

@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -32,7 +33,11 @@ def draw_curves(rows: Sequence[Row], path: Path) -> None:
             last = [record for record in row.history if record.stage == row.history[-1].stage]
             gaps = np.array([record.objective for record in last]) - least[row.model]
             gaps = np.where(gaps > 0, gaps / (abs(least[row.model]) or 1), np.nan)
-            style = {"color": f"C{k % 10}", "ls": ("-", "--", ":", "-.")[k // 10 % 4], "lw": 1.4}
+            style: dict[str, Any] = {
+                "color": f"C{k % 10}",
+                "ls": ("-", "--", ":", "-.")[k // 10 % 4],
+                "lw": 1.4,
+            }
             times = [max(record.seconds, 1e-6) for record in last]
             ax.plot(times[1:], gaps[1:], label=_wrapped(row.label, 34), **style)
         if not any(np.isfinite(line.get_ydata()).any() for line in ax.lines):

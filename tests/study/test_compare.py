@@ -20,6 +20,7 @@ def test_forms_and_baselines_reach_one_minimum_and_one_is_fastest(tmp_path):
         tmp_path,
         "--vary=solver.form=gr,gy,newton",
         "--baselines",
+        "--set=solver.eta=0.1",
         "--set=solver.max_iterations=20000",
     )
     assert [row["baseline"] for row in rows[3:]] == [
