@@ -1,5 +1,6 @@
 """`--scheduler`: the workers of a Dask cluster. Dask reruns what a dead worker had."""
 
+import logging
 import os
 import warnings
 from collections import deque
@@ -30,9 +31,14 @@ class Cluster(Remote):
             ) from None
         self._executor = self._client.get_executor(pure=False)
         self._killed = distributed.KilledWorker
+        # The client logs a traceback for each failure that is reported here in a line.
+        self._log = logging.getLogger("distributed")
+        self._level = self._log.level
+        self._log.setLevel(logging.CRITICAL)
 
     def __exit__(self, *_: object) -> None:
         self._client.close()
+        self._log.setLevel(self._level)
 
     def slots(self, monitor: Monitor) -> int:
         try:

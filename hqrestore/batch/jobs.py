@@ -20,6 +20,7 @@ from hqrestore.pipeline.monitor import Labelled
 from hqrestore.pipeline.outputs import Outputs
 
 _FILES_AHEAD = 64  # A waiting file costs nothing, and a slow one must not leave workers idle.
+_NOTABLE_WORK = 3
 
 
 @dataclass(frozen=True)
@@ -142,6 +143,8 @@ def _restore(job: _Job, sizing: Sizing, workers: Workers, monitor: Monitor) -> R
 
 
 def _warn_of_excess(config: Config, source: Path, sizing: Sizing, monitor: Monitor) -> None:
+    if sizing.tiling and (work := sizing.tiling.work) > _NOTABLE_WORK:
+        monitor.notice(f"overlaps make {work:.0f} times the work: a larger batch.memory is faster")
     if sizing.cramped:
         monitor.notice(
             "the tiles overlap less than this PSF calls for, so the result may differ a little "

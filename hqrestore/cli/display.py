@@ -52,14 +52,14 @@ class Display(Monitor):
         self._update(name)
 
     def progress(self, unit: str, done: int, total: int) -> None:
-        self._counts[unit] = f"{done} of {total} {unit} done"
+        self._counts[unit] = f"{done}/{total} {unit}"
         if unit == "files":
             self._counts.pop("tiles", None)
         self._update(self._phase)
 
     def iteration(self, record: Record) -> None:
         self._update(
-            f"solving: stage {record.stage}, iteration {record.iteration}, "
+            f"stage {record.stage}, iteration {record.iteration}, "
             f"objective {record.objective:.7g}, gradient {record.gradient_norm:.2g}"
         )
 
