@@ -76,7 +76,7 @@ def _residual(scene: Scene, number: int, plane: Array, zoom: Window) -> Panel:
     if x.shape != plane.shape:
         # The margin that was estimated outside the frame is gone, and these pixels depend on it.
         inside = tuple(
-            slice((wide - n + 1) // 2, n - (wide - n + 1) // 2)
+            slice((wide - n) // 2, n - (wide - n + 1) // 2)
             for wide, n in zip(x.shape, plane.shape, strict=True)
         )
         whole, residual = residual, np.full_like(residual, np.nan)

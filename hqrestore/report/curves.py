@@ -67,7 +67,7 @@ def _mark_stages(ax: Axes, history: Sequence[Record]) -> None:
             ax.text(
                 (first + last) / 2,
                 0.99,
-                f"{'stage ' * (share > 0.14)}{records[0].stage}",
+                f"{'stage ' * bool(share > 0.14)}{records[0].stage}",
                 transform=ax.get_xaxis_transform(),
                 ha="center",
                 va="top",

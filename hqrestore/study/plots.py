@@ -15,6 +15,7 @@ from hqrestore.study.compare import Row
 from hqrestore.text import printable
 
 _MOST_PANELS, _MOST_PICTURES = 12, 36
+_LEAST_GAP = 1e-8  # Below this, float32's rounding shows.
 
 
 def draw_curves(rows: Sequence[Row], path: Path) -> None:
@@ -32,7 +33,8 @@ def draw_curves(rows: Sequence[Row], path: Path) -> None:
             # Earlier stages minimise other objectives.
             last = [record for record in row.history if record.stage == row.history[-1].stage]
             gaps = np.array([record.objective for record in last]) - least[row.model]
-            gaps = np.where(gaps > 0, gaps / (abs(least[row.model]) or 1), np.nan)
+            gaps /= abs(least[row.model]) or 1
+            gaps[gaps < _LEAST_GAP] = np.nan
             style: dict[str, Any] = {
                 "color": f"C{k % 10}",
                 "ls": ("-", "--", ":", "-.")[k // 10 % 4],
@@ -56,7 +58,9 @@ def draw_sheet(rows: Sequence[Row], path: Path) -> None:
     pictures = [shown[model] for model in sorted(shown)][:_MOST_PICTURES]
     columns = len(pictures) if len(pictures) <= 3 else math.ceil(math.sqrt(len(pictures)))
     lines = math.ceil(len(pictures) / columns)
-    figure = Figure((4.4 * columns, 4.6 * lines), dpi=110, layout="constrained")
+    *_, height, width = pictures[0][1].shape
+    aspect = 0.6 if pictures[0][1].ndim < 3 else min(max(height / width, 0.4), 1.5)
+    figure = Figure((4.4 * columns, (4.3 * aspect + 0.6) * lines), dpi=110, layout="constrained")
     limits = display_range(*(picture for _, picture in pictures))
     for number, (row, picture) in enumerate(pictures, 1):
         ax = figure.add_subplot(lines, columns, number)
