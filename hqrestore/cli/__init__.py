@@ -1,5 +1,6 @@
 """The `hqrestore` command. A command imports what it needs when it runs, so `--help` is quick."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -9,6 +10,8 @@ from hqrestore.cli.analyze import analyze
 from hqrestore.cli.compare import compare
 from hqrestore.cli.init import init
 from hqrestore.cli.run import run
+
+_ALLOCATIONS_PER_COLLECTION = 100_000
 
 app = typer.Typer(
     add_completion=False,
@@ -40,4 +43,10 @@ def _options(
 
 
 def main() -> None:
-    app(prog_name="hqrestore")
+    # Libraries make most of our objects as they load, and keep them. Searching those for cycles,
+    # again and again and once more at exit, would take a fifth of a short run.
+    gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
+    try:
+        app(prog_name="hqrestore")
+    finally:
+        gc.freeze()

@@ -138,7 +138,8 @@ def test_a_reference_scores_but_does_not_steer(tmp_path):
 @pytest.mark.parametrize("coils", [1, 4])
 def test_measured_kspace_gives_back_a_complex_image(tmp_path, coils):
     rows, columns = np.indices((47, 52)) / 50
-    image = 1e-4 * blocks((47, 52)) * np.exp(1j * (rows + 2 * columns))
+    # Piecewise constant in phase too, or total variation's minimiser would not be the image.
+    image = 1e-4 * blocks((47, 52)) * np.exp(4j * blocks((47, 52), seed=1))
     maps = np.stack([np.exp(1j * k * rows - (columns - k / 3) ** 2) for k in range(coils)])
     maps /= np.linalg.norm(maps, axis=0)
     kspace = fft.fftshift(fft.fft2(fft.ifftshift(maps * image, (1, 2)), norm="ortho"), (1, 2))
