@@ -26,7 +26,9 @@ class Penalty:
             bank = CosineBank(shape, periodic=measurement.periodic, spacing=spacing)
             return PooledTerm(bank, self.potential, self.beta)
         operator = self._operator(measurement)
-        return Term(operator, self.potential, self.beta, isotropic=self.isotropic)
+        groups = 1 if self.isotropic else operator.components
+        weights = None if self.operator == "wavelet" else measurement.prior_weights(groups)
+        return Term(operator, self.potential, self.beta, weights=weights, isotropic=self.isotropic)
 
     def _operator(self, measurement: Measurement) -> Operator:
         shape = measurement.operator.input_shape
