@@ -25,7 +25,7 @@ def _simulated(psf: np.ndarray, sigma: float) -> Iterator[Case]:
         yield blurred, psf, scene[reach:-reach, reach:-reach]
 
 
-def _photos(folder: str) -> Iterator[Case]:
+def real_photos(folder: str) -> Iterator[Case]:
     for path in sorted(Path(folder, "shake", "photos").glob("*.npz")):
         photo = np.load(path)
         yield photo["blurred"].astype(float), photo["psf"] / photo["psf"].sum(), photo["sharp"]
@@ -57,7 +57,7 @@ def main() -> None:
         "shake, noise 0.03": _simulated(pictures.shake_kernel(), 0.03),
     }
     if folder := os.environ.get("HQRESTORE_DATA"):
-        suites["16 really shaken photos"] = _photos(folder)
+        suites["16 really shaken photos"] = real_photos(folder)
     print(
         "| pictures | blurred | unsupervised Wiener | best Wiener | best Richardson–Lucy "
         "| ours | ours, `dct` |"

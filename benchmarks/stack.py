@@ -33,7 +33,7 @@ def photographed(scene: np.ndarray, psf: np.ndarray) -> np.ndarray:
 
 
 def best_richardson_lucy(y: np.ndarray, psf: np.ndarray, scene: np.ndarray) -> tuple[int, float]:
-    """The best iteration and its PSNR. scikit-image cannot be watched, so this repeats its steps."""
+    """The best iteration and its PSNR. scikit-image has no callback, so this repeats it."""
     x, scores = np.full_like(y, 0.5), []
     while len(scores) < 5 or scores[-1] > scores[-5]:
         ratio = y / (signal.fftconvolve(x, psf, "same") + 1e-12)

@@ -64,7 +64,7 @@ def add_noise(
     add = {"salt-pepper": simulate.add_salt_pepper, "random-impulse": simulate.add_random_impulses}
     if noise.kind in add:
         noisy = add[noise.kind](noisy, config.noise.fraction or 0, noise.black, noise.white, random)
-    return noisy, noise
+    return noisy, replace(noise, sigma=noise.sigma or 0.0)
 
 
 def at_given_snr(noise: NoiseModel, config: Config, measured: Array) -> NoiseModel:

@@ -11,7 +11,7 @@ import numpy as np
 from hqrestore.model import Blurred, Mixed, Model
 from hqrestore.potentials import Potential
 from hqrestore.solvers import Solver, solve
-from hqrestore.tuning.penalties import EDGE, WIDTH, penalty, potential_of, stand_in
+from hqrestore.tuning.penalties import EDGE, WIDTH, penalty, potential_of, slope_of, stand_in
 from hqrestore.tuning.request import Request, TermRequest
 from hqrestore.tuning.rule import lowest
 from hqrestore.tuning.windows import representative_windows
@@ -41,11 +41,11 @@ def slope_by_holding_out(
     @cache
     def error(rung: int) -> float:
         nonlocal x
-        prior = penalty(stand_in(request), WIDTH * contrast, first * 2.0**rung, contrast)
+        prior = penalty(stand_in(request), WIDTH * contrast, first * 2.0**rung, edge)
         x = solve(
             Model((prior,), robust, request.lower, request.upper).objective(part), x, _ROUGH
         ).x
         return float(np.abs(part.operator.apply(x) - part.data)[held].sum(dtype=float))
 
     # The trials' data term has slope 1 at an edge. This one's slope there scales the result.
-    return float(first * 2 ** lowest(error, 0, -_REACH, _REACH) * edge * wide.weight(edge))
+    return float(first * 2 ** lowest(error, 0, -_REACH, _REACH) * slope_of(wide, edge))

@@ -13,8 +13,7 @@ from scipy import fft
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.model import Blurred, Mixed
-
-MEDIAN_OF_NORMAL = 0.6745  # Of |z| for a standard normal z.
+from hqrestore.tuning.levels import robust_deviation
 
 _BLOCK_SIZE = 64
 _MOST_BLOCKS, _MOST_WEIGHTED_BLOCKS = 4096, 1024  # A weighted block needs a basis of its own.
@@ -44,7 +43,7 @@ def estimate_sigma(measurement: Blurred | Mixed) -> float:
         _CALM_SHARE * len(fine), min(_ENOUGH_COEFFICIENTS / fine.sum(1).mean(), len(fine) / 2)
     )
     calm = np.argsort(activity, kind="stable")[: math.ceil(wanted)]
-    return _robust_deviation(coefficients[calm][fine[calm]])
+    return robust_deviation(coefficients[calm][fine[calm]])
 
 
 def _block_shape(sizes: Shape) -> Shape:
@@ -96,13 +95,5 @@ def _coefficients(blocks: Array, trust: Array, shape: Shape) -> tuple[Array, Arr
         measured_first = np.argsort(trust[uneven] == 0, axis=1, kind="stable")
         columns = np.dstack([np.sqrt(trust[uneven, :, None]) * basis, scaled[uneven]])
         columns = np.take_along_axis(columns, measured_first[..., None], axis=1)
-        coefficients[uneven] = np.linalg.qr(columns, mode="r")[..., -1]
+        coefficients[uneven] = np.asarray(np.linalg.qr(columns, mode="r"))[..., -1]
     return coefficients, (trust > 0).sum(axis=1)
-
-
-def _robust_deviation(values: Array) -> float:
-    """The root mean square within three deviations as the median gives them. It is steadier than
-    the median alone."""
-    sizes = np.abs(values)
-    kept = sizes[sizes <= 3 * np.median(sizes) / MEDIAN_OF_NORMAL]
-    return float(np.sqrt(np.mean(kept**2)) / 0.9866)  # What that cut leaves of a normal's.

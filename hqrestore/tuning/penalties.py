@@ -1,4 +1,4 @@
-"""Priors of any potential that smooth about equally."""
+"""Priors of any potential that smooth about equally: they share their slope β φ' at an edge."""
 
 from dataclasses import replace
 
@@ -8,23 +8,33 @@ from hqrestore.tuning.request import Request, TermRequest
 
 # As shares of the picture's contrast:
 WIDTH = 0.01  # Differences below this are smoothed as by a square, and those above count as edges.
-EDGE = 0.07  # A typical difference, at which potentials are compared.
+EDGE = 0.04  # A typical difference.
+
+DCT_SHARE = 0.14  # The dct prior's many filters each need only this much of a gradient's slope.
 
 
-def penalty(wanted: TermRequest, width: float, pull: float, span: float) -> Penalty:
-    """The prior with its open values filled: this width, and β φ'(t) = pull at a typical t."""
-    potential = potential_of(wanted, width)
-    beta = wanted.beta
+def penalty(wanted: TermRequest, width: float, slope: float, edge: float) -> Penalty:
+    """The prior with its open values filled: this width, and this slope at `edge`."""
+    potential, beta = potential_of(wanted, width), wanted.beta
     if beta is None:
-        beta = pull / (EDGE * span * float(potential.weight(EDGE * span)))
+        beta = slope * (DCT_SHARE if wanted.operator == "dct" else 1) / slope_of(potential, edge)
     return Penalty(potential, beta, wanted.operator, wanted.isotropic, wanted.wavelet)
 
 
 def potential_of(wanted: TermRequest, width: float) -> Potential:
     name = wanted.potential or "hyperbolic"
-    if wanted.alpha is None and name != "square":
+    if wanted.alpha is None:
         return Potential.of_width(name, width, wanted.p)
-    return Potential(name, 1.0 if wanted.alpha is None else wanted.alpha, wanted.p)
+    return Potential(name, wanted.alpha, wanted.p)
+
+
+def slope_of(potential: Potential, t: float) -> float:
+    return t * float(potential.weight(t))
+
+
+def open_count(request: Request) -> int:
+    """How many priors have their β left open. They share the slope that is found."""
+    return sum(prior.beta is None for prior in request.priors)
 
 
 def stand_in(request: Request) -> TermRequest:

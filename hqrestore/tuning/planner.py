@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from hqrestore.model import Blurred, Measurement, Mixed
 from hqrestore.potentials import Potential
-from hqrestore.tuning import impulses, photons, saturation, smooth, sparse
+from hqrestore.tuning import impulses, photons, saturation, smooth, sparse, texture
 from hqrestore.tuning.request import NoiseModel, Plan, Request, TermRequest
 
 _IMPULSES = ("salt-pepper", "random-impulse")
@@ -50,7 +50,7 @@ def make_plan(measurement: Measurement, request: Request) -> tuple[Plan, Request
     plan = _choose(measurement, request)
     filled = _filled(request, plan)
     if filled != request:
-        plan = replace(_choose(measurement, filled), noise=plan.noise)
+        plan = _choose(measurement, replace(filled, noise=plan.noise))
     return plan, filled
 
 
@@ -61,6 +61,8 @@ def _choose(measurement: Measurement, request: Request) -> Plan:
     squared = request.fidelity is None or request.fidelity.potential == "square"
     plain = squared and not any(map(_sharp, request.priors))
     if plain and isinstance(measurement, Blurred | Mixed):
+        if any(prior.operator == "dct" for prior in request.priors):
+            return texture.choose(measurement, request)
         return smooth.choose(measurement, request)
     return sparse.choose(measurement, request)
 

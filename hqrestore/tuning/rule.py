@@ -38,6 +38,10 @@ def best_rung(trials: Trials, sigma: float, *, measured: bool, fine_sigma: float
 
     floor, start = -float(_REACH), 0
     if fine_sigma is not None:
+        while start < _REACH and trials.impossible(start):
+            start += 1
+        if start:
+            return start
         whitest = lowest(trials.colour, 0, -_REACH, _REACH)
         start = round(whitest) - 1
         excess = math.log(max(variance(start) / fine_sigma**2, 1))
@@ -45,6 +49,8 @@ def best_rung(trials: Trials, sigma: float, *, measured: bool, fine_sigma: float
     choice = lowest(risk, start, floor, _REACH)
     if measured and choice > floor:
         choice = lowest(cross_validation, round(choice), max(floor, choice - _GRAIN), choice)
+    while fine_sigma is not None and choice < 0 and trials.impossible(round(choice)):
+        choice = round(choice) + 1
     return choice
 
 

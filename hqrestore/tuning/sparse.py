@@ -7,8 +7,8 @@ import numpy as np
 from hqrestore.model import Blurred, Measurement, Mixed, Model, Sampled
 from hqrestore.tuning import smooth
 from hqrestore.tuning.holdout import slope_by_holding_out
-from hqrestore.tuning.levels import contrast, robust_sigma
-from hqrestore.tuning.penalties import EDGE, WIDTH, penalty, potential_of, stand_in
+from hqrestore.tuning.levels import contrast_of, robust_deviation
+from hqrestore.tuning.penalties import EDGE, WIDTH, open_count, penalty, potential_of, stand_in
 from hqrestore.tuning.request import Plan, Request, TermRequest
 from hqrestore.tuning.schedule import schedule
 
@@ -23,25 +23,25 @@ _QUIETEST = 1e-4  # With no noise, the data are matched to about this share of t
 
 def choose(measurement: Measurement, request: Request) -> Plan:
     """An open β is found for a hyperbolic prior, then matched in slope at a typical edge."""
-    span, wanted = _contrast(measurement), request.fidelity or TermRequest("square")
+    span, wanted = contrast_of(measurement), request.fidelity or TermRequest("square")
     fidelity = potential_of(wanted, (_NARROW if wanted.potential == "lp" else WIDTH) * span)
-    open_count = sum(prior.beta is None for prior in request.priors)
     sigma, slope, width = request.noise.sigma, 0.0, WIDTH
     if isinstance(measurement, Sampled):
         sigma = _sigma_of_kspace(measurement) if sigma is None else sigma
         level, width = max(_MRI_SLOPE_PER_SIGMA * sigma, _QUIETEST * span), _MRI_WIDTH
         slope = level * float(fidelity.weight(level)) / 2
-    elif open_count and isinstance(measurement, Blurred | Mixed):
+    elif open_count(request) and isinstance(measurement, Blurred | Mixed):
         if fidelity.quadratic:
             plan = smooth.choose(measurement, replace(request, priors=(stand_in(request),)))
             sigma, slope = plan.noise.sigma, plan.model.priors[0].beta
         else:
             slope = slope_by_holding_out(measurement, request, wanted, span)
-    widths: dict[str | None, float] = dict.fromkeys(("cauchy", "geman-mcclure"), EDGE / 2)
+    widths: dict[str | None, float] = dict.fromkeys(("cauchy", "geman-mcclure"), EDGE)
     widths["lp"] = _NARROW if fidelity.quadratic else _NARROW_BESIDE_FIDELITY
+    share = slope / max(open_count(request), 1)
     priors = tuple(
-        penalty(p, widths.get(p.potential, width) * span, slope / max(open_count, 1), span)
-        for p in request.priors
+        penalty(prior, widths.get(prior.potential, width) * span, share, EDGE * span)
+        for prior in request.priors
     )
     potentials = [fidelity, *(prior.potential for prior in priors)]
     moving = [
@@ -52,13 +52,7 @@ def choose(measurement: Measurement, request: Request) -> Plan:
     return Plan(schedule(model, moving, span), replace(request.noise, sigma=sigma))
 
 
-def _contrast(measurement: Measurement) -> float:
-    if isinstance(measurement, Sampled):
-        return contrast(np.abs(measurement.frame(measurement.observed())))
-    return contrast(measurement.data, measurement.weights)
-
-
 def _sigma_of_kspace(measurement: Sampled) -> float:
     """From the outermost twentieth of the samples, where a scan's noise outweighs its image."""
     radii = measurement.sampling.radii()
-    return robust_sigma(measurement.data[..., radii >= np.quantile(radii, 0.95)])
+    return robust_deviation(measurement.data[..., radii >= np.quantile(radii, 0.95)])

@@ -23,7 +23,7 @@ class _Fit(NamedTuple):
 
 
 class Trials:
-    """Restores `parts` with `model_at(rung)`, each rung once, starting from the nearest one done."""
+    """Restores `parts` with `model_at(rung)`, each rung once, from the nearest one done."""
 
     def __init__(
         self,
@@ -38,8 +38,8 @@ class Trials:
             for part in parts
         ]
         self._count = sum(np.count_nonzero(root) for root in self._roots)
-        random = np.random.default_rng(0)
-        self._probes = [random.choice(np.float32([-1, 1]), part.data.shape) for part in parts]
+        random, signs = np.random.default_rng(0), np.array([-1, 1], np.float32)
+        self._probes = [random.choice(signs, part.data.shape) for part in parts]
         self._fits: dict[int, list[_Fit]] = {}
         self._responses: dict[int, list[Array]] = {}
         self._freedoms: dict[int, float] = {}
@@ -58,6 +58,15 @@ class Trials:
             peaked += np.mean(power**2, axis=axes).sum()
             flat += np.square(power.mean(axis=axes)).sum()
         return peaked / flat if flat else 1.0
+
+    def impossible(self, rung: int) -> bool:
+        """Whether data that are not negative gave a picture far below zero. A wrong PSF with no
+        zeros in its spectrum can fit any data that way, and no residual would show it."""
+        for part, fit in zip(self._parts, self._fit(rung), strict=True):
+            darkest = np.quantile(part.frame(fit.x), 0.001)
+            if darkest < -self._contrast / 2 and part.data.min() > -5 * self._sigma:
+                return True
+        return False
 
     def freedom(self, rung: int) -> float:
         """The mean of ∂(Ax)ᵢ/∂yᵢ: the share of the noise that the fit follows. It is measured by

@@ -1,0 +1,90 @@
+"""How near the automatic β comes to the best one, what dct adds, and what tuning costs."""
+
+import os
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from scipy import signal
+
+import hqrestore
+from benchmarks import pictures
+from benchmarks.quality import BORDER, real_photos
+from hqrestore.acquisition import psfs
+from hqrestore.metrics import psnr
+
+IMAGES = ("cameraman256", "house256", "peppers256", "barbara256", "bridge256", "goldhill256")
+IMAGES += ("boat512", "barbara512")
+BLURS = {
+    "Gaussian": psfs.gaussian(1.6),
+    "disk": psfs.disk(4),
+    "shake": pictures.shake_kernel(),
+    "none": None,
+}
+NOISES = (0.004, 0.015, 0.06)
+Case = tuple[np.ndarray, np.ndarray | None, np.ndarray]
+
+
+def _simulated(blur: str) -> Iterator[Case]:
+    """Cropped from the larger scene. The noise levels take turns."""
+    psf = BLURS[blur]
+    for turn, name in enumerate(IMAGES, list(BLURS).index(blur)):
+        scene, reach = pictures.classic(name), 0 if psf is None else len(psf) // 2
+        seen = scene if psf is None else signal.fftconvolve(scene, psf, "valid")
+        inside = slice(reach, len(scene) - reach)
+        yield pictures.noisy(seen, NOISES[turn % 3]), psf, scene[inside, inside]
+
+
+def _judge(case: Case, border: int) -> tuple[float, float, float]:
+    """The automatic PSNR, its loss against the best β, and the gain of dct."""
+    blurred, psf, sharp = case
+    inside = (slice(border, len(sharp) - border),) * 2
+
+    def score(**options: object) -> tuple[float, float]:
+        result = hqrestore.restore(blurred.astype(np.float32), psf, **options)
+        return psnr(result.image[inside], sharp[inside], 1), result.summary["beta"]
+
+    automatic, beta = score()
+    best = automatic
+    for factor in (2**0.5, 2**-0.5):
+        trial = beta * factor
+        while (found := score(beta=trial)[0]) > best:
+            best, trial = found, trial * factor
+    return (
+        automatic,
+        best - automatic,
+        score(settings={"prior": {"operator": "dct"}})[0] - automatic,
+    )
+
+
+def _qualities() -> None:
+    print("| pictures | PSNR | mean loss | worst loss | gain of `dct` |\n|---|---|---|---|---|")
+    rows = {f"simulated, blur {b}": [_judge(case, 0) for case in _simulated(b)] for b in BLURS}
+    rows["all simulated"] = [figures for row in rows.values() for figures in row]
+    if folder := os.environ.get("HQRESTORE_DATA"):
+        rows["16 really shaken photos"] = [_judge(case, BORDER) for case in real_photos(folder)]
+    for name, figures in rows.items():
+        (mean, loss, gain), worst = np.mean(figures, axis=0), np.max(figures, axis=0)[1]
+        print(f"| {name} | {mean:.2f} | {loss:.2f} | {worst:.2f} | {gain:.2f} |", flush=True)
+
+
+def _costs() -> None:
+    print("\n| blur, noise 0.015 | 512² | 2048² |\n|---|---|---|")
+    ratios: dict[str, list[str]] = {}
+    for (blur, psf), copies in product(BLURS.items(), (1, 4)):
+        scene = np.pad(pictures.classic("boat512"), (0, 512 * (copies - 1)), "symmetric")
+        if psf is not None:
+            scene = signal.fftconvolve(np.pad(scene, len(psf) // 2, "symmetric"), psf, "valid")
+        data = pictures.noisy(scene, 0.015).astype(np.float32)
+        runs = [hqrestore.restore(data, psf).summary for _ in range(3 if copies == 1 else 1)]
+        tuning, solve = (
+            np.median([run[f"{key}_seconds"] for run in runs]) for key in ("tuning", "solve")
+        )
+        ratios.setdefault(blur, []).append(f"{1 + tuning / solve:.1f}")
+    for blur, row in ratios.items():
+        print(f"| {blur} | {' | '.join(row)} |")
+
+
+def main() -> None:
+    _qualities()
+    _costs()
