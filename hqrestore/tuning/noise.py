@@ -48,7 +48,7 @@ def estimate_sigma(measurement: Blurred | Mixed) -> float:
 
 def _block_shape(sizes: Shape) -> Shape:
     """As near a cube as the sizes allow. A signal's blocks are short, to fit between its steps."""
-    most = _BLOCK_SIZE if sum(n > 1 for n in sizes) > 1 else _BLOCK_SIZE // 4
+    most = _BLOCK_SIZE if sum(n > 1 for n in sizes) > 1 else _BLOCK_SIZE // 8
     shape = [1] * len(sizes)
     for done, axis in enumerate(np.argsort(sizes, kind="stable")):
         side = round((most / math.prod(shape)) ** (1 / (len(sizes) - done)))

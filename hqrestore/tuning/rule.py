@@ -17,7 +17,7 @@ _REACH = 12  # Rungs on either side of the first guess.
 _EXCESS, _WHITEST_OVERSHOOT = (1.15, 2.0), (3.0, 0.25)
 
 # A picture's own grain passes for noise, so cross-validation may lower the choice by this much.
-_GRAIN = 1.5
+_GRAIN = 2
 
 
 def best_rung(trials: Trials, sigma: float, *, measured: bool, fine_sigma: float | None) -> float:

@@ -13,9 +13,7 @@ from hqrestore.tuning.levels import contrast_of
 from hqrestore.tuning.penalties import DCT_SHARE, EDGE, WIDTH, penalty, slope_of
 from hqrestore.tuning.request import Plan, Request, Step, TermRequest
 
-_WIDTH_PER_DETAIL = (
-    0.17  # Of the mean size of the gradient: a busy picture has larger coefficients.
-)
+_WIDTH_PER_DETAIL = 0.13  # Of the gradient's mean size: a busy picture has larger coefficients.
 _OTHERS_SHARE = 0.2  # Of the gradient's slope, for other priors beside this one.
 _START_CHANGE = 4e-4
 _ITERATIONS = 16  # Going on to the local minimum flattens faint texture again.
