@@ -5,6 +5,7 @@ import os
 import warnings
 from collections import deque
 from concurrent.futures import CancelledError, Future
+from dataclasses import replace
 from typing import Any
 
 from hqrestore import __version__
@@ -69,7 +70,11 @@ class Cluster(Remote):
         except self._killed:
             return lost("it killed several workers, or they lack hqrestore: see their logs")
         except (CancelledError, OSError):
-            raise _disconnected() from None
+            if head.retried or self._client.status != "running":
+                raise _disconnected() from None
+            # A worker can die between finishing a task and handing over its result.
+            queue.appendleft(replace(head, future=self.submit(*head.call), retried=True))
+            return None
 
 
 def _disconnected() -> RunError:

@@ -37,6 +37,7 @@ class Pending:
     index: int
     call: tuple[Any, Any]  # The work and its item.
     future: Future[Reply]
+    retried: bool = False
 
 
 class Remote(Workers, ABC):

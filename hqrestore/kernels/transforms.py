@@ -81,9 +81,9 @@ class RealFilter(ABC):
         x, out, size = np.atleast_2d(x), np.atleast_2d(out), self._field.size
         multiplier = multiplier.reshape(self._shape[0], -1)
         self._slabs[len(x) :] = 0
-        in_parts(self._load, len(x), 4 * size, x)
-        in_parts(self._multiply, multiplier.shape[1], 4 * size, multiplier, conjugate)
-        in_parts(self._store, len(out), 4 * size, out, add)
+        in_parts(self._load, len(x), size, x)
+        in_parts(self._multiply, multiplier.shape[1], size, multiplier, conjugate)
+        in_parts(self._store, len(out), size, out, add)
 
     def _load(self, start: int, stop: int, x: Array) -> None:
         for rows in _pieces(start, stop, self._field[0].size):

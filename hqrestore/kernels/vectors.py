@@ -18,9 +18,9 @@ def blocks(size: int) -> int:
     return -(-size // BLOCK)
 
 
-def clear(x: Array) -> None:
-    """x ← 0."""
-    in_parts(lambda start, stop: x.reshape(-1)[start:stop].fill(0), x.size, x.size)
+def fill(x: Array, value: float) -> None:
+    """x ← value."""
+    in_parts(lambda start, stop: x.reshape(-1)[start:stop].fill(value), x.size, x.size)
 
 
 def dot(x: Array, y: Array) -> float:

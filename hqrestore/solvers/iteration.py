@@ -53,7 +53,7 @@ class Iteration:
         """Set the value, the gradient and the weights at x."""
         self._since_refresh = (self._since_refresh + 1) % _REFRESH_EVERY if advanced else 0
         known, gradient = self._since_refresh > 0, self._gradient
-        vectors.clear(gradient)
+        vectors.fill(gradient, 0)
         self.value = sum(t.evaluate(self.x, gradient, advanced=known) for t in self._terms)
         if self._bounds:
             self._bounds.hold(self.x, gradient)
@@ -126,7 +126,7 @@ class Iteration:
         return (*vectors.advance(0, self._direction, 1, step, origin), a)
 
     def _product(self, v: Array, out: Array) -> None:
-        vectors.clear(out)
+        vectors.fill(out, 0)
         for term in self._terms:
             term.add_product(v, out)
         if self._bounds:

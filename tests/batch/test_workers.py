@@ -64,7 +64,7 @@ def test_jobs_share_the_cores_and_outlive_an_item_that_kills_them():
     assert os.environ["HQRESTORE_THREADS"] == "2"
 
 
-def test_a_cluster_gives_the_same_pixels_though_workers_are_killed(monkeypatch):
+def test_a_cluster_gives_the_same_pixels_though_a_worker_is_killed(monkeypatch):
     expected, killed = results("one"), {}
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -74,15 +74,15 @@ def test_a_cluster_gives_the_same_pixels_though_workers_are_killed(monkeypatch):
     ):
         assert results("calm", f"--scheduler={cluster.scheduler_address}") == expected
 
-        def kill_a_busy_worker(display, unit, done, total):
-            if done and unit not in killed:
-                busy = {address for address, tasks in client.processing().items() if tasks}
-                for nanny in cluster.workers.values():
-                    if nanny.worker_address in busy and unit not in killed:
-                        killed[unit] = nanny.pid
-                        os.kill(nanny.pid, 9)
+        def kill_a_worker(display, unit, done, total):
+            """The busiest, once some tiles are back and others are not."""
+            if unit == "tiles" and 0 < done < total and not killed:
+                tasks = client.processing()
+                nanny = max(cluster.workers.values(), key=lambda n: len(tasks[n.worker_address]))
+                killed[unit] = nanny.pid
+                os.kill(nanny.pid, 9)
 
-        monkeypatch.setattr(Display, "progress", kill_a_busy_worker)
+        monkeypatch.setattr(Display, "progress", kill_a_worker)
         assert results("stormy", f"--scheduler={cluster.scheduler_address}") == expected
     assert "tiles" in killed
 

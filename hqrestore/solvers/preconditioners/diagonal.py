@@ -27,7 +27,7 @@ class Diagonal(Preconditioner):
     def follow(self, terms: Sequence[Workspace]) -> None:
         means = [t.mean_weight * power for t, power in zip(terms, self._mean_powers, strict=True)]
         # The floor keeps a pixel that no term weighs from dividing zero by zero.
-        self._diagonal.fill(np.finfo(self._diagonal.dtype).eps ** 2 * sum(means) or 1)
+        vectors.fill(self._diagonal, np.finfo(self._diagonal.dtype).eps ** 2 * sum(means) or 1)
         for term, mean in zip(terms, means, strict=True):
             if not term.add_diagonal(self._diagonal):
                 self._diagonal += mean
