@@ -4,6 +4,8 @@ BLAS would do most of this, but its threads spin and its float32 sums lose digit
 cheapest pass is shared out like the others, so that each part stays in its own core's cache.
 """
 
+from operator import imul
+
 import numpy as np
 
 from hqrestore.arrays import Array
@@ -21,6 +23,20 @@ def blocks(size: int) -> int:
 def fill(x: Array, value: float) -> None:
     """x ← value."""
     in_parts(lambda start, stop: x.reshape(-1)[start:stop].fill(value), x.size, x.size)
+
+
+def scale(x: Array, factor: float) -> None:
+    """x ← factor x."""
+    flat = x.reshape(-1)
+    in_parts(lambda start, stop: imul(flat[start:stop], factor), x.size, x.size)
+
+
+def copy(source: Array, out: Array) -> None:
+    """out ← source."""
+    flat, target = source.reshape(-1), out.reshape(-1)
+    in_parts(
+        lambda start, stop: np.copyto(target[start:stop], flat[start:stop]), out.size, out.size
+    )
 
 
 def dot(x: Array, y: Array) -> float:

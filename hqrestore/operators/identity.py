@@ -19,7 +19,7 @@ class Identity(Operator):
         self.channels = shape[0] if multichannel else 1
 
     def forward_into(self, x: Array, out: Array) -> None:
-        np.copyto(out, x)
+        vectors.copy(x, out)
 
     def add_adjoint(self, y: Array, out: Array) -> None:
         vectors.mix(1, y, 1, out)

@@ -21,7 +21,7 @@ class TruncatedPCG:
     def solve(self, product: Map, precondition: Map, b: Array, d: Array) -> int:
         """Stop when ‖r‖ < eta ‖b‖. Returns the number of steps."""
         residual, search, work = self._residual, self._search, self._work
-        np.copyto(residual, b)
+        vectors.copy(b, residual)
         goal = self._eta**2 * vectors.dot(b, b)
         previous = np.inf
         for step in range(self._most_steps):

@@ -27,14 +27,14 @@ class QuadraticWorkspace(Workspace):
             self._operator.forward_into(x, self._pull)
             if self._data is not None:
                 vectors.mix(-1, self._data, 1, self._pull)
-            self._pull *= self.mean_weight
+            vectors.scale(self._pull, self.mean_weight)
             self._pull_energy = vectors.dot(self._pull, self._pull)
         self._operator.add_adjoint(self._pull, gradient)
         return self._pull_energy / (2 * self.mean_weight)
 
     def add_product(self, v: Array, out: Array) -> None:
         self._operator.forward_into(v, self._work)
-        self._work *= self.mean_weight
+        vectors.scale(self._work, self.mean_weight)
         self._operator.add_adjoint(self._work, out)
 
     def probe(self, direction: Array, step: Array) -> tuple[float, float, float]:
@@ -48,5 +48,5 @@ class QuadraticWorkspace(Workspace):
 
     def replace_step(self, step: Array) -> None:
         self._operator.forward_into(step, self._step)
-        self._step *= self.mean_weight
+        vectors.scale(self._step, self.mean_weight)
         self._step_energy = vectors.dot(self._step, self._step)

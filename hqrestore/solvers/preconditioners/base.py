@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from hqrestore.arrays import Array
+from hqrestore.kernels import vectors
 from hqrestore.terms import Workspace
 
 _TOLERATED_DRIFT = 1.15  # Mean weights may move by this factor before an inverse is made anew.
@@ -19,7 +18,7 @@ class Preconditioner:
         """Adapt to the terms' current weights."""
 
     def apply(self, residual: Array, out: Array) -> None:
-        np.copyto(out, residual)
+        vectors.copy(residual, out)
 
 
 class OfMeanWeights(Preconditioner):
