@@ -31,8 +31,8 @@ def best_share(name: str) -> float:
     return min((0.6, 0.8, 1.0), key=lambda share: seconds(lambda: _peer(name, share)))
 
 
-def _peer(name: str, share: float) -> np.ndarray:
-    return qmm_peer.deblur(*problem(name), ALPHA, TOLERANCE, share)
+def _peer(name: str, share: float, trimmed: bool = True) -> np.ndarray:
+    return qmm_peer.deblur(*problem(name), ALPHA, TOLERANCE, share, trimmed)
 
 
 def _ours(name: str, form: str) -> np.ndarray:
@@ -51,10 +51,13 @@ def _accurate(name: str, x: np.ndarray) -> bool:
 
 
 def races() -> Iterator[Race]:
-    for job, name, form, target in (
-        ("Labat–Idier deblurring, `auto`", "labat-idier", "auto", 20),
-        ("the same, multiplicative with η = 0.5", "labat-idier", "multiplicative", 6),
-        ("512², 19×19 shake, unknown boundary", "shake", "auto", 8),
+    for job, name, form, trimmed, target in (
+        ("Labat–Idier deblurring, `auto`", "labat-idier", "auto", False, 12),
+        ("the same, multiplicative with η = 0.5", "labat-idier", "multiplicative", False, 6),
+        ("Labat–Idier deblurring, `auto`", "labat-idier", "auto", True, 20),
+        ("512², 19×19 shake, unknown boundary", "shake", "auto", True, 8),
     ):
-        ours, peer = partial(_ours, name, form), partial(_peer, name, best_share(name))
-        yield Race(job, "qmm", target, ours, peer, partial(_accurate, name))
+        ours, peer = partial(_ours, name, form), partial(_peer, name, best_share(name), trimmed)
+        yield Race(
+            job, "qmm, trimmed" if trimmed else "qmm", target, ours, peer, partial(_accurate, name)
+        )

@@ -18,7 +18,7 @@ from hqrestore.tuning import planner
 from hqrestore.tuning.request import Request
 
 Run = Callable[[], np.ndarray]
-_ROUNDS, _OURS_A_ROUND = 3, 3
+_FEWEST_ROUNDS, _MOST_ROUNDS, _SECONDS_A_RACE = 3, 9, 15
 
 
 @dataclass(frozen=True)
@@ -35,17 +35,22 @@ class Race:
 
 
 def print_races(races: Iterable[Race]) -> None:
-    print("| job | peer | ours, s | peer, s | ratio | target | ours, MB | peer, MB | transforms |")
-    print("|---|---|---|---|---|---|---|---|---|")
+    print(
+        "| job | peer | ours, s | peer, s | ratio | target | of best times | ours, MB | peer, MB "
+        "| transforms |"
+    )
+    print("|---" * 10 + "|")
     for race in races:
         for name, run in ("hqrestore", race.ours), (race.peer_name, race.peer):
             if not race.accurate(run()):  # This run also warms the caches.
                 raise SystemExit(f"{race.job}: {name} does not reach the accuracy asked for")
         our_times, peer_times = [], []
-        for _ in range(_ROUNDS):
+        while len(our_times) < _FEWEST_ROUNDS or (
+            len(our_times) < _MOST_ROUNDS and sum(peer_times) < _SECONDS_A_RACE
+        ):
             peer_times.append(seconds(race.peer))
             time.sleep(0.3)  # BLAS threads spin for a while after the peer's last product.
-            our_times += [seconds(race.ours) for _ in range(_OURS_A_ROUND)]
+            our_times.append(seconds(race.ours))
         ours, peer, costs = median(our_times), median(peer_times), "| | |"
         if race.in_process:
             with transform_clock() as spent:
@@ -54,6 +59,7 @@ def print_races(races: Iterable[Race]) -> None:
             costs = f"{megabytes(race.ours):.0f} | {megabytes(race.peer):.0f} | {share:.0%} |"
         missed = "" if peer / ours >= race.target else ", missed"
         figures = f"{ours:.3f} | {peer:.2f} | {peer / ours:.1f} | {race.target:g}{missed}"
+        figures += f" | {min(peer_times) / min(our_times):.1f}"
         print(f"| {race.job} | {race.peer_name} | {figures} | {costs}", flush=True)
 
 

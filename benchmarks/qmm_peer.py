@@ -54,13 +54,13 @@ class Blur:
 
 
 class Misfit(qmm.Objective):
-    """‖Ax − y‖². qmm's own `QuadObjective` applies AᵀA twice for each gradient."""
+    """‖Ax − y‖², trimmed: qmm's own `QuadObjective` applies AᵀA twice for each gradient."""
 
     def norm_mat_major(self, vecs: np.ndarray, point: np.ndarray) -> np.ndarray:
         return 2 * vecs.T @ vecs
 
 
-def terms(blur: Blur, y: np.ndarray, beta: float, alpha: float) -> list[qmm.Objective]:
+def terms(blur: Blur, y: np.ndarray, beta: float, alpha: float, trimmed: bool = True) -> list:
     differences = [
         qmm.Objective(
             lambda x, axis=axis: np.diff(x, axis=axis),
@@ -69,6 +69,12 @@ def terms(blur: Blur, y: np.ndarray, beta: float, alpha: float) -> list[qmm.Obje
         )
         for axis in (0, 1)
     ]
+    if not trimmed:  # The factors make its ½‖·‖² a whole one, in the curvature too.
+        forward, adjoint = (
+            (lambda x: 2**0.5 * blur.forward(x)),
+            (lambda r: 2**0.5 * blur.adjoint(r)),
+        )
+        return [qmm.QuadObjective(forward, adjoint, data=2**0.5 * y), *differences]
     return [Misfit(blur.forward, blur.adjoint, qmm.Square(), y, hyper=2), *differences]
 
 
@@ -81,6 +87,7 @@ def deblur(
     alpha: float,
     tolerance: float,
     share: float,
+    trimmed: bool = True,
 ) -> np.ndarray:
     """To ‖∇J‖/√N < tolerance. The preconditioner's constant is `share` times φ''(0)."""
     blur, constant = Blur(psf, y.shape, boundary), share * beta / alpha**0.5
@@ -102,7 +109,7 @@ def deblur(
 
     # qmm compares ‖∇J‖ with tol times N.
     tol = tolerance / start.size**0.5
-    return qmm.mmmg(terms(blur, y, beta, alpha), start, tol, 2000, precond=precondition).x
+    return qmm.mmmg(terms(blur, y, beta, alpha, trimmed), start, tol, 2000, precond=precondition).x
 
 
 def labat_idier(clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
