@@ -13,6 +13,9 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"reassoc", "contract", "nsz"},
     "no_cfunc_wrapper": True,
+    # A call that is left in would reach one copy of a helper in the process that compiled it and
+    # another in those that load the cache, and the two order their sums differently.
+    "forceinline": True,
 }
 
 
