@@ -231,6 +231,8 @@ def _refuse_logged_damage(log: list[logging.LogRecord]) -> None:
     for record in log:
         message = record.getMessage()
         tag = re.search(r"TiffTag (\d+)", message)
-        if record.levelno >= logging.ERROR and (not tag or int(tag[1]) in _LAYOUT_TAGS):
+        # Some versions log an unreadable tag as a mere warning.
+        broken = record.levelno >= logging.ERROR or "invalid value offset" in record.getMessage()
+        if broken and (not tag or int(tag[1]) in _LAYOUT_TAGS):
             cause = re.sub(r"<[^>]*> *", "", message)[:200]
             raise InputError(f"is truncated or damaged ({cause}); copy or export it again")
