@@ -19,7 +19,7 @@ def psnr(x: Array, reference: Array, peak: float) -> float:
 
 def snr(x: Array, reference: Array) -> float:
     """Chan and Liang's 10 log₁₀(‖reference − its mean‖² / ‖x − reference‖²), in dB."""
-    mean = np.broadcast_to(reference.mean(dtype=_wide(reference)), reference.shape)
+    mean: Array = np.broadcast_to(reference.mean(dtype=_wide(reference)), reference.shape)
     return _decibels(_squared_distance(mean, reference), _squared_distance(x, reference))
 
 

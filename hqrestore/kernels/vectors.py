@@ -4,8 +4,6 @@ BLAS would do most of this, but its threads spin and its float32 sums lose digit
 cheapest pass is shared out like the others, so that each part stays in its own core's cache.
 """
 
-from operator import imul
-
 import numpy as np
 
 from hqrestore.arrays import Array
@@ -28,7 +26,11 @@ def fill(x: Array, value: float) -> None:
 def scale(x: Array, factor: float) -> None:
     """x ← factor x."""
     flat = x.reshape(-1)
-    in_parts(lambda start, stop: imul(flat[start:stop], factor), x.size, x.size)
+
+    def work(start: int, stop: int) -> None:
+        flat[start:stop] *= factor
+
+    in_parts(work, x.size, x.size)
 
 
 def copy(source: Array, out: Array) -> None:

@@ -55,7 +55,7 @@ def _approach(measurement: Blurred | Mixed, model: Model, contrast: float) -> li
 
 def _nearly_whole(measurement: Measurement) -> bool:
     weights = measurement.weights
-    return weights is None or np.count_nonzero(weights) > _NEARLY_WHOLE * weights.size
+    return weights is None or int(np.count_nonzero(weights)) > _NEARLY_WHOLE * weights.size
 
 
 def _model(measurement: Measurement, request: Request, strength: float, contrast: float) -> Model:
