@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from hqrestore.kernels import transforms
+from hqrestore.kernels import spectral
 from hqrestore.model import Measurement
 from hqrestore.operators import sampling
 from hqrestore.solvers import Solver, solve_stages
@@ -86,9 +86,9 @@ def transform_clock() -> Iterator[list[float]]:
     def timed(function: Callable[..., None]) -> Callable[..., None]:
         return lambda *args, **options: spent.append(seconds(lambda: function(*args, **options)))
 
-    places = (transforms.RealFilter, "__call__"), (transforms.ComplexFilter, "__call__")
+    filters = spectral.StripFilter, spectral.PlainFilter, spectral.ComplexFilter
     with ExitStack() as stack:
-        for owner, name in (*places, (sampling, "in_place")):
+        for owner, name in (*((kind, "__call__") for kind in filters), (sampling, "in_place")):
             stack.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
         yield spent
 

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from hqrestore.arrays import Array, Shape
+from hqrestore.kernels.plans import fast_length
 
 _PRIOR_REACH = 16  # Pixels over which the prior alone carries a visible change.
 _SMOOTHING = 1e-2  # A typical weight of the squared gradient. Tiles are laid out before tuning.
@@ -35,7 +36,7 @@ def _filter_reach(psf: Array, axis: int) -> int:
     distance is a sum over the other axes' frequencies, so a sample of those will do."""
     psf = np.moveaxis(psf, axis, -1)
     width, across = psf.shape[-1], [n * (2 if psf.size < 10**5 else 1) for n in psf.shape[:-1]]
-    length = fft.next_fast_len(2 * _MOST_WIDTHS * width)
+    length = fast_length(2 * _MOST_WIDTHS * width)
     lines = (fft.fftn(psf, across, range(len(across))) if across else psf).reshape(-1, width)
     roughness = reduce(np.add.outer, map(_roughness, across), np.zeros(1)).reshape(-1, 1)
     step = len(lines) * length // _MOST_VALUES | 1

@@ -4,12 +4,13 @@ from functools import reduce
 from typing import Any
 
 import numpy as np
+from numpy import fft
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
-from hqrestore.kernels.transforms import Basis, FourierFilter, Grid, fast_shape
+from hqrestore.kernels.spectral import Filter, filter_for
+from hqrestore.kernels.transforms import Basis, Grid, fast_shape
 from hqrestore.operators.base import Operator, PerDtype
 from hqrestore.operators.separable import AxisFilter, Separable
 
@@ -60,8 +61,8 @@ class Convolution(Operator):
             return np.asarray(np.abs(transform(_wrapped(self.psf, grid.shape, np.float32))) ** 2)
         # The mean of |H|² over the signs of the frequencies is the cosine series of the PSF's
         # autocorrelation.
-        sizes = [2 * k - 1 for k in self.psf.shape]
-        power = fft.irfftn(np.abs(fft.rfftn(self.psf, sizes)) ** 2, sizes)
+        sizes, axes = [2 * k - 1 for k in self.psf.shape], range(self.psf.ndim)
+        power = fft.irfftn(np.abs(fft.rfftn(self.psf, sizes, axes)) ** 2, sizes, axes)
         for size, omega in zip(sizes, grid.frequencies(), strict=True):
             power = np.tensordot(power, np.cos(np.outer(fft.fftfreq(size) * size, omega)), (0, 0))
         return np.asarray(np.maximum(power, 0), np.float32)
@@ -79,7 +80,7 @@ class _ByTransform(Operator):
         self, psf: Array, origin: Shape, grid: Shape, extension: Separable | None = None
     ) -> None:
         self._psf, self._origin, self._grid, self._extension = psf, origin, grid, extension
-        self._work = PerDtype[tuple[FourierFilter, Array, Array]]()
+        self._work = PerDtype[tuple[Filter, Array, Array]]()
 
     def forward_into(self, x: Array, out: Array) -> None:
         transform, response, extended = self._work.get(x.dtype, self._prepare)
@@ -95,10 +96,11 @@ class _ByTransform(Operator):
         else:
             transform(y, response, out, add=True, conjugate=True)
 
-    def _prepare(self, dtype: np.dtype[Any]) -> tuple[FourierFilter, Array, Array]:
+    def _prepare(self, dtype: np.dtype[Any]) -> tuple[Filter, Array, Array]:
         response = fft.rfftn(_wrapped(self._psf, self._grid, dtype, self._origin))
         extended = np.empty(self._extension.output_shape if self._extension else 0, dtype)
-        return FourierFilter(self._grid, dtype), response, extended
+        transform = filter_for(Grid(Basis.FOURIER, self._grid), dtype)
+        return transform, transform.arrange(response), extended
 
 
 def _engine(psf: Array, shape: Shape, continued: list[tuple[int, int]], boundary: str) -> Operator:

@@ -6,11 +6,10 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.kernels.cosines import TAPS
-from hqrestore.kernels.transforms import Basis, Grid
+from hqrestore.kernels.transforms import Basis, Grid, cosine_matrix
 from hqrestore.operators.base import Operator
 from hqrestore.operators.separable import AxisFilter, Separable
 
@@ -41,7 +40,7 @@ class CosineBank(Operator):
         self.basis = Basis.FOURIER if periodic else Basis.COSINE
         side = TAPS if sum(n > 1 for n in sizes) < 3 else 3
         sides = [side if n > 1 or axis == len(sizes) - 1 else 1 for axis, n in enumerate(sizes)]
-        cosines = [fft.dct(np.eye(n), norm="ortho").T for n in sides]
+        cosines = [cosine_matrix(n) for n in sides]
         steps = zip(sides, spacing or (1,) * len(sizes), strict=True)
         squares = reduce(np.add.outer, [(np.arange(n) / (n * step)) ** 2 for n, step in steps])
         gains = np.sqrt(squares) ** _SLOPE

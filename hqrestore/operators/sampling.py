@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+import scipy
+from numpy import fft
 from numpy.typing import ArrayLike
-from scipy import fft
 
 from hqrestore.arrays import Array
 from hqrestore.errors import InputError
@@ -62,7 +63,7 @@ class FourierSampling(Operator):
         if maps.size:
             np.multiply(images[0], maps[1:], out=images[1:])
             images[0] *= maps[0]
-        in_place(fft.fftn, images, axes=self._axes, norm="ortho", workers=threads_for(images.size))
+        self._transform(images)
         np.take(images.reshape(self._coils, -1), self._sampled, axis=1, out=samples, mode="clip")
         out[0], out[1] = samples.real, samples.imag
 
@@ -73,7 +74,7 @@ class FourierSampling(Operator):
         np.negative(y[1], out=samples.imag)
         images.fill(0)
         images.reshape(self._coils, -1)[:, self._sampled] = samples
-        in_place(fft.fftn, images, axes=self._axes, norm="ortho", workers=threads_for(images.size))
+        self._transform(images)
         if maps.size:
             images *= maps
         for image in images[1:]:
@@ -97,6 +98,10 @@ class FourierSampling(Operator):
 
     def diagonal_in(self, basis: Basis) -> bool:
         return basis is self.basis and self._maps is None
+
+    def _transform(self, images: Array) -> None:
+        workers = threads_for(images.size)
+        in_place(scipy.fft.fftn, images, axes=self._axes, norm="ortho", workers=workers)
 
     def _prepare(self, dtype: np.dtype[Any]) -> tuple[Array, Array, Array]:
         kind = np.result_type(dtype, np.complex64)

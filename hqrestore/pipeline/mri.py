@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from hqrestore.acquisition import masks
 from hqrestore.acquisition.coils import estimate_coil_maps

@@ -9,9 +9,9 @@ import math
 from functools import reduce
 
 import numpy as np
-from scipy import fft
 
 from hqrestore.arrays import Array, Shape
+from hqrestore.kernels.transforms import cosine_matrix
 from hqrestore.model import Blurred, Mixed
 from hqrestore.tuning.levels import robust_deviation
 
@@ -84,7 +84,7 @@ def _coefficients(blocks: Array, trust: Array, shape: Shape) -> tuple[Array, Arr
 
     Under uneven weights the basis is made orthonormal again on the block's measured samples.
     """
-    cosines = reduce(np.kron, [fft.dct(np.eye(side), norm="ortho") for side in shape])
+    cosines = reduce(np.kron, [cosine_matrix(side).T for side in shape])
     frequency = reduce(np.add.outer, [(np.arange(side) / side) ** 2 for side in shape])
     basis = cosines[:, np.argsort(frequency.ravel(), kind="stable")]
     level = np.average(blocks, axis=1, weights=trust, keepdims=True)

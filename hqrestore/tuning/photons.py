@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from hqrestore.arrays import Array
 from hqrestore.model import Blurred, Measurement
@@ -87,7 +87,9 @@ def _variance_by_level(measurement: Measurement) -> tuple[float, Array, Array]:
         patches = patches[sliding_window_view(measurement.weights, window)[at].all(axes)]
     if not patches.size or not np.ptp(patches, axes).any():
         return 0.0, np.empty(0), np.empty(0)
-    energies = fft.dctn(patches, axes=axes, norm="ortho").reshape(len(patches), -1)[:, 1:] ** 2
+    energies = (
+        scipy.fft.dctn(patches, axes=axes, norm="ortho").reshape(len(patches), -1)[:, 1:] ** 2
+    )
     order = np.indices(window).sum(axis=0).ravel()[1:]
     fine = order >= np.median(order)
     levels, noise, detail = patches.mean(axes), energies[:, fine].mean(1), energies[:, ~fine].sum(1)

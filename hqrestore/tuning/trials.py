@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from hqrestore.arrays import Array
 from hqrestore.model import Measurement, Model

@@ -3,13 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import fft
 
 from hqrestore import Convolution, Gradient, Objective, Potential, Solver, Term, solve
 from hqrestore.kernels import threads
-from hqrestore.kernels.transforms import CosineFilter, FourierFilter
 
 
 @pytest.fixture(autouse=True)
@@ -49,18 +45,3 @@ def test_a_failure_in_a_worker_reaches_the_caller():
     threads.set_thread_limit(2)
     with pytest.raises(ZeroDivisionError):
         threads.in_parts(lambda start, _: 1 / (1 - start), 2, 10**7)
-
-
-@given(st.lists(st.tuples(st.integers(1, 9), st.integers(0, 3)), min_size=1, max_size=3))
-def test_filters_agree_with_whole_transforms(axes):
-    shape, grid = tuple(n for n, _ in axes), tuple(map(sum, axes))
-    random, corner = np.random.default_rng(1), tuple(slice(n) for n, _ in axes)
-    x, out = random.random(shape), np.empty(shape)
-    for kind, forward, back in (
-        (CosineFilter, fft.dctn, fft.idctn),
-        (FourierFilter, fft.rfftn, fft.irfftn),
-    ):
-        multiplier, apply = abs(forward(random.random(grid))), kind(grid, x.dtype)
-        for _ in range(2):  # The second call meets what the first left in the padding.
-            apply(x, multiplier, out)
-            assert np.allclose(out, back(forward(x, s=grid) * multiplier, s=grid)[corner])

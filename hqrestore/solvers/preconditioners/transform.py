@@ -6,14 +6,9 @@ from typing import Any
 import numpy as np
 
 from hqrestore.arrays import Array
-from hqrestore.kernels.transforms import Basis, ComplexFilter, CosineFilter, FourierFilter, Grid
+from hqrestore.kernels.spectral import filter_for
+from hqrestore.kernels.transforms import Basis, Grid
 from hqrestore.solvers.preconditioners.base import OfMeanWeights
-
-_FILTERS: dict[Basis, Any] = {
-    Basis.COSINE: CosineFilter,
-    Basis.FOURIER: FourierFilter,
-    Basis.COMPLEX_FOURIER: ComplexFilter,
-}
 
 
 class Transform(OfMeanWeights):
@@ -23,10 +18,10 @@ class Transform(OfMeanWeights):
         self, grid: Grid, powers: Sequence[Array], dtype: np.dtype[Any], exact: bool
     ) -> None:
         self.exact, self._grid, self._powers = exact, grid, powers
-        self._filter = _FILTERS[grid.basis](grid.shape, dtype)
-        coefficients = tuple(len(omega) for omega in grid.frequencies())
-        shape = np.broadcast_shapes((1, *coefficients), *(power.shape for power in powers))
+        self._filter = filter_for(grid, dtype)
+        shape = np.broadcast_shapes((1, *grid.coefficients), *(power.shape for power in powers))
         self._inverse = np.empty(shape, dtype)
+        self._multipliers: list[Any] = [None] * len(self._inverse)
 
     def _invert(self, means: Sequence[float]) -> None:
         total, largest = self._inverse, 0.0
@@ -39,12 +34,13 @@ class Transform(OfMeanWeights):
         # Dividing by less would only amplify rounding errors.
         np.maximum(total, np.finfo(total.dtype).eps * total.max() or 1, out=total)
         np.divide(1 / (largest or 1), total, out=total)
+        self._multipliers = list(map(self._filter.arrange, total, self._multipliers))
 
     def apply(self, residual: Array, out: Array) -> None:
         if self._grid.basis is Basis.COMPLEX_FOURIER:
-            self._filter(residual, self._inverse[0], out)
+            self._filter(residual, self._multipliers[0], out)
             return
         shape = (-1, *residual.shape[-len(self._grid.shape) :])
         planes, results = residual.reshape(shape), out.reshape(shape)
         for k, plane in enumerate(planes):
-            self._filter(plane, self._inverse[k % len(self._inverse)], results[k])
+            self._filter(plane, self._multipliers[k % len(self._multipliers)], results[k])
