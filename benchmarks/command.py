@@ -1,5 +1,6 @@
 """The whole command against a qmm script's whole process, on Labat and Idier's deblurring."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -9,11 +10,14 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 
+import hqrestore
 from benchmarks import deblur, pictures, qmm_peer
 from benchmarks.harness import Race
 
 
 def races() -> Iterator[Race]:
+    # pip does this when it installs a package, as it has for the peer, but not for a checkout.
+    compileall.compile_dir(hqrestore.__path__[0], quiet=1)
     with tempfile.TemporaryDirectory() as folder:
         source, result = Path(folder, "clean.png"), Path(folder, "result.png")
         iio.imwrite(source, np.round(255 * pictures.classic("boat512")).astype(np.uint8))

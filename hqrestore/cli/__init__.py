@@ -43,8 +43,7 @@ def _options(
 
 
 def main() -> None:
-    # Libraries make most of our objects as they load, and keep them. Searching those for cycles,
-    # again and again and once more at exit, would take a fifth of a short run.
+    # Searching for cycles again and again, and once more at exit, takes a fifth of a short run.
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     try:
         app(prog_name="hqrestore")

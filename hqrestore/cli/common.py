@@ -1,5 +1,6 @@
 """What the commands share: options, messages and exit statuses."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -33,6 +34,17 @@ def say(text: str) -> None:
 def short(path: str | Path) -> str:
     """The path from the working directory, if it lies below."""
     return printable(str(path).removeprefix(f"{Path.cwd()}{os.sep}"))
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Libraries keep the objects that they make as they load, so spare them the cycle collector."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

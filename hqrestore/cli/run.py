@@ -42,8 +42,9 @@ def run(
 
         config = load_config(config_path, overrides or ())
 
-        from hqrestore import batch
-        from hqrestore.cli.display import Display
+        with common.importing():
+            from hqrestore import batch
+            from hqrestore.cli.display import Display
 
         with Display(quiet).shown() as display:
             for notice in ignored_keys(config):

@@ -7,6 +7,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+from hqrestore.kernels.loading import load_lightly
+
 # Reordered sums let loops vectorise. NaN and infinity keep their meaning, so divergence shows.
 _OPTIONS = {
     "nogil": True,
@@ -27,6 +29,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     compiled: Callable[..., Any]
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        load_lightly(compiled)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
         compiled = numba.njit(**_OPTIONS)(function)
     return compiled
