@@ -8,13 +8,15 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 
-_SLAB_VALUES = 2**17
+_SLAB_VALUES = (
+    2**14
+)  # Larger temporaries come fresh from the system, which costs more than the sums.
 _SSIM_WINDOW = 7
 
 
-def psnr(x: Array, reference: Array, peak: float) -> float:
-    """10 log₁₀(peak² / mean |x − reference|²), in dB; infinite when they are equal."""
-    return _decibels(float(peak) ** 2 * x.size, _squared_distance(x, reference))
+def psnr(x: Array, reference: Array, peak: float, scale: float = 1.0) -> float:
+    """10 log₁₀(peak² / mean |scale x − reference|²), in dB; infinite when they are equal."""
+    return _decibels(float(peak) ** 2 * x.size, _squared_distance(x, reference, scale))
 
 
 def snr(x: Array, reference: Array) -> float:
@@ -84,12 +86,18 @@ def _scaled(values: Array, peak: float) -> Array:
     return scaled
 
 
-def _squared_distance(a: Array, b: Array) -> float:
+def _squared_distance(a: Array, b: Array, scale: float = 1.0) -> float:
+    """‖scale a − b‖²."""
     _check_shapes(a, b)
     if a.ndim > 1 and a[0].size > _SLAB_VALUES:
-        return sum(_squared_distance(*planes) for planes in zip(a, b, strict=True))
-    differences = (np.subtract(a[rows], b[rows], dtype=_wide(a, b)) for rows in _slabs(a))
-    return sum(float(np.square(np.abs(difference)).sum()) for difference in differences)
+        return sum(_squared_distance(u, v, scale) for u, v in zip(a, b, strict=True))
+    total = 0.0
+    for rows in _slabs(a):
+        difference = np.asarray(a[rows] * scale, _wide(a, b))
+        difference -= b[rows]
+        parts = difference.ravel().view(float)
+        total += float(np.einsum("i,i", parts, parts))
+    return total
 
 
 def _slabs(values: Array, overlap: int = 0) -> Iterator[slice]:

@@ -68,14 +68,13 @@ def solve_plane(
     """The restored plane in file units. It stops early if the monitor asks."""
     reference = None if scene.reference is None else scene.layout.planes(scene.reference)[number]
     scores: list[float | None] = []
-    peak = scene.peak
 
     def watch(record: Record, x: Array) -> bool:
         if reference is None:
             scores.append(None)
         else:
-            plane = comparable(scene.in_file_units(number, x), reference)
-            scores.append(metrics.psnr(plane, reference, peak))
+            plane = comparable(scene.planes[number].measurement.frame(x), reference)
+            scores.append(metrics.psnr(plane, reference, scene.peak, scene.scale))
         monitor.iteration(record)
         return monitor.stop_requested
 
