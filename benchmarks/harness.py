@@ -19,6 +19,7 @@ from hqrestore.tuning.request import Request
 
 Run = Callable[[], np.ndarray]
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SECONDS_A_RACE = 3, 9, 15
+_SECONDS_TO_SETTLE = 0.3
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,11 @@ def print_races(races: Iterable[Race]) -> None:
             len(our_times) < _MOST_ROUNDS and sum(peer_times) < _SECONDS_A_RACE
         ):
             peer_times.append(seconds(race.peer))
-            time.sleep(0.3)  # BLAS threads spin for a while after the peer's last product.
+            # BLAS threads spin for a while after the peer's last product. To wait idly would
+            # let a core fall asleep, which it does not before the peer's turn.
+            settled = time.perf_counter() + _SECONDS_TO_SETTLE
+            while race.in_process and time.perf_counter() < settled:
+                race.ours()
             our_times.append(seconds(race.ours))
         ours, peer, costs = median(our_times), median(peer_times), "| | |"
         if race.in_process:
