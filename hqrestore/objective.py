@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
+from hqrestore.kernels import vectors
 from hqrestore.terms import Curvature, Term
 
 
@@ -51,4 +52,6 @@ class Objective:
         """A checked copy of x."""
         if np.shape(x) != self.shape or np.iscomplexobj(x):
             raise InputError(f"x must be a real array of shape {self.shape}, not {np.shape(x)}")
-        return np.array(x, dtype, order="C")
+        point = vectors.zeros(self.shape, np.dtype(dtype))
+        point[...] = x
+        return point

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from hqrestore.arrays import Array, Shape
-from hqrestore.kernels import fourier, plans
+from hqrestore.kernels import fourier, plans, vectors
 from hqrestore.kernels.lanes import HALF, WIDTH
 from hqrestore.kernels.threads import in_parts, threads_for
 from hqrestore.kernels.transforms import Basis, Grid, in_place
@@ -88,11 +88,11 @@ class StripFilter(Filter):
         self._nothing, self._run_length = plans.nothing(dtype), WIDTH if self._cosine else HALF
         self._rows = math.prod(self._leading)
         strips, batches = -(-grid.coefficients[-1] // self._run_length), -(-self._rows // WIDTH)
-        self._strips = _aligned_zeros((strips, batches * WIDTH, WIDTH), dtype)
+        self._strips = vectors.zeros((strips, batches * WIDTH, WIDTH), dtype)
         self._row_tables: dict[Shape, Array] = {}
 
     def arrange(self, values: Array, out: Array | None = None) -> Array:
-        out = _aligned_zeros(self._strips.shape, self._strips.dtype) if out is None else out
+        out = vectors.zeros(self._strips.shape, self._strips.dtype) if out is None else out
         values, run = values.reshape(self._rows, -1), self._run_length
         whole, rest = divmod(values.shape[1], run)
         for left, part in enumerate((values.real, values.imag)[: 1 + np.iscomplexobj(values)]):
@@ -136,13 +136,6 @@ class StripFilter(Filter):
             inside[...] = np.arange(inside.size).reshape(leading)
             self._row_tables[leading] = table.reshape(-1, WIDTH)
         return self._row_tables[leading]
-
-
-def _aligned_zeros(shape: Shape, dtype: np.dtype[Any]) -> Array:
-    """No row of 16 then straddles two cache lines."""
-    memory = np.zeros(math.prod(shape) + WIDTH, dtype)
-    first = -memory.ctypes.data % 64 // memory.itemsize
-    return memory[first : first + math.prod(shape)].reshape(shape)
 
 
 def _corner(shape: Shape) -> tuple[slice, ...]:

@@ -4,18 +4,29 @@ BLAS would do most of this, but its threads spin and its float32 sums lose digit
 cheapest pass is shared out like the others, so that each part stays in its own core's cache.
 """
 
+import math
+from typing import Any
+
 import numpy as np
 
-from hqrestore.arrays import Array
+from hqrestore.arrays import Array, Shape
 from hqrestore.kernels.compiler import kernel
 from hqrestore.kernels.threads import in_parts
 
 # Short enough for a float32 sum to stay accurate and for a few blocks to fit the nearest cache.
 BLOCK = 2048
+_CACHE_LINE = 64
 
 
 def blocks(size: int) -> int:
     return -(-size // BLOCK)
+
+
+def zeros(shape: Shape, dtype: np.dtype[Any]) -> Array:
+    """They begin on a cache line, as NumPy's do not. A load that straddles two costs double."""
+    memory = np.zeros(math.prod(shape) + _CACHE_LINE // dtype.itemsize, dtype)
+    first = -memory.ctypes.data % _CACHE_LINE // dtype.itemsize
+    return memory[first : first + math.prod(shape)].reshape(shape)
 
 
 def fill(x: Array, value: float) -> None:

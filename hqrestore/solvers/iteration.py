@@ -35,7 +35,8 @@ class Iteration:
     def __init__(self, objective: Objective, x: Array, solver: Solver) -> None:
         self.x, self._theta = x, solver.theta
         self._terms = [t.workspace(x.dtype, solver.curvature(t)) for t in objective.terms]
-        self._gradient, self._direction, self._step = (np.zeros_like(x) for _ in range(3))
+        blanks = (vectors.zeros(x.shape, x.dtype) for _ in range(3))
+        self._gradient, self._direction, self._step = blanks
         self._bounds = Bounds(objective, x) if objective.bounded else None
         self._preconditioner = preconditioner_for(objective, solver, x)
         form = solver.form_for(objective)

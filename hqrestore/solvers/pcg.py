@@ -16,7 +16,8 @@ class TruncatedPCG:
 
     def __init__(self, like: Array, eta: float, most_steps: int) -> None:
         self._eta, self._most_steps = eta, most_steps
-        self._residual, self._search, self._work = (np.zeros_like(like) for _ in range(3))
+        blanks = (vectors.zeros(like.shape, like.dtype) for _ in range(3))
+        self._residual, self._search, self._work = blanks
 
     def solve(self, product: Map, precondition: Map, b: Array, d: Array) -> int:
         """Stop when ‖r‖ < eta ‖b‖. Returns the number of steps."""

@@ -22,7 +22,7 @@ class GeneralWorkspace(Workspace):
         self._operator, self._formula, self._beta = term.operator, term.potential.formula, term.beta
         self._data = None if term.data is None else np.require(term.data, dtype, ["C", "W", "A"])
         self._trust = term.trust(dtype, (groups, count))
-        self._values, self._work, self._step = (np.zeros(term.layout, dtype) for _ in range(3))
+        self._values, self._work, self._step = (vectors.zeros(term.layout, dtype) for _ in range(3))
         self._weights = self._majorant = np.empty((groups, count), dtype)
         if curvature.constant is not None:
             self._majorant = np.full((groups, count), term.beta * curvature.constant, dtype)

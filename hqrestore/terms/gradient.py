@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.kernels import vectors
 from hqrestore.kernels.curvature import add_incident_weights, diffuse, probe_differences
 from hqrestore.kernels.threads import in_parts
 from hqrestore.kernels.weights import weigh_differences
@@ -25,7 +26,7 @@ class GradientWorkspace(Workspace):
         self._rows = self._following.shape[1]
         self._shape = operator.channels, self._rows, operator.sizes[-1]
         self._gains = np.array([step**-2 for step in operator.spacing], dtype)
-        self._weights = self._majorant = np.empty((term.layout[0], *self._shape[1:]), dtype)
+        self._weights = self._majorant = vectors.zeros((term.layout[0], *self._shape[1:]), dtype)
         self._trust = term.trust(dtype, self._weights.shape)
         if curvature.constant is not None:
             self._majorant = np.full_like(self._weights, term.beta * curvature.constant)

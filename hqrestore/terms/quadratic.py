@@ -19,7 +19,7 @@ class QuadraticWorkspace(Workspace):
         self._operator, self.mean_weight = term.operator, 2 * term.beta
         self._data = None if term.data is None else np.require(term.data, dtype, ["C", "W", "A"])
         shape = term.operator.output_shape
-        self._pull, self._work, self._step = (np.zeros(shape, dtype) for _ in range(3))
+        self._pull, self._work, self._step = (vectors.zeros(shape, dtype) for _ in range(3))
         self._step_energy = self._pull_energy = 0.0
 
     def evaluate(self, x: Array, gradient: Array, *, advanced: bool = False) -> float:
