@@ -6,6 +6,7 @@ from typing import Any
 from hqrestore.batch import Outcome
 from hqrestore.batch.memory import in_units
 from hqrestore.cli.common import short
+from hqrestore.cli.tables import aligned
 
 
 def describe(outcome: Outcome) -> str:
@@ -47,10 +48,10 @@ def table(outcomes: list[Outcome], total: int) -> str:
     rows = [_row(outcome) for outcome in outcomes]
     names = [*dict.fromkeys(name for row in rows for name in row if name != "output"), "output"]
     cells = [names, *([row.get(name, "") for name in names] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
     counts = Counter(row["result"] for row in rows) + Counter({"not begun": total - len(rows)})
-    return "\n".join([*lines, ", ".join(f"{count} {kind}" for kind, count in counts.items())])
+    return "\n".join(
+        [aligned(cells), ", ".join(f"{count} {kind}" for kind, count in counts.items())]
+    )
 
 
 def _row(outcome: Outcome) -> dict[str, str]:
