@@ -26,13 +26,13 @@ Case = tuple[np.ndarray, np.ndarray | None, np.ndarray]
 
 
 def _simulated(blur: str) -> Iterator[Case]:
-    """Cropped from the larger scene. The noise levels take turns."""
+    """Every image at every noise level, cropped from the larger scene."""
     psf = BLURS[blur]
-    for turn, name in enumerate(IMAGES, list(BLURS).index(blur)):
+    for name, sigma in product(IMAGES, NOISES):
         scene, reach = pictures.classic(name), 0 if psf is None else len(psf) // 2
         seen = scene if psf is None else signal.fftconvolve(scene, psf, "valid")
         inside = slice(reach, len(scene) - reach)
-        yield pictures.noisy(seen, NOISES[turn % 3]), psf, scene[inside, inside]
+        yield pictures.noisy(seen, sigma), psf, scene[inside, inside]
 
 
 def _judge(case: Case, border: int) -> tuple[float, float, float]:

@@ -10,14 +10,14 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.kernels.compiler import kernel
 
-TAPS = 5
+TAPS = 4
 
 
 @kernel
 def _filter(line: Array, taps: Array, out: Array) -> None:
-    a, b, c, d, e = taps[0], taps[1], taps[2], taps[3], taps[4]
+    a, b, c, d = taps[0], taps[1], taps[2], taps[3]
     for i in range(len(out)):
-        out[i] = a * line[i] + b * line[i + 1] + c * line[i + 2] + d * line[i + 3] + e * line[i + 4]
+        out[i] = a * line[i] + b * line[i + 1] + c * line[i + 2] + d * line[i + 3]
 
 
 @kernel
@@ -45,14 +45,14 @@ def weigh_and_return(start: int, stop: int, lines: Array, taps: Array, w: Array)
         for channel in range(len(lines)):
             line = lines[channel, r]
             for k in range(len(taps)):
-                a, b, c, d, e = taps[k, 0], taps[k, 1], taps[k, 2], taps[k, 3], taps[k, 4]
+                a, b, c, d = taps[k, 0], taps[k, 1], taps[k, 2], taps[k, 3]
                 weights = w[k, r]
                 _filter(line, taps[k], output)
                 for i in range(len(output)):
                     output[i] *= weights[i]
                 for i in range(len(total)):
-                    near = e * padded[i] + d * padded[i + 1] + c * padded[i + 2]
-                    total[i] += near + b * padded[i + 3] + a * padded[i + 4]
+                    near = d * padded[i] + c * padded[i + 1]
+                    total[i] += near + b * padded[i + 2] + a * padded[i + 3]
             for i in range(len(total)):
                 line[i], total[i] = total[i], 0
 

@@ -26,7 +26,7 @@ class Band(NamedTuple):
 class CosineBank(Operator):
     """Every coefficient but the mean of the cosine transform of the block around each sample.
 
-    x is (channels, *axes). Blocks are 5 samples a side, or 3 in a stack. Each filter is scaled by
+    x is (channels, *axes). Blocks are 4 samples a side, or 3 in a stack. Each filter is scaled by
     a power of its frequency, which evens out the sizes of a natural picture's coefficients.
     """
 
@@ -44,11 +44,11 @@ class CosineBank(Operator):
         steps = zip(sides, spacing or (1,) * len(sizes), strict=True)
         squares = reduce(np.add.outer, [(np.arange(n) / (n * step)) ** 2 for n, step in steps])
         gains = np.sqrt(squares) ** _SLOPE
-        along = np.pad(cosines[-1], [(0, 0), ((TAPS - side) // 2,) * 2])
+        along = np.pad(cosines[-1], [(0, 0), (TAPS - side, 0)])
         self.bands = []
         for index in np.ndindex(*sides[:-1]):
             leading = [self._centred(sizes[a], cosines[a][k]) for a, k in enumerate(index)]
-            continued = AxisFilter(sizes[-1], (1.0,), TAPS // 2, TAPS // 2, self.boundary)
+            continued = AxisFilter(sizes[-1], (1.0,), TAPS // 2, (TAPS - 1) // 2, self.boundary)
             taps = (gains[index][:, None] * along)[gains[index] > 0]
             self.bands.append(Band(Separable([AxisFilter(shape[0]), *leading, continued]), taps))
         self._filters = [
@@ -60,7 +60,7 @@ class CosineBank(Operator):
         self.output_shape = (self.components, *shape)
 
     def _centred(self, size: int, taps: Array) -> AxisFilter:
-        return AxisFilter(size, taps, len(taps) // 2, len(taps) // 2, self.boundary)
+        return AxisFilter(size, taps, len(taps) // 2, (len(taps) - 1) // 2, self.boundary)
 
     def forward_into(self, x: Array, out: Array) -> None:
         for component, plane in zip(self._filters, out, strict=True):

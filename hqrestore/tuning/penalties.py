@@ -10,7 +10,7 @@ from hqrestore.tuning.request import Request, TermRequest
 WIDTH = 0.01  # Differences below this are smoothed as by a square, and those above count as edges.
 EDGE = 0.04  # A typical difference.
 
-DCT_SHARE = 0.15  # The dct prior's many filters each need only this much of a gradient's slope.
+DCT_SHARE = 0.24  # The dct prior's many filters each need only this much of a gradient's slope.
 
 
 def penalty(wanted: TermRequest, width: float, slope: float, edge: float) -> Penalty:

@@ -7,16 +7,17 @@ import numpy as np
 
 from hqrestore.model import Blurred, Mixed, Model
 from hqrestore.operators import Gradient
+from hqrestore.operators.cosines import CosineBank
 from hqrestore.solvers import Solver, solve
 from hqrestore.tuning import smooth
 from hqrestore.tuning.levels import contrast_of
 from hqrestore.tuning.penalties import DCT_SHARE, EDGE, WIDTH, penalty, slope_of
 from hqrestore.tuning.request import Plan, Request, Step, TermRequest
 
-_WIDTH_PER_DETAIL = 0.13  # Of the gradient's mean size: a busy picture has larger coefficients.
+_WIDTH_PER_DETAIL = 0.14  # Of the gradient's mean size: a busy picture has larger coefficients.
 _OTHERS_SHARE = 0.2  # Of the gradient's slope, for other priors beside this one.
 _START_CHANGE = 4e-4
-_ITERATIONS = 16  # Going on to the local minimum flattens faint texture again.
+_ITERATIONS = 24  # Going on to the local minimum flattens faint texture again.
 
 
 def choose(measurement: Blurred | Mixed, request: Request) -> Plan:
@@ -28,8 +29,8 @@ def choose(measurement: Blurred | Mixed, request: Request) -> Plan:
         plan = smooth.choose(measurement, replace(request, priors=(TermRequest(),)))
         noise, slope = plan.noise, plan.model.priors[0].beta
         width = max(_WIDTH_PER_DETAIL * _detail(measurement, plan), 1e-4 * contrast)
-    # Each sample lies in as many blocks as a block has samples: 25, or 27, but in a signal 5.
-    blocks = 5 if sum(n > 1 for n in measurement.operator.input_shape[1:]) < 2 else 1
+    # Each sample lies in as many blocks as a block has samples: 16 in an image.
+    blocks = 16 / CosineBank(measurement.operator.input_shape).block_size
     priors = []
     for wanted in request.priors:
         if wanted.operator == "dct":

@@ -11,8 +11,8 @@ from tests import dense
 
 def test_the_bank_is_the_cosine_transform_of_each_block():
     x = np.random.default_rng(0).random((1, 9, 8))
-    gains = np.hypot(*np.indices((5, 5)) / 5) ** 0.5
-    expected = (gains * fft.dctn(x[0, 2:7, 1:6], norm="ortho")).ravel()[1:]
+    gains = np.hypot(*np.indices((4, 4)) / 4) ** 0.5
+    expected = (gains * fft.dctn(x[0, 2:6, 1:5], norm="ortho")).ravel()[1:]
     assert np.allclose(CosineBank(x.shape).apply(x)[:, 0, 4, 3], expected)
 
 
