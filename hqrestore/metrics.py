@@ -93,7 +93,7 @@ def _squared_distance(a: Array, b: Array, scale: float = 1.0) -> float:
         return sum(_squared_distance(u, v, scale) for u, v in zip(a, b, strict=True))
     total = 0.0
     for rows in _slabs(a):
-        difference = np.asarray(a[rows] * scale, _wide(a, b))
+        difference: Array = np.asarray(a[rows] * scale, _wide(a, b))
         difference -= b[rows]
         parts = difference.ravel().view(float)
         total += float(np.einsum("i,i", parts, parts))

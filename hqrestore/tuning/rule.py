@@ -19,6 +19,10 @@ _EXCESS, _WHITEST_OVERSHOOT = (1.15, 2.0), (3.0, 0.25)
 # A picture's own grain passes for noise, so cross-validation may lower the choice by this much.
 _GRAIN = 2
 
+# Ghosts are told by a height that true detail seldom reaches, and are still plain to see there. So
+# the climb to that height, of so many rungs at most, is stretched.
+_MOST_AGAINST_GHOSTS, _OVERSHOOT = 6, 1.25
+
 
 def best_rung(trials: Trials, sigma: float, *, measured: bool, fine_sigma: float | None) -> float:
     """The rung to use, not a whole number as a rule.
@@ -41,7 +45,7 @@ def best_rung(trials: Trials, sigma: float, *, measured: bool, fine_sigma: float
         while start < _REACH and trials.impossible(start):
             start += 1
         if start:
-            return start
+            return _without_ghosts(trials, start)
         whitest = lowest(trials.colour, 0, -_REACH, _REACH)
         start = round(whitest) - 1
         excess = math.log(max(variance(start) / fine_sigma**2, 1))
@@ -49,9 +53,24 @@ def best_rung(trials: Trials, sigma: float, *, measured: bool, fine_sigma: float
     choice = lowest(risk, start, floor, _REACH)
     if measured and choice > floor:
         choice = lowest(cross_validation, round(choice), max(floor, choice - _GRAIN), choice)
-    while fine_sigma is not None and choice < 0 and trials.impossible(round(choice)):
+    if fine_sigma is None:
+        return choice
+    while choice < 0 and trials.impossible(round(choice)):
         choice = round(choice) + 1
-    return choice
+    return _without_ghosts(trials, choice)
+
+
+def _without_ghosts(trials: Trials, choice: float) -> float:
+    """`choice`, raised until the result's ghosts have faded."""
+    rung = first = round(choice)
+    while (height := trials.ghosts(rung)) > 1 and rung < min(first + _MOST_AGAINST_GHOSTS, _REACH):
+        rung += 1
+    if rung == first:
+        return choice
+    if height > 1:
+        return rung
+    before = trials.ghosts(rung - 1)
+    return choice + _OVERSHOOT * max(rung - (1 - height) / (before - height) - choice, 0)
 
 
 def lowest(score: Callable[[int], float], start: int, low: float, high: float) -> float:

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy import fft
 
 from hqrestore.arrays import Array
-from hqrestore.model import Measurement, Model
+from hqrestore.model import Blurred, Measurement, Model
 from hqrestore.solvers import Solver, solve
+from hqrestore.tuning.ghosts import Ghosts
 
 _PROBE_SIZE = 0.5  # Of the noise: small enough to be linear, large enough to outweigh solve errors.
 _FINEST_CHANGE, _COARSEST_CHANGE = 2e-5, 6e-4
@@ -67,6 +69,14 @@ class Trials:
             if darkest < -self._contrast / 2 and part.data.min() > -5 * self._sigma:
                 return True
         return False
+
+    def ghosts(self, rung: int) -> float:
+        """Above 1 if the result has echoes of edges where the data are flat. It needs a blur."""
+        return self._ghosts.height([fit.x for fit in self._fit(rung)])
+
+    @cached_property
+    def _ghosts(self) -> Ghosts:
+        return Ghosts(cast(Sequence[Blurred], self._parts), self._sigma, self._contrast)
 
     def freedom(self, rung: int) -> float:
         """The mean of ∂(Ax)ᵢ/∂yᵢ: the share of the noise that the fit follows. It is measured by

@@ -26,7 +26,7 @@ def representative_windows(
     reach = measurement.psfs[0].shape if measurement.psfs else (1,) * len(sizes)
     shape = _window_shape(sizes, reach, size / count)
     count = min(count, max(round(size / math.prod(shape)), 1))
-    if 2 * count * math.prod(shape) > math.prod(sizes):
+    if 2 * max(count * math.prod(shape), size) > math.prod(sizes):
         return [tuple(slice(0, n) for n in sizes)]
     windows = _candidates(sizes, shape)
     detail, known = np.array([_detail(measurement, window) for window in windows]).T

@@ -1,7 +1,7 @@
 import imageio.v3 as iio
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import ndimage, signal
 
 from hqrestore import restore
 from hqrestore.acquisition import noise, psfs
@@ -90,6 +90,21 @@ def test_a_psf_that_is_too_wide_does_not_send_the_picture_below_zero():
     data = noise.add_gaussian(seen + 0.02, 1e-4, 0)
     assert restore(data, halo, beta=1e-7).image.min() < -0.5 * data.max()
     assert np.quantile(restore(data, halo).image, 0.001) > -0.5 * data.max()
+
+
+def test_a_streak_of_the_wrong_length_still_gets_nearly_the_best_beta():
+    scene = iio.imread(ROOT / "sample_images/camera.png")[:200, 100:400] / 255
+    data = noise.add_gaussian(ndimage.convolve(scene, psfs.motion(21, 3)), 0.004, 0)
+    result = restore(data, psfs.motion(22.5))
+    for factor in (0.25, 4):
+        other = restore(data, psfs.motion(22.5), beta=factor * result.summary["beta"])
+        assert psnr(other.image, scene, 1) < psnr(result.image, scene, 1) + 0.5
+
+
+def test_the_really_blurred_clock_does_not_ring_at_the_frame():
+    photo = iio.imread(ROOT / "sample_images/clock_motion.png")
+    change = np.abs(restore(photo, psfs.motion(36)).image - photo)
+    assert max(np.quantile(side, 0.99) for side in (change[:, :40], change[:, -40:])) < 5
 
 
 def test_crops_pass_over_an_empty_background():
