@@ -2,6 +2,7 @@
 
 A spectrum is stored as strips[strip, row, 16], each strip a run of the last axis's coefficients.
 Along the other axes its lines then lie side by side in the lanes, and a strip fits the cache.
+`work` is a thread's own room: (4, more than the longest line or FFT, 16).
 """
 
 import math
@@ -33,6 +34,7 @@ _COS_25, _SIN_25 = math.cos(4 * math.pi / 5), math.sin(4 * math.pi / 5)
 def transform_rows(
     start: int,
     stop: int,
+    work: Array,
     plan: Plan,
     image: Array,
     rows: Array,
@@ -44,10 +46,7 @@ def transform_rows(
 
     `rows[batch, k]` is the image's row for each row of the strips, or −1 for one of zeros.
     """
-    width, span = image.shape[1], len(strips) * WIDTH
-    staged = np.zeros((WIDTH, span + WIDTH), image.dtype)
-    work = np.empty((3, max(span, len(plan.twiddles)), WIDTH), image.dtype)
-    line = work[2]
+    span, line, staged = len(strips) * WIDTH, work[2], work[3].reshape(WIDTH, -1)
     for batch in range(start, stop):
         if back:
             for strip in range(len(strips)):
@@ -55,26 +54,20 @@ def transform_rows(
         else:
             for k in range(WIDTH):
                 copy, row = staged[k], image[max(rows[batch, k], 0)]
-                if rows[batch, k] >= 0:
-                    for i in range(width):
-                        copy[i] = row[i]
-                else:
-                    for i in range(width):
-                        copy[i] = 0
+                width = len(row) if rows[batch, k] >= 0 else 0
+                for i in range(width):
+                    copy[i] = row[i]
+                copy[width:span] = 0
             for left in range(0, span, WIDTH):
                 _transpose(staged, 0, left, line, left, 0)
         _run(plan, line, 0, 1, work)
         if back:
-            for left in range(0, width, WIDTH):
+            for left in range(0, image.shape[1], WIDTH):
                 _transpose(line, left, 0, staged, 0, left)
             for k in range(WIDTH):
                 copy, row = staged[k], image[max(rows[batch, k], 0)]
-                if rows[batch, k] >= 0 and add:
-                    for i in range(width):
-                        row[i] += copy[i]
-                elif rows[batch, k] >= 0:
-                    for i in range(width):
-                        row[i] = copy[i]
+                for i in range(len(row) if rows[batch, k] >= 0 else 0):
+                    row[i] = row[i] + copy[i] if add else copy[i]
         else:
             for strip in range(len(strips)):
                 _transpose(line, strip * WIDTH, 0, strips[strip], batch * WIDTH, 0)
@@ -84,6 +77,7 @@ def transform_rows(
 def filter_strips(
     start: int,
     stop: int,
+    work: Array,
     plans: tuple[Plan, Plan],
     strips: Array,
     size: int,
@@ -96,8 +90,6 @@ def filter_strips(
 
     The first `size` rows of a strip are in use, and a line is `length` of them, `step` apart.
     """
-    longest = max(len(plans[0].twiddles), len(plans[1].twiddles))
-    work = np.empty((2, longest, WIDTH), strips.dtype)
     lines = size // length
     for number in range(start, stop):
         strip, line = strips[number // lines], number % lines

@@ -2,6 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -90,12 +92,16 @@ class StripFilter(Filter):
         strips, batches = -(-grid.coefficients[-1] // self._run_length), -(-self._rows // WIDTH)
         self._strips = vectors.zeros((strips, batches * WIDTH, WIDTH), dtype)
         self._row_tables: dict[Shape, Array] = {}
+        longest = max(strips * WIDTH, *(len(plan.twiddles) for plan, _ in self._plans))
+        self._new_room = partial(vectors.zeros, (4, longest + WIDTH, WIDTH), dtype)
+        self._rooms = [self._new_room() for _ in range(threads_for(self._size))]
 
     def arrange(self, values: Array, out: Array | None = None) -> Array:
         out = vectors.zeros(self._strips.shape, self._strips.dtype) if out is None else out
         values, run = values.reshape(self._rows, -1), self._run_length
         whole, rest = divmod(values.shape[1], run)
-        for left, part in enumerate((values.real, values.imag)[: 1 + np.iscomplexobj(values)]):
+        parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
+        for left, part in enumerate(parts):
             runs = out[:, : self._rows, left * run : (left + 1) * run].swapaxes(0, 1)
             runs[:, :whole] = part[:, : whole * run].reshape(self._rows, whole, run)
             runs[:, whole:, :rest] = part[:, None, whole * run :]
@@ -118,7 +124,7 @@ class StripFilter(Filter):
     def _along_rows(self, image: Array, *, back: bool, add: bool) -> None:
         rows, lines = self._row_table(image.shape[:-1]), image.reshape(-1, image.shape[-1])
         arguments = self._plans[-1][back], lines, rows, self._strips, back, add
-        in_parts(fourier.transform_rows, len(rows), self._size, *arguments)
+        in_parts(self._in_a_room, len(rows), self._size, fourier.transform_rows, *arguments)
 
     def _across_rows(
         self, axis: int, pair: tuple[plans.Plan, plans.Plan], multiplier: Array, action: int
@@ -126,7 +132,15 @@ class StripFilter(Filter):
         length, step = self._leading[axis], math.prod(self._leading[axis + 1 :])
         arguments = pair, self._strips, self._rows, length, step, multiplier, action
         lines = len(self._strips) * self._rows // length
-        in_parts(fourier.filter_strips, lines, self._size, *arguments)
+        in_parts(self._in_a_room, lines, self._size, fourier.filter_strips, *arguments)
+
+    def _in_a_room(self, start: int, stop: int, kernel: Callable[..., None], *rest: Any) -> None:
+        try:
+            room = self._rooms.pop()
+        except IndexError:  # The limit on threads has been raised.
+            room = self._new_room()
+        kernel(start, stop, room, *rest)
+        self._rooms.append(room)
 
     def _row_table(self, leading: Shape) -> Array:
         """Where the grid's rows lie in an image with these leading axes."""
