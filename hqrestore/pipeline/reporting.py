@@ -79,6 +79,8 @@ def _residual(scene: Scene, number: int, plane: Array, zoom: Window) -> Panel:
             slice((wide - n) // 2, n - (wide - n + 1) // 2)
             for wide, n in zip(x.shape, plane.shape, strict=True)
         )
+        if residual[inside].size < residual.size / 4:
+            return Panel(f"{title}, with x's edges continued", residual)
         whole, residual = residual, np.full_like(residual, np.nan)
         residual[inside] = whole[inside]
     return Panel(title, residual)

@@ -48,6 +48,14 @@ def test_the_residual_is_the_misfit_wherever_the_frame_decides_it(report, tmp_pa
     assert [panel.title[:4] for panel in sheet.instruments] == ["PSF,", "Mask"]
 
 
+def test_a_psf_as_large_as_the_picture_still_leaves_a_residual(report):
+    data = blocks(20, 20)
+    sheet, result = report(data, 'blur = { psf = "box", size = 19 }')
+    expected = data - ndimage.uniform_filter(result, 19, mode="nearest")
+    np.testing.assert_allclose(sheet.residual.plane[0], expected, atol=1e-2)
+    assert "edges continued" in sheet.residual.title
+
+
 def test_a_large_picture_has_the_residual_of_its_zoomed_part(report, monkeypatch):
     monkeypatch.setattr(reporting, "_MOST_TO_BLUR", 1000)
     data = blocks(70, 70)
