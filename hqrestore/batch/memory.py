@@ -120,7 +120,7 @@ def size_up(config: Config, source: Path) -> Sizing:
 def _solver_bytes(config: Config, ndim: int) -> int:
     """For each value of x, from counts of arrays measured with tracemalloc. They allow for weights
     on the data, which NaN or saturated pixels bring without the header's saying so."""
-    arrays = 19 + 8 * (ndim > 2) + _FORM_ARRAYS.get(config.solver.form, 0)
+    arrays = 20 + 7 * (ndim > 2) + _FORM_ARRAYS.get(config.solver.form, 0)
     for number, prior in enumerate(config.priors):
         arrays += _PRIOR_ARRAYS.get(prior.operator, 0) * max(ndim - 1, 1) + 6 * (number > 0)
     is_bounded = config.bounds.lower is not None or config.bounds.upper is not None

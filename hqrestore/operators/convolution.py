@@ -15,6 +15,7 @@ from hqrestore.operators.base import Operator, PerDtype
 from hqrestore.operators.separable import AxisFilter, Separable
 
 _BOUNDARIES = ("unknown", "reflect", "periodic", "zero")
+_BLOCK = 2**15
 _MOST_DIRECT_TAPS = 200  # Beyond this a transform is faster, even for a separable PSF.
 
 
@@ -57,8 +58,7 @@ class Convolution(Operator):
         if isinstance(self._engine, Separable):
             return self._engine.power(grid)
         if grid.basis is not Basis.COSINE:
-            transform = fft.rfftn if grid.basis is Basis.FOURIER else fft.fftn
-            return np.asarray(np.abs(transform(_wrapped(self.psf, grid.shape, np.float32))) ** 2)
+            return np.asarray(np.abs(_response(self.psf, grid, np.complex64)) ** 2)
         # The mean of |H|² over the signs of the frequencies is the cosine series of the PSF's
         # autocorrelation.
         sizes, axes = [2 * k - 1 for k in self.psf.shape], range(self.psf.ndim)
@@ -97,9 +97,10 @@ class _ByTransform(Operator):
             transform(y, response, out, add=True, conjugate=True)
 
     def _prepare(self, dtype: np.dtype[Any]) -> tuple[Filter, Array, Array]:
-        response = fft.rfftn(_wrapped(self._psf, self._grid, dtype, self._origin))
+        grid = Grid(Basis.FOURIER, self._grid)
+        response = _response(self._psf, grid, np.result_type(dtype, np.complex64), self._origin)
         extended = np.empty(self._extension.output_shape if self._extension else 0, dtype)
-        transform = filter_for(Grid(Basis.FOURIER, self._grid), dtype)
+        transform = filter_for(grid, dtype)
         return transform, transform.arrange(response), extended
 
 
@@ -136,9 +137,24 @@ def _is_symmetric(psf: Array) -> bool:
     return all(np.abs(odd - np.flip(odd, axis)).max() <= tolerance for axis in range(psf.ndim))
 
 
-def _wrapped(psf: Array, shape: Shape, dtype: Any, origin: Shape | None = None) -> Array:
+def _response(psf: Array, grid: Grid, dtype: Any, origin: Shape | None = None) -> Array:
+    """The PSF's Fourier coefficients. Only its own rows need a transform along the last axis, and
+    the other axes go a few columns at a time, since NumPy's transforms copy what they take."""
+    *origins, left = origin or (0,) * psf.ndim
+    rows = _wrapped(psf, (*psf.shape[:-1], grid.shape[-1]), (*[0] * len(origins), left))
+    rows = fft.rfft(rows) if grid.basis is Basis.FOURIER else fft.fft(rows)
+    response = np.empty(grid.coefficients, dtype)
+    step = max(_BLOCK * rows.shape[-1] // response.size, 1)
+    for first in range(0, rows.shape[-1], step):
+        block = rows[..., first : first + step]
+        block = _wrapped(block, (*grid.shape[:-1], block.shape[-1]), (*origins, 0))
+        response[..., first : first + step] = fft.fftn(block, axes=range(len(origins)))
+    return response
+
+
+def _wrapped(psf: Array, shape: Shape, origin: Shape) -> Array:
     """The PSF on a periodic grid, with `origin` at index 0."""
-    axes = zip(psf.shape, origin or (0,) * psf.ndim, shape, strict=True)
-    grid = np.zeros(shape, dtype)
-    np.add.at(grid, np.ix_(*[(np.arange(k) - o) % n for k, o, n in axes]), psf.astype(dtype))
+    axes = zip(psf.shape, origin, shape, strict=True)
+    grid = np.zeros(shape, psf.dtype)
+    np.add.at(grid, np.ix_(*[(np.arange(k) - o) % n for k, o, n in axes]), psf)
     return grid
