@@ -13,6 +13,7 @@ from hqrestore.terms import Term, Workspace
 # Positive definite. Over two axes, it is near 2 (DᵀD + 0.3)⁻¹ for first differences D.
 _SMOOTHING = (0.16, 0.4, 1.0, 0.4, 0.16)
 _HOLE = 0.4  # A pixel that is seen less than this share of the mean lies in a hole.
+_TOO_SMALL_TO_CUT = 50_000  # One pass over everything then costs less than the calls for each side.
 
 
 class WithMargin(Preconditioner):
@@ -38,7 +39,7 @@ class WithMargin(Preconditioner):
         full = float(seen.sum(dtype=float)) / trust.size or 1.0
         slabs = list(_slabs(blur.input_shape, blur.output_shape))
         inside = tuple(slice(n - m, m) for n, m in zip(seen.shape, blur.output_shape, strict=True))
-        if seen[inside].min(initial=full) < _HOLE * full:
+        if seen.size < _TOO_SMALL_TO_CUT or seen[inside].min(initial=full) < _HOLE * full:
             slabs = [(slice(None),)]
         self._slabs = []
         for slab in slabs:
