@@ -52,7 +52,7 @@ def _accurate(name: str, x: np.ndarray) -> bool:
 
 def races() -> Iterator[Race]:
     for job, name, form, trimmed, target in (
-        ("Labat–Idier deblurring, `auto`", "labat-idier", "auto", False, 12),
+        ("Labat–Idier deblurring, `auto`", "labat-idier", "auto", False, 20),
         ("the same, multiplicative with η = 0.5", "labat-idier", "multiplicative", False, 6),
         ("Labat–Idier deblurring, `auto`", "labat-idier", "auto", True, 20),
         ("512², 19×19 shake, unknown boundary", "shake", "auto", True, 8),
