@@ -22,6 +22,7 @@ _GRAIN = 2
 # Ghosts are told by a height that true detail seldom reaches, and are still plain to see there. So
 # the climb to that height, of so many rungs at most, is stretched.
 _MOST_AGAINST_GHOSTS, _OVERSHOOT = 6, 1.25
+_LASTING = 0.6  # A true PSF rings too when the noise is faint, but below this two rungs higher.
 
 
 def best_rung(trials: Trials, sigma: float, *, measured: bool, fine_sigma: float | None) -> float:
@@ -63,10 +64,10 @@ def best_rung(trials: Trials, sigma: float, *, measured: bool, fine_sigma: float
 def _without_ghosts(trials: Trials, choice: float) -> float:
     """`choice`, raised until the result's ghosts have faded."""
     rung = first = round(choice)
+    if trials.ghosts(first) <= 1 or trials.ghosts(first + 2) < _LASTING:
+        return choice
     while (height := trials.ghosts(rung)) > 1 and rung < min(first + _MOST_AGAINST_GHOSTS, _REACH):
         rung += 1
-    if rung == first:
-        return choice
     if height > 1:
         return rung
     before = trials.ghosts(rung - 1)

@@ -101,6 +101,15 @@ def test_a_streak_of_the_wrong_length_still_gets_nearly_the_best_beta():
         assert psnr(other.image, scene, 1) < psnr(result.image, scene, 1) + 0.5
 
 
+def test_the_ringing_of_a_true_psf_in_faint_noise_is_not_taken_for_ghosts():
+    scene, psf = np.full((128, 256), 0.9), psfs.motion(15)
+    scene[40:90, 80:180] = np.where(np.random.default_rng(0).random((50, 100)) < 0.2, 0.1, 0.9)
+    data = noise.add_gaussian(ndimage.convolve(scene, psf), 0.002, 0)
+    result = restore(data, psf)
+    sharper = restore(data, psf, beta=result.summary["beta"] / 2)
+    assert psnr(sharper.image, scene, 1) < psnr(result.image, scene, 1) + 1
+
+
 def test_the_really_blurred_clock_does_not_ring_at_the_frame():
     photo = iio.imread(ROOT / "sample_images/clock_motion.png")
     change = np.abs(restore(photo, psfs.motion(36)).image - photo)
