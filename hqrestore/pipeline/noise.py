@@ -38,7 +38,8 @@ def known_noise(config: Config, picture: Picture, number: int, planes: int) -> N
     impulses = noise.kind in ("salt-pepper", "random-impulse")
     black, white = _extremes(picture, config.input.degrade) if impulses else (0, picture.full_scale)
     if saturation == "auto":
-        level = math.inf if config.input.degrade else None
+        # Without noise, any flat area at the top piles up as a clipped one does.
+        level = math.inf if config.input.degrade or noise.kind == "none" else None
     else:
         level = math.inf if saturation == "none" else saturation
     sigma = 0.0 if noise.kind == "none" else sigma

@@ -45,7 +45,9 @@ def choose(measurement: Blurred | Mixed, request: Request) -> Plan:
         return Plan((Step(model),), noise)
     slope = bank.beta * slope_of(bank.potential, bank.potential.width) / (blocks * DCT_SHARE)
     first = replace(model, priors=(penalty(TermRequest(), WIDTH * contrast, slope, edge),))
-    return Plan((Step(first, change=_START_CHANGE), Step(model, _ITERATIONS)), noise)
+    # So faint a prior as exact data get moves slowly, and the dct steps would not make that up.
+    change = None if request.noise.kind == "none" else _START_CHANGE
+    return Plan((Step(first, change=change), Step(model, _ITERATIONS)), noise)
 
 
 def _detail(measurement: Blurred | Mixed, plan: Plan) -> float:

@@ -49,6 +49,14 @@ def test_a_dim_stack_beats_richardson_lucy_at_its_best():
     assert result.image.min() >= result.summary["config"]["noise"]["offset"] - 1e-6
 
 
+def test_the_flat_top_of_exact_data_is_not_taken_for_saturation():
+    scene, psf = blocks((96, 96)), psfs.motion(9)
+    scene[30:60, 30:70] = 2
+    result = restore(ndimage.convolve(scene, psf), psf, settings={"noise": {"kind": "none"}})
+    assert not any("saturated" in notice for notice in result.notices)
+    assert np.std(result.image - scene) < 0.02
+
+
 def test_saturated_highlights_do_not_ring():
     scene, psf = 0.8 * blocks((96, 96)), psfs.motion(9, 30)
     scene[20:23, 30:33], scene[48:84, 48:84] = 20, 2
