@@ -27,10 +27,14 @@ def describe(outcome: Outcome) -> str:
         for key, label in (("beta", "beta"), ("alpha", "alpha"), ("noise_sigma", "noise sigma"))
         if summary[key] is not None
     ]
+    if (noise := summary["config"]["noise"])["kind"] == "poisson":
+        chosen += [f"{key} = {_numbers(noise[key])}" for key in ("gain", "offset") if key in noise]
+    ending = (
+        "ended its schedule" if summary["stop_reason"] == "schedule" else summary["stop_reason"]
+    )
     lines = [
         ", ".join(chosen),
-        f"{summary['stop_reason']} after {summary['iterations']} iterations, "
-        f"{_seconds(summary):.2f} s",
+        f"{ending} after {summary['iterations']} iterations, {_seconds(summary):.2f} s",
     ]
     if summary.get("psnr") is not None:
         gain = "" if summary["isnr"] is None else f" ({summary['isnr']:+.2f} dB)"

@@ -82,6 +82,8 @@ def analyze(config: Config, monitor: Monitor) -> Analysis:
         notes.append("K, R and the bound are proved for a square data term only")
     elif forms["multiplicative"].bound > 1 - 1e-9:
         notes.append("the bound is 1 to rounding: A is all but singular and φ'' vanishes at edges")
+    if any(figures.observed_rate >= 1 for figures in forms.values()):
+        notes.append("an observed rate of 1 or more only shows that the solution was found roughly")
     powers = all(t.potential.name in ("lp", "hyperbolic", "square") for t in objective.terms)
     seconds = {}
     for form in (*FORMS, "newton", "auto"):

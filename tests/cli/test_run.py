@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import hqrestore
-from tests.support import blocks, command, summary_of
+from tests.support import ROOT, blocks, command, summary_of
 
 CONFIG = """
 [input]
@@ -179,3 +179,9 @@ def test_an_interrupted_run_keeps_its_iterate_and_can_go_on(config, number):
     first = read_log(config.parent / "clean.restored.log.csv")[0]
     assert float(first["psnr"]) == pytest.approx(float(log[-1]["psnr"]))
     assert resumed["psnr"] == pytest.approx(whole["psnr"], abs=0.05)
+
+
+def test_a_setting_that_has_no_effect_is_pointed_out_even_when_quiet(tmp_path):
+    settings = "--set=blur.path=kernel.npy", f"--set=output.path={tmp_path}/x.png"
+    outcome = command("run", ROOT / "configs/real_photo.toml", "--quiet", "--dry-run", *settings)
+    assert "warning: blur.path is ignored" in outcome.stderr
