@@ -8,9 +8,8 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 
-_SLAB_VALUES = (
-    2**14
-)  # Larger temporaries come fresh from the system, which costs more than the sums.
+# Larger temporaries come fresh from the system, which costs more than the sums.
+_SLAB_VALUES = 2**14
 _SSIM_WINDOW = 7
 
 

@@ -15,7 +15,7 @@ from hqrestore.operators.base import Operator, PerDtype
 from hqrestore.operators.separable import AxisFilter, Separable
 
 _BOUNDARIES = ("unknown", "reflect", "periodic", "zero")
-_BLOCK = 2**15
+_BLOCK = 2**15  # Coefficients of a PSF's spectrum that are found at a time.
 _MOST_DIRECT_TAPS = 200  # Beyond this a transform is faster, even for a separable PSF.
 
 

@@ -5,6 +5,7 @@ Weights are counted in rungs, each twice the one below. docs/tuning.md gives the
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -63,14 +64,15 @@ def best_rung(trials: Trials, sigma: float, *, measured: bool, fine_sigma: float
 
 def _without_ghosts(trials: Trials, choice: float) -> float:
     """`choice`, raised until the result's ghosts have faded."""
+    ghosts = cache(trials.ghosts)
     rung = first = round(choice)
-    if trials.ghosts(first) <= 1 or trials.ghosts(first + 2) < _LASTING:
+    if ghosts(first) <= 1 or ghosts(first + 2) < _LASTING:
         return choice
-    while (height := trials.ghosts(rung)) > 1 and rung < min(first + _MOST_AGAINST_GHOSTS, _REACH):
+    while (height := ghosts(rung)) > 1 and rung < min(first + _MOST_AGAINST_GHOSTS, _REACH):
         rung += 1
     if height > 1:
         return rung
-    before = trials.ghosts(rung - 1)
+    before = ghosts(rung - 1)
     return choice + _OVERSHOOT * max(rung - (1 - height) / (before - height) - choice, 0)
 
 
