@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 
 from benchmarks.harness import print_races
-from hqrestore.kernels.threads import available_cores
+from hqrestore.core.kernels.threads import available_cores
 
 RACES = ("deblur", "denoise", "impulse", "mri", "stack", "command")
 TABLES = ("scaling", "quality")

@@ -10,10 +10,10 @@ from unittest.mock import patch
 
 import numpy as np
 
-from hqrestore.kernels import spectral
+from hqrestore.core.kernels import spectral
+from hqrestore.core.operators import sampling
+from hqrestore.core.solvers import Solver, solve_stages
 from hqrestore.model import Measurement
-from hqrestore.operators import sampling
-from hqrestore.solvers import Solver, solve_stages
 from hqrestore.tuning import planner
 from hqrestore.tuning.request import Request
 

@@ -8,7 +8,8 @@ from sporco.admm.tvl1 import TVL1Deconv
 
 from benchmarks import pictures
 from benchmarks.harness import Race, ours_until
-from hqrestore.acquisition import noise, psfs
+from hqrestore.acquisition import noise
+from hqrestore.forward import psfs
 from hqrestore.metrics import snr
 from hqrestore.model import Blurred
 from hqrestore.tuning.request import Request, TermRequest

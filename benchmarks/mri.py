@@ -9,7 +9,7 @@ from sigpy.mri.app import TotalVariationRecon
 from benchmarks import pictures
 from benchmarks.harness import Race, ours_until
 from hqrestore import FourierSampling
-from hqrestore.acquisition import masks
+from hqrestore.forward import masks
 from hqrestore.metrics import psnr
 from hqrestore.model import Sampled
 from hqrestore.tuning.request import NoiseModel, Request, TermRequest

@@ -10,7 +10,7 @@ from skimage import restoration
 
 import hqrestore
 from benchmarks import pictures
-from hqrestore.acquisition import psfs
+from hqrestore.forward import psfs
 from hqrestore.metrics import psnr
 
 BORDER, PADDING = 22, 32

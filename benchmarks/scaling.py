@@ -7,8 +7,8 @@ import numpy as np
 from benchmarks import pictures
 from benchmarks.harness import transform_clock
 from hqrestore import Potential, Solver, solve
-from hqrestore.acquisition import psfs
-from hqrestore.kernels import threads
+from hqrestore.core.kernels import threads
+from hqrestore.forward import psfs
 from hqrestore.model import Blurred, Model, Penalty
 
 ITERATIONS = 20

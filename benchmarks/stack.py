@@ -7,7 +7,7 @@ from scipy import signal
 from skimage.restoration import richardson_lucy
 
 from benchmarks.harness import Race, ours_until
-from hqrestore.acquisition import psfs
+from hqrestore.forward import psfs
 from hqrestore.metrics import psnr
 from hqrestore.model import Blurred
 from hqrestore.tuning import planner

@@ -10,7 +10,7 @@ from scipy import signal
 import hqrestore
 from benchmarks import pictures
 from benchmarks.quality import BORDER, real_photos
-from hqrestore.acquisition import psfs
+from hqrestore.forward import psfs
 from hqrestore.metrics import psnr
 
 IMAGES = ("cameraman256", "house256", "peppers256", "barbara256", "bridge256", "goldhill256")

@@ -10,8 +10,8 @@ from hqrestore.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from hqrestore.api import restore, run
-    from hqrestore.objective import Objective
-    from hqrestore.operators import (
+    from hqrestore.core.objective import Objective
+    from hqrestore.core.operators import (
         Convolution,
         FourierSampling,
         Gradient,
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
         Identity,
         Matrix,
     )
+    from hqrestore.core.potentials import Potential
+    from hqrestore.core.solvers import Record, Solution, Solver, StopReason, solve
+    from hqrestore.core.terms import Term
     from hqrestore.pipeline import Result
-    from hqrestore.potentials import Potential
-    from hqrestore.solvers import Record, Solution, Solver, StopReason, solve
-    from hqrestore.terms import Term
 
 __version__ = "0.1.0"
 
@@ -48,11 +48,20 @@ __all__ = [
     "solve",
 ]
 
+_ROOMS = (
+    "core.potentials",
+    "core.operators",
+    "core.terms",
+    "core.objective",
+    "core.solvers",
+    "api",
+)
+
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `hqrestore --help` loads no numerical library."""
     if name in __all__:
-        for room in ("potentials", "operators", "terms", "objective", "solvers", "api"):
+        for room in _ROOMS:
             if hasattr(module := import_module(f"hqrestore.{room}"), name):
                 return getattr(module, name)
     raise AttributeError(f"module 'hqrestore' has no attribute {name!r}")

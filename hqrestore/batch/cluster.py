@@ -10,8 +10,8 @@ from typing import Any
 
 from hqrestore import __version__
 from hqrestore.batch.remote import Pending, Recorder, Remote, Reply, lost
+from hqrestore.core.kernels.threads import set_thread_limit
 from hqrestore.errors import InputError, RunError
-from hqrestore.kernels.threads import set_thread_limit
 from hqrestore.pipeline import Monitor
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import fft
 
 from hqrestore.arrays import Array, Shape
-from hqrestore.kernels.plans import fast_length
+from hqrestore.core.kernels.plans import fast_length
 
 _PRIOR_REACH = 16  # Pixels over which the prior alone carries a visible change.
 _SMOOTHING = 1e-2  # A typical weight of the squared gradient. Tiles are laid out before tuning.

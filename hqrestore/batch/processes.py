@@ -12,7 +12,7 @@ from typing import Any
 
 from hqrestore.batch.remote import Pending, Recorder, Remote, Reply, lost
 from hqrestore.batch.workers import Workers
-from hqrestore.kernels.threads import available_cores
+from hqrestore.core.kernels.threads import available_cores
 from hqrestore.pipeline import Monitor
 
 # Libraries read these as they load, which is before a new process runs any code of ours.

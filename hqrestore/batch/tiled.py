@@ -24,6 +24,7 @@ from hqrestore.batch.tiling import Tile, Tiling
 from hqrestore.batch.views import PlaneView
 from hqrestore.batch.workers import Workers
 from hqrestore.config import Config
+from hqrestore.core.solvers import StopReason
 from hqrestore.errors import RunError
 from hqrestore.files import check_output, check_writable, write_pieces
 from hqrestore.files.raw import RawArray, scratch_array
@@ -35,7 +36,6 @@ from hqrestore.pipeline.planes import Part, Tuned, solve_plane, starting_point
 from hqrestore.pipeline.requests import check_settings, steps_of
 from hqrestore.pipeline.run import for_source, forecast, result_of, write_records
 from hqrestore.pipeline.summary import summary_of
-from hqrestore.solvers import StopReason
 from hqrestore.tuning import planner
 
 _REPORT_PIXELS = 2**20

@@ -7,9 +7,9 @@ from contextlib import ExitStack, contextmanager, redirect_stdout
 from typing import Any
 
 from hqrestore.cli.common import say
-from hqrestore.kernels.compiler import announcing_compilation
+from hqrestore.core.kernels.compiler import announcing_compilation
+from hqrestore.core.solvers import Record
 from hqrestore.pipeline import Monitor
-from hqrestore.solvers import Record
 
 
 class Display(Monitor):

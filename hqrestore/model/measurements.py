@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hqrestore.arrays import Array
-from hqrestore.operators import (
+from hqrestore.core.operators import (
     Convolution,
     FourierSampling,
     Identity,

@@ -3,13 +3,13 @@
 import math
 from dataclasses import dataclass, field
 
+from hqrestore.core.objective import Objective
+from hqrestore.core.operators import Gradient, Hessian, Identity, Operator, Wavelet
+from hqrestore.core.operators.cosines import CosineBank
+from hqrestore.core.potentials import Potential
+from hqrestore.core.terms import Term
+from hqrestore.core.terms.pooled import PooledTerm
 from hqrestore.model.measurements import Measurement
-from hqrestore.objective import Objective
-from hqrestore.operators import Gradient, Hessian, Identity, Operator, Wavelet
-from hqrestore.operators.cosines import CosineBank
-from hqrestore.potentials import Potential
-from hqrestore.terms import Term
-from hqrestore.terms.pooled import PooledTerm
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hqrestore.acquisition import psfs
-from hqrestore.acquisition.measured import prepare_psf
 from hqrestore.arrays import Array
 from hqrestore.config import Blur
 from hqrestore.errors import InputError
 from hqrestore.files import read_kernel
+from hqrestore.forward import psfs
+from hqrestore.forward.measured_psfs import prepare_psf
 from hqrestore.pipeline.layout import Layout
 from hqrestore.pipeline.monitor import Monitor
 

@@ -1,6 +1,6 @@
 """How a run tells its caller what is going on, and learns that it should stop."""
 
-from hqrestore.solvers import Record
+from hqrestore.core.solvers import Record
 
 
 class Monitor:

@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 from numpy import fft
 
-from hqrestore.acquisition import masks
-from hqrestore.acquisition.coils import estimate_coil_maps
 from hqrestore.arrays import Array, Shape
 from hqrestore.config import Config, Sampling
+from hqrestore.core.operators import FourierSampling
 from hqrestore.errors import InputError
 from hqrestore.files import Picture, read_kspace
+from hqrestore.forward import masks
+from hqrestore.forward.coils import estimate_coil_maps
 from hqrestore.model import Sampled
-from hqrestore.operators import FourierSampling
 from hqrestore.pipeline.companions import read_mask, spread_mask
 from hqrestore.pipeline.layout import Layout
 from hqrestore.pipeline.monitor import Monitor

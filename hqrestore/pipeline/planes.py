@@ -8,11 +8,11 @@ import numpy as np
 from hqrestore import metrics
 from hqrestore.arrays import Array
 from hqrestore.config import Config
+from hqrestore.core.solvers import Record, StopReason, solve_stages
 from hqrestore.model import Measurement
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.requests import request_of, solver_of, steps_of
 from hqrestore.pipeline.scene import Scene
-from hqrestore.solvers import Record, StopReason, solve_stages
 from hqrestore.tuning import planner
 from hqrestore.tuning.request import Plan, Request, Step
 

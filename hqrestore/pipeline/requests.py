@@ -6,10 +6,10 @@ from dataclasses import fields, replace
 from typing import Any
 
 from hqrestore.config import Config, Fidelity, Prior, to_mapping
+from hqrestore.core.potentials import Potential
+from hqrestore.core.solvers import Solver
 from hqrestore.pipeline.noise import of_plane
 from hqrestore.pipeline.scene import Scene
-from hqrestore.potentials import Potential
-from hqrestore.solvers import Solver
 from hqrestore.tuning.request import Plan, Request, Step, TermRequest
 
 

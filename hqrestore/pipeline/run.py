@@ -8,6 +8,7 @@ import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.config import Config
+from hqrestore.core.solvers import Record, StopReason
 from hqrestore.errors import InputError
 from hqrestore.files import (
     Picture,
@@ -25,7 +26,6 @@ from hqrestore.pipeline.planes import Part, solve_scene
 from hqrestore.pipeline.requests import check_settings, resolved_config
 from hqrestore.pipeline.scene import Scene
 from hqrestore.pipeline.summary import log_table, summarise
-from hqrestore.solvers import Record, StopReason
 
 
 @dataclass(frozen=True, eq=False)

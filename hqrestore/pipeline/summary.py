@@ -8,10 +8,10 @@ import numpy as np
 from hqrestore import __version__, metrics
 from hqrestore.arrays import Array
 from hqrestore.config import Config
+from hqrestore.core.solvers import Record, StopReason
 from hqrestore.pipeline.planes import Part, comparable
 from hqrestore.pipeline.requests import one_or_each, resolved_config
 from hqrestore.pipeline.scene import Scene
-from hqrestore.solvers import Record, StopReason
 
 FORMAT_VERSION = 1
 

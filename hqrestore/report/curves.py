@@ -6,8 +6,8 @@ from itertools import groupby
 import numpy as np
 from matplotlib.axes import Axes
 
+from hqrestore.core.solvers import Record
 from hqrestore.report.panels import LINE
-from hqrestore.solvers import Record
 
 _MOST_CURVES = 12
 _MOST_STAGE_LABELS = 12

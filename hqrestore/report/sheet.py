@@ -10,9 +10,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from hqrestore.arrays import Array
+from hqrestore.core.solvers import Record
 from hqrestore.report.curves import show_curves
 from hqrestore.report.panels import Window, display_range, is_signal, show_picture
-from hqrestore.solvers import Record
 from hqrestore.text import printable
 
 _WIDTH, _HEADER, _CURVES = 14.0, 0.95, 2.5  # inches

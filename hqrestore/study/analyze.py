@@ -12,15 +12,15 @@ import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.config import Config
+from hqrestore.core.objective import Objective
+from hqrestore.core.potentials import Potential
+from hqrestore.core.solvers import Record, Solver, solve
+from hqrestore.core.terms import Term
 from hqrestore.errors import InputError
-from hqrestore.objective import Objective
 from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.requests import solver_of
-from hqrestore.potentials import Potential
-from hqrestore.solvers import Record, Solver, solve
 from hqrestore.study.problem import Problem
 from hqrestore.study.spectra import Matrix, Spectra
-from hqrestore.terms import Term
 
 FORMS = ("multiplicative", "additive")
 

@@ -9,11 +9,11 @@ import numpy as np
 from scipy import optimize
 
 from hqrestore.arrays import Array
-from hqrestore.objective import Objective
-from hqrestore.solvers import Record, Solution, Solver, StopReason
-from hqrestore.solvers.iteration import Move
-from hqrestore.solvers.stopping import StoppingRule
-from hqrestore.terms import Curvature
+from hqrestore.core.objective import Objective
+from hqrestore.core.solvers import Record, Solution, Solver, StopReason
+from hqrestore.core.solvers.iteration import Move
+from hqrestore.core.solvers.stopping import StoppingRule
+from hqrestore.core.terms import Curvature
 
 _MOST_BFGS_UNKNOWNS = 1024  # BFGS keeps a dense matrix.
 _SCIPY = {

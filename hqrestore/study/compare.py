@@ -11,11 +11,11 @@ from typing import Any
 
 from hqrestore.arrays import Array
 from hqrestore.config import Config, to_mapping, with_overrides
+from hqrestore.core.solvers import Record, Solution
 from hqrestore.errors import InputError
 from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.requests import solver_of
 from hqrestore.pipeline.summary import scores
-from hqrestore.solvers import Record, Solution
 from hqrestore.study import baselines
 from hqrestore.study.problem import Problem
 

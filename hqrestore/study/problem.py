@@ -6,16 +6,16 @@ from pathlib import Path
 
 from hqrestore.arrays import Array
 from hqrestore.config import Config, matching_paths
+from hqrestore.core.kernels.compiler import announcing_compilation
+from hqrestore.core.objective import Objective
+from hqrestore.core.solvers import Solution, Solver, solve_stages
 from hqrestore.errors import InputError
 from hqrestore.files import check_writable
-from hqrestore.kernels.compiler import announcing_compilation
-from hqrestore.objective import Objective
 from hqrestore.pipeline import Monitor, Scene
 from hqrestore.pipeline.load import load_scene
 from hqrestore.pipeline.outputs import Outputs, files_read
 from hqrestore.pipeline.planes import Tuned, starting_point, tune_plane
 from hqrestore.pipeline.requests import steps_of
-from hqrestore.solvers import Solution, Solver, solve_stages
 
 _WORTH_REPEATING = 0.5  # Seconds. In a shorter solve, loading the kernels would show.
 

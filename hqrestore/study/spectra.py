@@ -9,10 +9,10 @@ from scipy import linalg
 from scipy.sparse.linalg import lobpcg
 
 from hqrestore.arrays import Array
-from hqrestore.objective import Objective
-from hqrestore.solvers import Solver
-from hqrestore.solvers.preconditioners import preconditioner_for
-from hqrestore.terms import Workspace
+from hqrestore.core.objective import Objective
+from hqrestore.core.solvers import Solver
+from hqrestore.core.solvers.preconditioners import preconditioner_for
+from hqrestore.core.terms import Workspace
 
 _MOST_DENSE_UNKNOWNS, _STEPS = 1300, 60
 Matrix = Array | Callable[[Array], Array]  # Itself, or its product with a block of columns.

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.core.operators.separable import AxisFilter, Separable
 from hqrestore.model import Blurred
-from hqrestore.operators.separable import AxisFilter, Separable
 
 _LEAST_WINDOW = 9
 _CALM = 1.5  # Times the noise's variance: what blurring the data again may take from a calm place.

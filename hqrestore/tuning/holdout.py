@@ -8,9 +8,9 @@ from functools import cache
 
 import numpy as np
 
+from hqrestore.core.potentials import Potential
+from hqrestore.core.solvers import Solver, solve
 from hqrestore.model import Blurred, Mixed, Model
-from hqrestore.potentials import Potential
-from hqrestore.solvers import Solver, solve
 from hqrestore.tuning.penalties import EDGE, WIDTH, penalty, potential_of, slope_of, stand_in
 from hqrestore.tuning.request import Request, TermRequest
 from hqrestore.tuning.rule import lowest

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.core.potentials import Potential
+from hqrestore.core.solvers import Solver, solve
 from hqrestore.model import Blurred, Mixed, Model, Penalty
-from hqrestore.potentials import Potential
-from hqrestore.solvers import Solver, solve
 from hqrestore.tuning.noise import estimate_sigma
 from hqrestore.tuning.request import NoiseModel
 

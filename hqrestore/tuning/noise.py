@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
-from hqrestore.kernels.transforms import cosine_matrix
+from hqrestore.core.kernels.transforms import cosine_matrix
 from hqrestore.model import Blurred, Mixed
 from hqrestore.tuning.levels import robust_deviation
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from hqrestore.core.potentials import Potential
 from hqrestore.model import Penalty
-from hqrestore.potentials import Potential
 from hqrestore.tuning.request import Request, TermRequest
 
 # As shares of the picture's contrast:

@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
+from hqrestore.core.potentials import Potential
 from hqrestore.model import Blurred, Measurement, Mixed
-from hqrestore.potentials import Potential
 from hqrestore.tuning import impulses, photons, saturation, smooth, sparse, texture
 from hqrestore.tuning.request import NoiseModel, Plan, Request, TermRequest
 

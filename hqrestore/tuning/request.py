@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+from hqrestore.core.solvers import Stage
 from hqrestore.model import Measurement, Model
-from hqrestore.solvers import Stage
 
 
 @dataclass(frozen=True)

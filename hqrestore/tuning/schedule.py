@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from hqrestore.core.potentials import Potential
 from hqrestore.model import Model
-from hqrestore.potentials import Potential
 from hqrestore.tuning.request import Step
 
 

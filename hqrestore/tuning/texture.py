@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from hqrestore.core.operators import Gradient
+from hqrestore.core.operators.cosines import CosineBank
+from hqrestore.core.solvers import Solver, solve
 from hqrestore.model import Blurred, Mixed, Model
-from hqrestore.operators import Gradient
-from hqrestore.operators.cosines import CosineBank
-from hqrestore.solvers import Solver, solve
 from hqrestore.tuning import smooth
 from hqrestore.tuning.levels import contrast_of
 from hqrestore.tuning.penalties import DCT_SHARE, EDGE, WIDTH, penalty, slope_of

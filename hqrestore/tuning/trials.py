@@ -10,8 +10,8 @@ import numpy as np
 from numpy import fft
 
 from hqrestore.arrays import Array
+from hqrestore.core.solvers import Solver, solve
 from hqrestore.model import Blurred, Measurement, Model
-from hqrestore.solvers import Solver, solve
 from hqrestore.tuning.ghosts import Ghosts
 
 _PROBE_SIZE = 0.5  # Of the noise: small enough to be linear, large enough to outweigh solve errors.

@@ -4,10 +4,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hqrestore.acquisition import psfs
 from hqrestore.batch.halo import wanted_halo
 from hqrestore.batch.memory import _group_limits
 from hqrestore.batch.tiling import choose_tiling
+from hqrestore.forward import psfs
 
 
 @given(

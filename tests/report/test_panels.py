@@ -5,11 +5,11 @@ import pytest
 from matplotlib.figure import Figure
 from PIL import Image
 
+from hqrestore.core.solvers import Record
 from hqrestore.errors import RunError
 from hqrestore.report.curves import show_curves
 from hqrestore.report.panels import display_range, save_figure, show_picture
 from hqrestore.report.zoom import busiest_window
-from hqrestore.solvers import Record
 
 pytestmark = pytest.mark.filterwarnings("error")
 

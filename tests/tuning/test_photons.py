@@ -4,7 +4,8 @@ from scipy import ndimage
 from skimage.restoration import richardson_lucy
 
 from hqrestore import restore
-from hqrestore.acquisition import noise, psfs
+from hqrestore.acquisition import noise
+from hqrestore.forward import psfs
 from hqrestore.model import Blurred
 from hqrestore.tuning import photons
 from hqrestore.tuning.request import NoiseModel

@@ -4,7 +4,8 @@ import pytest
 from scipy import ndimage, signal
 
 from hqrestore import restore
-from hqrestore.acquisition import noise, psfs
+from hqrestore.acquisition import noise
+from hqrestore.forward import psfs
 from hqrestore.metrics import psnr
 from hqrestore.model import Blurred
 from hqrestore.tuning.noise import estimate_sigma

@@ -1,0 +1,1 @@
+"""The numerical core: solvers, objectives, terms, potentials, operators and their kernels."""

@@ -1,0 +1,54 @@
+"""How kernels are compiled, and how a caller hears of it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numba
+from numba.core import event
+
+from hqrestore.core.kernels.loading import load_lightly
+
+# Reordered sums let loops vectorise. NaN and infinity keep their meaning, so divergence shows.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+    # A call that is left in would reach one copy of a helper in the process that compiled it and
+    # another in those that load the cache, and the two order their sums differently.
+    "forceinline": True,
+}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use and cache on disk.
+
+    numba notices changes to a kernel's own file only, so a kernel calls none in another file.
+    """
+    compiled: Callable[..., Any]
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        load_lightly(compiled)
+    except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
+        compiled = numba.njit(**_OPTIONS)(function)
+    return compiled
+
+
+@contextmanager
+def announcing_compilation(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if a kernel has to be compiled rather than loaded from the cache."""
+
+    class FirstCompilation(event.Listener):  # type: ignore[misc]
+        announced = False
+
+        def on_start(self, _: object) -> None:
+            if not self.announced:
+                self.announced = True
+                announce()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", FirstCompilation()):
+        yield

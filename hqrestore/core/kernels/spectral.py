@@ -1,0 +1,156 @@
+"""Filters applied through a transform: out = crop(T⁻¹(multiplier · T(x padded with zeros)))."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import scipy
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.core.kernels import fourier, plans, vectors
+from hqrestore.core.kernels.lanes import HALF, WIDTH
+from hqrestore.core.kernels.threads import in_parts, threads_for
+from hqrestore.core.kernels.transforms import Basis, Grid, in_place
+
+_LONGEST_LINE = 2**14  # Sixteen longer ones would not fit the cache.
+
+
+def filter_for(grid: Grid, dtype: np.dtype[Any]) -> "Filter":
+    """Our kernels are twice as fast as SciPy's, but need lines enough to fill their lanes."""
+    if grid.basis is Basis.COMPLEX_FOURIER:
+        return ComplexFilter(grid, dtype)
+    wide = min(math.prod(grid.shape[:-1]), grid.shape[-1]) >= WIDTH
+    suits = wide and max(grid.shape) <= _LONGEST_LINE
+    return StripFilter(grid, dtype) if suits else PlainFilter(grid, dtype)
+
+
+class Filter(ABC):
+    """Arrays are contiguous, and of the dtype that it was made for."""
+
+    @abstractmethod
+    def arrange(self, values: Array, out: Array | None = None) -> Array:
+        """Factors for the grid's coefficients as a multiplier, in an earlier one if it is given."""
+
+    @abstractmethod
+    def __call__(
+        self, x: Array, multiplier: Array, out: Array, *, add: bool = False, conjugate: bool = False
+    ) -> None:
+        """Set or add to `out`. `conjugate` gives the adjoint."""
+
+
+class PlainFilter(Filter):
+    def __init__(self, grid: Grid, dtype: np.dtype[Any]) -> None:
+        self._grid = grid
+
+    def arrange(self, values: Array, out: Array | None = None) -> Array:
+        return values
+
+    def __call__(
+        self, x: Array, multiplier: Array, out: Array, *, add: bool = False, conjugate: bool = False
+    ) -> None:
+        fft, shape, workers = scipy.fft, self._grid.shape, threads_for(x.size)
+        cosine = self._grid.basis is Basis.COSINE
+        forward, inverse = (fft.dctn, fft.idctn) if cosine else (fft.rfftn, fft.irfftn)
+        spectrum = forward(x, s=shape, workers=workers)
+        spectrum *= multiplier.conj() if conjugate else multiplier
+        result = inverse(spectrum, s=shape, workers=workers, overwrite_x=True)[_corner(out.shape)]
+        out[...] = out + result if add else result
+
+
+class ComplexFilter(PlainFilter):
+    """For a complex image held as two channels, without padding."""
+
+    def __init__(self, grid: Grid, dtype: np.dtype[Any]) -> None:
+        self._image = np.empty(grid.shape, np.result_type(dtype, np.complex64))
+
+    def __call__(
+        self, x: Array, multiplier: Array, out: Array, *, add: bool = False, conjugate: bool = False
+    ) -> None:
+        image, workers = self._image, threads_for(self._image.size)
+        image.real, image.imag = x
+        in_place(scipy.fft.fftn, image, workers=workers)
+        image *= multiplier.conj() if conjugate else multiplier
+        in_place(scipy.fft.ifftn, image, workers=workers)
+        for channel, part in zip(out, (image.real, image.imag), strict=True):
+            channel[...] = channel + part if add else part
+
+
+class StripFilter(Filter):
+    """Threads first take rows and transform the last axis, then take strips for the others. Along
+    the first axis, one visit does the transform, the product and the inverse."""
+
+    def __init__(self, grid: Grid, dtype: np.dtype[Any]) -> None:
+        *self._leading, width = grid.shape
+        self._cosine, self._size = grid.basis is Basis.COSINE, math.prod(grid.shape)
+        along, across = (plans.cosine,) * 2 if self._cosine else (plans.real_fourier, plans.fourier)
+        self._plans = [*(across(n, dtype) for n in self._leading), along(width, dtype)]
+        self._nothing, self._run_length = plans.nothing(dtype), WIDTH if self._cosine else HALF
+        self._rows = math.prod(self._leading)
+        strips, batches = -(-grid.coefficients[-1] // self._run_length), -(-self._rows // WIDTH)
+        self._strips = vectors.zeros((strips, batches * WIDTH, WIDTH), dtype)
+        self._row_tables: dict[Shape, Array] = {}
+        longest = max(strips * WIDTH, *(len(plan.twiddles) for plan, _ in self._plans))
+        self._new_room = partial(vectors.zeros, (4, longest + WIDTH, WIDTH), dtype)
+        self._rooms = [self._new_room() for _ in range(threads_for(self._size))]
+
+    def arrange(self, values: Array, out: Array | None = None) -> Array:
+        out = vectors.zeros(self._strips.shape, self._strips.dtype) if out is None else out
+        values, run = values.reshape(self._rows, -1), self._run_length
+        whole, rest = divmod(values.shape[1], run)
+        parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
+        for left, part in enumerate(parts):
+            runs = out[:, : self._rows, left * run : (left + 1) * run].swapaxes(0, 1)
+            runs[:, :whole] = part[:, : whole * run].reshape(self._rows, whole, run)
+            runs[:, whole:, :rest] = part[:, None, whole * run :]
+        return out
+
+    def __call__(
+        self, x: Array, multiplier: Array, out: Array, *, add: bool = False, conjugate: bool = False
+    ) -> None:
+        action = fourier.CONJUGATE if conjugate else fourier.COMPLEX
+        action = fourier.BY_PARTS if self._cosine else action
+        middle, none = range(1, len(self._leading)), multiplier[:0]
+        self._along_rows(x, back=False, add=False)
+        for axis in middle:
+            self._across_rows(axis, (self._plans[axis][0], self._nothing), none, action)
+        self._across_rows(0, self._plans[0], multiplier, action)
+        for axis in middle:
+            self._across_rows(axis, (self._nothing, self._plans[axis][1]), none, action)
+        self._along_rows(out, back=True, add=add)
+
+    def _along_rows(self, image: Array, *, back: bool, add: bool) -> None:
+        rows, lines = self._row_table(image.shape[:-1]), image.reshape(-1, image.shape[-1])
+        arguments = self._plans[-1][back], lines, rows, self._strips, back, add
+        in_parts(self._in_a_room, len(rows), self._size, fourier.transform_rows, *arguments)
+
+    def _across_rows(
+        self, axis: int, pair: tuple[plans.Plan, plans.Plan], multiplier: Array, action: int
+    ) -> None:
+        length, step = self._leading[axis], math.prod(self._leading[axis + 1 :])
+        arguments = pair, self._strips, self._rows, length, step, multiplier, action
+        lines = len(self._strips) * self._rows // length
+        in_parts(self._in_a_room, lines, self._size, fourier.filter_strips, *arguments)
+
+    def _in_a_room(self, start: int, stop: int, kernel: Callable[..., None], *rest: Any) -> None:
+        try:
+            room = self._rooms.pop()
+        except IndexError:  # The limit on threads has been raised.
+            room = self._new_room()
+        kernel(start, stop, room, *rest)
+        self._rooms.append(room)
+
+    def _row_table(self, leading: Shape) -> Array:
+        """Where the grid's rows lie in an image with these leading axes."""
+        if leading not in self._row_tables:
+            table = np.full(self._strips.shape[1], -1)
+            inside = table[: self._rows].reshape(self._leading)[_corner(leading)]
+            inside[...] = np.arange(inside.size).reshape(leading)
+            self._row_tables[leading] = table.reshape(-1, WIDTH)
+        return self._row_tables[leading]
+
+
+def _corner(shape: Shape) -> tuple[slice, ...]:
+    return tuple(slice(n) for n in shape)

@@ -1,0 +1,138 @@
+"""Whole-array arithmetic in place. Arrays are contiguous and share one dtype.
+
+BLAS would do most of this, but its threads spin and its float32 sums lose digits. Even the
+cheapest pass is shared out like the others, so that each part stays in its own core's cache.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.core.kernels.compiler import kernel
+from hqrestore.core.kernels.threads import in_parts
+
+# Short enough for a float32 sum to stay accurate and for a few blocks to fit the nearest cache.
+BLOCK = 2048
+_CACHE_LINE = 64
+
+
+def blocks(size: int) -> int:
+    return -(-size // BLOCK)
+
+
+def zeros(shape: Shape, dtype: np.dtype[Any]) -> Array:
+    """They begin on a cache line, as NumPy's do not. A load that straddles two costs double."""
+    memory = np.zeros(math.prod(shape) + _CACHE_LINE // dtype.itemsize, dtype)
+    first = -memory.ctypes.data % _CACHE_LINE // dtype.itemsize
+    return memory[first : first + math.prod(shape)].reshape(shape)
+
+
+def fill(x: Array, value: float) -> None:
+    """x ← value."""
+    in_parts(lambda start, stop: x.reshape(-1)[start:stop].fill(value), x.size, x.size)
+
+
+def scale(x: Array, factor: float) -> None:
+    """x ← factor x."""
+    flat = x.reshape(-1)
+
+    def work(start: int, stop: int) -> None:
+        flat[start:stop] *= factor
+
+    in_parts(work, x.size, x.size)
+
+
+def copy(source: Array, out: Array) -> None:
+    """out ← source."""
+    flat, target = source.reshape(-1), out.reshape(-1)
+    in_parts(
+        lambda start, stop: np.copyto(target[start:stop], flat[start:stop]), out.size, out.size
+    )
+
+
+def dot(x: Array, y: Array) -> float:
+    """x · y."""
+    return dots(x, y, y)[0]
+
+
+def dots(x: Array, y: Array, z: Array) -> tuple[float, float]:
+    """x · y and x · z, in one pass."""
+    sums = np.empty((2, blocks(x.size)))
+    in_parts(_dots, sums.shape[1], x.size, x.reshape(-1), y.reshape(-1), z.reshape(-1), sums)
+    first, second = sums.sum(axis=1).tolist()
+    return first, second
+
+
+def mix(a: float, x: Array, b: float, y: Array) -> None:
+    """y ← a x + b y."""
+    in_parts(_mix, blocks(x.size), x.size, float(a), x.reshape(-1), float(b), y.reshape(-1))
+
+
+def divide(x: Array, divisor: Array, b: float, y: Array) -> None:
+    """y ← x / divisor + b y."""
+    flat = x.reshape(-1), divisor.reshape(-1), float(b), y.reshape(-1)
+    in_parts(_divide, x.size, x.size, *flat)
+
+
+def advance(
+    a: float, direction: Array, b: float, step: Array, x: Array
+) -> tuple[float, float, float]:
+    """step ← a direction + b step, then x ← x + step. Returns ‖step‖², Σx and ‖x‖²."""
+    sums = np.empty((3, blocks(x.size)))
+    flat = direction.reshape(-1), step.reshape(-1), x.reshape(-1)
+    in_parts(_advance, sums.shape[1], x.size, float(a), float(b), *flat, sums)
+    moved, total, energy = sums.sum(axis=1).tolist()
+    return moved, total, energy
+
+
+@kernel
+def _dots(start: int, stop: int, x: Array, y: Array, z: Array, sums: Array) -> None:
+    for block in range(start, stop):
+        first = block * BLOCK
+        u, v, w = x[first : first + BLOCK], y[first:], z[first:]
+        uv = uw = x.dtype.type(0)
+        for i in range(len(u)):
+            uv += u[i] * v[i]
+            uw += u[i] * w[i]
+        sums[0, block], sums[1, block] = uv, uw
+
+
+@kernel
+def _mix(start: int, stop: int, a: float, x: Array, b: float, y: Array) -> None:
+    p, q = x.dtype.type(a), x.dtype.type(b)
+    u, v = x[start * BLOCK : stop * BLOCK], y[start * BLOCK :]
+    for i in range(len(u)):
+        v[i] = p * u[i] + q * v[i]
+
+
+@kernel
+def _divide(start: int, stop: int, x: Array, divisor: Array, b: float, y: Array) -> None:
+    q, u, d, v = x.dtype.type(b), x[start:stop], divisor[start:], y[start:]
+    for i in range(len(u)):
+        v[i] = u[i] / d[i] + q * v[i]
+
+
+@kernel
+def _advance(
+    start: int, stop: int, a: float, b: float, direction: Array, step: Array, x: Array, sums: Array
+) -> None:
+    p, q = x.dtype.type(a), x.dtype.type(b)
+    for block in range(start, stop):
+        first = block * BLOCK
+        d, s, u = direction[first : first + BLOCK], step[first:], x[first:]
+        # Sums about a value of the block keep a faint picture on a high pedestal from cancelling.
+        level = u[0]
+        moved = total = energy = x.dtype.type(0)
+        for i in range(len(d)):
+            change = p * d[i] + q * s[i]
+            value = u[i] + change
+            s[i], u[i] = change, value
+            moved += change * change
+            total += value - level
+            energy += (value - level) * (value - level)
+        base = np.float64(level)
+        sums[0, block] = moved
+        sums[1, block] = total + len(d) * base
+        sums[2, block] = energy + base * (2.0 * total + len(d) * base)

@@ -1,0 +1,152 @@
+"""The outer loop, over one objective or a sequence of ever sharper ones."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hqrestore.arrays import Array
+from hqrestore.core.objective import Objective
+from hqrestore.core.solvers.iteration import Iteration, Move
+from hqrestore.core.solvers.results import Callback, Record, Solution, StopReason
+from hqrestore.core.solvers.settings import Solver
+from hqrestore.core.solvers.stopping import Progress, StoppingRule
+from hqrestore.errors import InputError, RunError
+
+_IDLE_BEFORE_FLOAT64, _IDLE_BEFORE_GIVING_UP = 3, 40
+_NO_MOVE = Move(0.0, 0.0, 0, 0.0, 0.0)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """An objective, started from the last stage's result.
+
+    `iterations` and `cg_iterations` replace the solver's limits, and `change` its stopping rule.
+    """
+
+    objective: Objective
+    iterations: int | None = None
+    cg_iterations: int | None = None
+    change: float | None = None
+
+    def adjust(self, solver: Solver) -> Solver:
+        if self.iterations is not None:
+            solver = replace(solver, max_iterations=self.iterations)
+        if self.cg_iterations is not None:
+            solver = replace(solver, max_cg_iterations=self.cg_iterations)
+        if self.change is not None:
+            solver = replace(solver, stop="change", tolerance=self.change)
+        return solver
+
+
+def solve(
+    objective: Objective,
+    start: ArrayLike | None = None,
+    solver: Solver | None = None,
+    *,
+    callback: Callback | None = None,
+) -> Solution:
+    """Minimise the objective from `start`, zeros by default. The caller's arrays are not changed.
+
+    `callback(record, x)` is called after each iteration; if it returns True the solve stops.
+    """
+    return solve_stages([Stage(objective)], start, solver, callback=callback)
+
+
+def solve_stages(
+    stages: Sequence[Stage],
+    start: ArrayLike | None = None,
+    solver: Solver | None = None,
+    *,
+    callback: Callback | None = None,
+) -> Solution:
+    """Like `solve`, for each stage in turn. The stop reason is the last stage's."""
+    solver, log = solver or Solver(), _Log(callback)
+    for stage in stages:
+        solver.form_for(stage.objective)
+    first = stages[0].objective
+    start = np.zeros(first.shape, np.float32) if start is None else np.asarray(start)
+    if not np.isfinite(start).all():
+        raise InputError("the starting point holds NaN or infinite values")
+    x = first.point(start, _precision(first, start, solver))
+    del start
+    for stage in stages:
+        x = x.astype(np.promote_types(x.dtype, _precision(stage.objective, x, solver)), copy=False)
+        log.stage += 1
+        x, reason = _descend(stage.objective, x, stage.adjust(solver), log)
+        if reason is StopReason.INTERRUPTED:
+            break
+        if reason is StopReason.MAX_ITERATIONS and stage.iterations is not None:
+            reason = StopReason.SCHEDULE
+    return Solution(x, reason, tuple(log.records))
+
+
+def _precision(objective: Objective, x: Array, solver: Solver) -> type[np.floating]:
+    """float32 must resolve the narrowest potential, and hold the squares of the values."""
+    if solver.precision != "auto":
+        return np.float32 if solver.precision == "float32" else np.float64
+    arrays = [x, *(term.data for term in objective.terms if term.data is not None)]
+    size = max(max(float(array.max()), -float(array.min())) for array in arrays)
+    narrowest = min(term.potential.width for term in objective.terms)
+    heaviest = max(term.beta for term in objective.terms)
+    return np.float32 if 1e-6 < size < min(1e8, 2e5 * narrowest) and heaviest < 1e8 else np.float64
+
+
+class _Log:
+    def __init__(self, callback: Callback | None) -> None:
+        self.records: list[Record] = []
+        self.stage = self.iteration = 0
+        self._callback, self._began = callback, time.perf_counter()
+
+    def add(self, state: Iteration, move: Move) -> bool:
+        """Record the state. True if the callback asks to stop."""
+        if not math.isfinite(state.value + state.gradient_norm):
+            raise RunError(
+                f"the solve diverged at iteration {self.iteration}: the objective is no longer "
+                f"finite in {state.x.dtype}. The data, operator, beta or alpha are too extreme: "
+                'check them, set input.scale, or set solver.precision = "float64"'
+            )
+        now = time.perf_counter()
+        figures = state.value, state.gradient_norm, move.step_norm, move.cg_iterations
+        record = Record(self.stage, self.iteration, *figures, move.step_size, now - self._began)
+        self.records.append(record)
+        if self._callback is None:
+            return False
+        view = state.x.view()
+        view.flags.writeable = False
+        stop = self._callback(record, view)
+        self._began += time.perf_counter() - now
+        return bool(stop)
+
+
+def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple[Array, StopReason]:
+    """Iterate one stage. With automatic precision, go on in float64 where float32 stalls."""
+    with np.errstate(all="ignore"):  # `_Log.add` reports an overflow, with its cause.
+        state, rule = Iteration(objective, x, solver), StoppingRule(objective, solver)
+        progress, last = Progress(), log.iteration + solver.max_iterations
+        interrupted = log.add(state, _NO_MOVE)
+        while not interrupted:
+            if rule.met_at(state.gradient_norm):
+                return state.x, StopReason.CONVERGED
+            if log.iteration == last:
+                return state.x, StopReason.MAX_ITERATIONS
+            move = state.move()
+            if rule.met_at(state.gradient_norm):
+                state.evaluate()  # The running G x has drifted, and the rule is about x itself.
+            log.iteration += 1
+            interrupted = log.add(state, move)
+            if rule.met_by(move) and not interrupted:
+                return state.x, StopReason.CONVERGED
+            progress.note(state.value, state.gradient_norm)
+            promotable = solver.precision == "auto" and state.x.dtype == np.float32
+            if promotable and progress.idle >= _IDLE_BEFORE_FLOAT64:
+                x = state.x.astype(np.float64)
+                del state
+                state, progress = Iteration(objective, x, solver), Progress()
+            elif progress.idle >= _IDLE_BEFORE_GIVING_UP:
+                done = solver.tolerance is None
+                return state.x, StopReason.CONVERGED if done else StopReason.ROUNDING
+    return state.x, StopReason.INTERRUPTED

@@ -1,0 +1,55 @@
+"""Stand-ins for B = Σ β Gᵀ diag(w) G that are cheap to invert, and the choice among them."""
+
+import math
+
+from hqrestore.arrays import Array
+from hqrestore.core.kernels.transforms import Basis, Grid, fast_shape
+from hqrestore.core.objective import Objective
+from hqrestore.core.operators import FourierSampling
+from hqrestore.core.solvers.preconditioners.base import Preconditioner
+from hqrestore.core.solvers.preconditioners.dense import Dense
+from hqrestore.core.solvers.preconditioners.diagonal import Diagonal
+from hqrestore.core.solvers.preconditioners.margin import WithMargin
+from hqrestore.core.solvers.preconditioners.scaled import Scaled
+from hqrestore.core.solvers.preconditioners.transform import Transform
+from hqrestore.core.solvers.settings import Solver
+
+__all__ = ["Preconditioner", "preconditioner_for"]
+
+_MOST_DENSE_UNKNOWNS = 1024
+
+
+def preconditioner_for(objective: Objective, solver: Solver, like: Array) -> Preconditioner:
+    """The best for this problem. The first term is taken for the data term."""
+    if solver.preconditioner == "none":
+        return Preconditioner()
+    operators = [term.operator for term in objective.terms]
+    first = operators[0]
+    basis = next((operator.basis for operator in operators if operator.basis), Basis.COSINE)
+    shape = objective.shape[any(operator.multichannel for operator in operators) :]
+    even = all(
+        term.weights is None and (solver.form == "additive" or term.potential.quadratic)
+        for term in objective.terms
+    )
+    exact = all(operator.diagonal_in(basis) for operator in operators)
+    # Padding to a fast size would spoil a transform that fits the data term.
+    sampled = isinstance(first, FourierSampling)
+    fits = sampled or first.diagonal_in(basis)
+    grid = Grid(basis, shape if fits else fast_shape(shape))
+    powers = [power for operator in operators if (power := operator.power(grid)) is not None]
+    if len(powers) < len(operators):
+        small = math.prod(objective.shape) <= _MOST_DENSE_UNKNOWNS
+        return Dense(operators, like.dtype) if small else Preconditioner()
+    transform = Transform(grid, powers, like.dtype, exact)
+    if solver.preconditioner == "transform" or (first.pixelwise and even):
+        return transform
+    mean_powers = [float(power.mean()) for power in powers]
+    if first.pixelwise:
+        return Diagonal(like, mean_powers, transform)
+    chosen: Preconditioner = transform
+    if first.has_margin or (objective.terms[0].weights is not None and not sampled):
+        chosen = WithMargin(transform, objective.terms[0], mean_powers, like.dtype)
+    pattern = objective.terms[1].weights if len(operators) > 1 else None
+    if pattern is not None and pattern.shape[1:] == shape and pattern.all():
+        return Scaled(chosen, pattern[0], like)
+    return chosen

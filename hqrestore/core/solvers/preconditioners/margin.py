@@ -1,0 +1,81 @@
+"""Preconditioning of what the data barely see: an unknown boundary's margin, and holes."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.core.operators.separable import AxisFilter, Separable
+from hqrestore.core.solvers.preconditioners.base import Preconditioner
+from hqrestore.core.terms import Term, Workspace
+
+# Positive definite. Over two axes, it is near 2 (DᵀD + 0.3)⁻¹ for first differences D.
+_SMOOTHING = (0.16, 0.4, 1.0, 0.4, 0.16)
+_HOLE = 0.4  # A pixel that is seen less than this share of the mean lies in a hole.
+_TOO_SMALL_TO_CUT = 50_000  # One pass over everything then costs less than the calls for each side.
+
+
+class WithMargin(Preconditioner):
+    """The transform takes every pixel to be measured, so its steps there are far too short.
+
+    This adds m K m there, where m = (1 − Aᵀ1 / its mean)² grows as the data's hold on a pixel fades
+    and K stands in for the inverse of the priors' matrix. It about halves the iterations.
+    """
+
+    def __init__(
+        self,
+        transform: Preconditioner,
+        data_term: Term,
+        mean_powers: Sequence[float],
+        dtype: np.dtype[Any],
+    ) -> None:
+        self._transform, self._mean_powers, self._gain = transform, mean_powers, 0.0
+        blur, weights = data_term.operator, data_term.weights
+        trust = (
+            np.ones(blur.output_shape, dtype) if weights is None else (weights > 0).astype(dtype)
+        )
+        seen = blur.adjoint(trust.reshape(blur.output_shape))
+        full = float(seen.sum(dtype=float)) / trust.size or 1.0
+        slabs = list(_slabs(blur.input_shape, blur.output_shape))
+        inside = tuple(slice(n - m, m) for n, m in zip(seen.shape, blur.output_shape, strict=True))
+        if seen.size < _TOO_SMALL_TO_CUT or seen[inside].min(initial=full) < _HOLE * full:
+            slabs = [(slice(None),)]
+        self._slabs = []
+        for slab in slabs:
+            unseen = np.clip(1 - seen[slab] / full, 0, 1) ** 2
+            filters = [AxisFilter(n, _SMOOTHING, 2, 2) for n in unseen.shape]
+            if blur.multichannel:
+                filters[0] = AxisFilter(len(unseen))
+            work = np.empty_like(unseen), np.empty_like(unseen)
+            self._slabs.append((slab, unseen, Separable(filters), *work))
+        self._smooth_share = sum(_SMOOTHING) ** (2 - (seen.ndim - blur.multichannel))
+
+    def follow(self, terms: Sequence[Workspace]) -> None:
+        self._transform.follow(terms)
+        pairs = zip(terms[1:], self._mean_powers[1:], strict=True)
+        diagonal = sum(term.mean_weight * power for term, power in pairs)
+        self._gain = 2 * self._smooth_share / diagonal if diagonal else 0.0
+
+    def apply(self, residual: Array, out: Array) -> None:
+        self._transform.apply(residual, out)
+        for slab, unseen, smoothing, rough, smooth in self._slabs:
+            np.multiply(residual[slab], unseen, out=rough)
+            smoothing.forward_into(rough, smooth)
+            smooth *= unseen
+            smooth *= self._gain
+            out[slab] += smooth
+
+
+def _slabs(shape: Shape, measured: Shape) -> Iterator[tuple[slice, ...]]:
+    """Boxes that do not overlap and cover all pixels that the data see only in part."""
+    inside = [slice(0, n) for n in shape]
+    for axis, (n, m) in enumerate(zip(shape, measured, strict=True)):
+        low = min(n - m, n // 2)
+        high = max(m, low)
+        for part in (slice(0, low), slice(high, n)):
+            if part.stop > part.start:
+                yield (*inside[:axis], part, *inside[axis + 1 :])
+        inside[axis] = slice(low, high)
+        if high == low:
+            return

@@ -1,0 +1,1 @@
+"""How the data were formed: point-spread functions, k-space masks and coil maps."""

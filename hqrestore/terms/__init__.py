@@ -1,6 +1,0 @@
-"""Terms of the objective, and the workspaces in which a solver evaluates them."""
-
-from hqrestore.terms.term import Term
-from hqrestore.terms.workspace import Curvature, Workspace
-
-__all__ = ["Curvature", "Term", "Workspace"]
