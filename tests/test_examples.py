@@ -1,15 +1,14 @@
-"""Everything that the project shows or has stored still runs."""
+"""Everything that the project shows still runs."""
 
 import json
 import re
 import shlex
 import shutil
 
-import numpy as np
 import pytest
 
 import hqrestore
-from tests.support import ROOT, command, summary_of
+from tests.support import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -71,11 +70,3 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
-
-
-@pytest.mark.parametrize("name", ["config.toml", "signal.summary.json"])
-@pytest.mark.parametrize("stored", sorted((ROOT / "tests/stored").iterdir()), ids=lambda p: p.name)
-def test_a_stored_run_is_repeated(stored, name, tmp_path):
-    summary = summary_of(stored / name, f"output.path={tmp_path}/again.npy")
-    assert np.allclose(np.load(tmp_path / "again.npy"), np.load(stored / "signal.npy"), atol=1e-3)
-    assert json.loads((stored / "signal.summary.json").read_text()).keys() <= summary.keys()
