@@ -91,9 +91,10 @@ def transform_clock() -> Iterator[list[float]]:
     def timed(function: Callable[..., None]) -> Callable[..., None]:
         return lambda *args, **options: spent.append(seconds(lambda: function(*args, **options)))
 
-    filters = spectral.StripFilter, spectral.PlainFilter, spectral.ComplexFilter
+    filters = spectral.StripFilter, spectral.PlainFilter
     with ExitStack() as stack:
-        for owner, name in (*((kind, "__call__") for kind in filters), (sampling, "in_place")):
+        plain = (sampling, "in_place"), (spectral, "in_place")
+        for owner, name in (*((kind, "__call__") for kind in filters), *plain):
             stack.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
         yield spent
 
@@ -108,9 +109,8 @@ def ours_until(
         measurement, wanted, _ = planner.weigh(measure(), request)
         steps = planner.make_plan(measurement, wanted)[0].steps
         solution = solve_stages(
-            [step.stage(measurement) for step in steps],
+            [step.stage(measurement, Solver()) for step in steps],
             measurement.observed(),
-            Solver(),
             callback=lambda record, x: stop(record.iteration, lambda: measurement.frame(x)[0]),
         )
         return measurement.frame(solution.x)[0], solution.iterations

@@ -105,8 +105,10 @@ class Potential:
 
     def curvature(self, t: ArrayLike) -> Array:
         """φ''(t)."""
-        bends = [weights.bend(self.formula, s) for s in np.square(t, dtype=float).flat]
-        return np.asarray(self.weight(t) * (1 - np.reshape(bends, np.shape(t))))
+        deficits = [
+            weights.curvature_deficit(self.formula, s) for s in np.square(t, dtype=float).flat
+        ]
+        return np.asarray(self.weight(t) * (1 - np.reshape(deficits, np.shape(t))))
 
     def _evaluate(self, t: ArrayLike) -> tuple[Array, Array]:
         values = np.square(t, dtype=float).flatten()

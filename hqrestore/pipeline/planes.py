@@ -80,12 +80,14 @@ def solve_plane(
 
     monitor.phase("solving")
     solution = solve_stages(
-        [step.stage(tuned.measurement) for step in tuned.steps],
+        [step.stage(tuned.measurement, solver_of(config)) for step in tuned.steps],
         starting_point(config, scene, number, tuned.measurement),
-        solver_of(config),
         callback=watch,
     )
-    outcome = solution.stop_reason, solution.history, scores
+    reason = solution.stop_reason
+    if reason is StopReason.MAX_ITERATIONS and tuned.steps[-1].iterations is not None:
+        reason = StopReason.SCHEDULE
+    outcome = reason, solution.history, scores
     part = Part(tuned.request, tuned.plan, tuned.seconds, *outcome)
     return scene.in_file_units(number, solution.x), part
 

@@ -46,12 +46,12 @@ class Problem:
     def timed_solve(self, config: Config, solver: Solver) -> Solution:
         """A solve whose time holds no compilation."""
         steps, start = steps_of(config, self.tuned.plan), self.start(config)
-        stages = [step.stage(self.tuned.measurement) for step in steps]
+        stages = [step.stage(self.tuned.measurement, solver) for step in steps]
         compiled: list[bool] = []
         with announcing_compilation(lambda: compiled.append(True)):
-            solution = solve_stages(stages, start, solver)
+            solution = solve_stages(stages, start)
         if compiled or solution.seconds < _WORTH_REPEATING:
-            return solve_stages(stages, start, solver)
+            return solve_stages(stages, start)
         return solution
 
 

@@ -1,9 +1,10 @@
 """What the user fixed and left open, and the plan that tuning makes of it. All in solver units."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from hqrestore.core.solvers import Stage
+from hqrestore.core.objective import Objective
+from hqrestore.core.solvers import Solver
 from hqrestore.model import Measurement, Model
 
 
@@ -52,9 +53,14 @@ class Step:
     cg_iterations: int | None = None
     change: float | None = None
 
-    def stage(self, measurement: Measurement) -> Stage:
-        objective = self.model.objective(measurement)
-        return Stage(objective, self.iterations, self.cg_iterations, self.change)
+    def stage(self, measurement: Measurement, solver: Solver) -> tuple[Objective, Solver]:
+        if self.iterations is not None:
+            solver = replace(solver, max_iterations=self.iterations)
+        if self.cg_iterations is not None:
+            solver = replace(solver, max_cg_iterations=self.cg_iterations)
+        if self.change is not None:
+            solver = replace(solver, stop="change", tolerance=self.change)
+        return self.model.objective(measurement), solver
 
 
 @dataclass(frozen=True)

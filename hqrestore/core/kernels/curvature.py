@@ -8,8 +8,8 @@ from hqrestore.core.kernels.vectors import BLOCK
 
 
 @kernel
-def scale_vectors(start: int, stop: int, w: Array, t: Array, relief: Array, v: Array) -> None:
-    """v ← (w I − relief t tᵀ) v for each vector v[group, :, i]. `relief` may be empty."""
+def scale_vectors(start: int, stop: int, w: Array, t: Array, radial: Array, v: Array) -> None:
+    """v ← (w I − radial t tᵀ) v for each vector v[group, :, i]. `radial` may be empty."""
     _, length, count = v.shape
     per_group = -(-count // BLOCK)
     along = np.empty(BLOCK, v.dtype)
@@ -17,16 +17,16 @@ def scale_vectors(start: int, stop: int, w: Array, t: Array, relief: Array, v: A
         group, first = block // per_group, block % per_group * BLOCK
         weights = w[group, first : first + BLOCK]
         size = len(weights)
-        if relief.size:
+        if radial.size:
             for i in range(size):
                 along[i] = 0
             for k in range(length):
-                row, base, amount = v[group, k, first:], t[group, k, first:], relief[group, first:]
+                row, base, amount = v[group, k, first:], t[group, k, first:], radial[group, first:]
                 for i in range(size):
                     along[i] += amount[i] * base[i] * row[i]
         for k in range(length):
             row, base = v[group, k, first:], t[group, k, first:]
-            if relief.size:
+            if radial.size:
                 for i in range(size):
                     row[i] = weights[i] * row[i] - along[i] * base[i]
             else:
@@ -53,7 +53,7 @@ def probe_vectors(start: int, stop: int, w: Array, u: Array, v: Array, sums: Arr
 
 
 @kernel
-def diffuse(
+def add_laplacian(
     start: int,
     stop: int,
     w: Array,

@@ -2,7 +2,7 @@
 
 A spectrum is stored as strips[strip, row, 16], each strip a run of the last axis's coefficients.
 Along the other axes its lines then lie side by side in the lanes, and a strip fits the cache.
-`work` is a thread's own room: (4, more than the longest line or FFT, 16).
+`work` is a thread's own scratch space: (4, more than the longest line or FFT, 16).
 """
 
 import math

@@ -20,8 +20,6 @@ _LONGEST_LINE = 2**14  # Sixteen longer ones would not fit the cache.
 
 def filter_for(grid: Grid, dtype: np.dtype[Any]) -> "Filter":
     """Our kernels are twice as fast as SciPy's, but need lines enough to fill their lanes."""
-    if grid.basis is Basis.COMPLEX_FOURIER:
-        return ComplexFilter(grid, dtype)
     wide = min(math.prod(grid.shape[:-1]), grid.shape[-1]) >= WIDTH
     suits = wide and max(grid.shape) <= _LONGEST_LINE
     return StripFilter(grid, dtype) if suits else PlainFilter(grid, dtype)
@@ -60,24 +58,6 @@ class PlainFilter(Filter):
         out[...] = out + result if add else result
 
 
-class ComplexFilter(PlainFilter):
-    """For a complex image held as two channels, without padding."""
-
-    def __init__(self, grid: Grid, dtype: np.dtype[Any]) -> None:
-        self._image = np.empty(grid.shape, np.result_type(dtype, np.complex64))
-
-    def __call__(
-        self, x: Array, multiplier: Array, out: Array, *, add: bool = False, conjugate: bool = False
-    ) -> None:
-        image, workers = self._image, threads_for(self._image.size)
-        image.real, image.imag = x
-        in_place(scipy.fft.fftn, image, workers=workers)
-        image *= multiplier.conj() if conjugate else multiplier
-        in_place(scipy.fft.ifftn, image, workers=workers)
-        for channel, part in zip(out, (image.real, image.imag), strict=True):
-            channel[...] = channel + part if add else part
-
-
 class StripFilter(Filter):
     """Threads first take rows and transform the last axis, then take strips for the others. Along
     the first axis, one visit does the transform, the product and the inverse."""
@@ -93,8 +73,8 @@ class StripFilter(Filter):
         self._strips = vectors.zeros((strips, batches * WIDTH, WIDTH), dtype)
         self._row_tables: dict[Shape, Array] = {}
         longest = max(strips * WIDTH, *(len(plan.twiddles) for plan, _ in self._plans))
-        self._new_room = partial(vectors.zeros, (4, longest + WIDTH, WIDTH), dtype)
-        self._rooms = [self._new_room() for _ in range(threads_for(self._size))]
+        self._new_scratch = partial(vectors.zeros, (4, longest + WIDTH, WIDTH), dtype)
+        self._scratches = [self._new_scratch() for _ in range(threads_for(self._size))]
 
     def arrange(self, values: Array, out: Array | None = None) -> Array:
         out = vectors.zeros(self._strips.shape, self._strips.dtype) if out is None else out
@@ -124,7 +104,7 @@ class StripFilter(Filter):
     def _along_rows(self, image: Array, *, back: bool, add: bool) -> None:
         rows, lines = self._row_table(image.shape[:-1]), image.reshape(-1, image.shape[-1])
         arguments = self._plans[-1][back], lines, rows, self._strips, back, add
-        in_parts(self._in_a_room, len(rows), self._size, fourier.transform_rows, *arguments)
+        in_parts(self._with_scratch, len(rows), self._size, fourier.transform_rows, *arguments)
 
     def _across_rows(
         self, axis: int, pair: tuple[plans.Plan, plans.Plan], multiplier: Array, action: int
@@ -132,15 +112,15 @@ class StripFilter(Filter):
         length, step = self._leading[axis], math.prod(self._leading[axis + 1 :])
         arguments = pair, self._strips, self._rows, length, step, multiplier, action
         lines = len(self._strips) * self._rows // length
-        in_parts(self._in_a_room, lines, self._size, fourier.filter_strips, *arguments)
+        in_parts(self._with_scratch, lines, self._size, fourier.filter_strips, *arguments)
 
-    def _in_a_room(self, start: int, stop: int, kernel: Callable[..., None], *rest: Any) -> None:
+    def _with_scratch(self, start: int, stop: int, kernel: Callable[..., None], *rest: Any) -> None:
         try:
-            room = self._rooms.pop()
+            scratch = self._scratches.pop()
         except IndexError:  # The limit on threads has been raised.
-            room = self._new_room()
-        kernel(start, stop, room, *rest)
-        self._rooms.append(room)
+            scratch = self._new_scratch()
+        kernel(start, stop, scratch, *rest)
+        self._scratches.append(scratch)
 
     def _row_table(self, leading: Shape) -> Array:
         """Where the grid's rows lie in an image with these leading axes."""
@@ -154,3 +134,13 @@ class StripFilter(Filter):
 
 def _corner(shape: Shape) -> tuple[slice, ...]:
     return tuple(slice(n) for n in shape)
+
+
+def filter_complex(x: Array, multiplier: Array, out: Array, work: Array) -> None:
+    """Filter a complex image that is held as two channels. `work` is complex, of its shape."""
+    workers = threads_for(work.size)
+    work.real, work.imag = x
+    in_place(scipy.fft.fftn, work, workers=workers)
+    work *= multiplier
+    in_place(scipy.fft.ifftn, work, workers=workers)
+    out[0], out[1] = work.real, work.imag

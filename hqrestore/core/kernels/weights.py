@@ -62,7 +62,7 @@ def apply_potential(formula: Formula, s: Array, w: Array) -> None:
 
 
 @kernel
-def bend(formula: Formula, s: float) -> float:
+def curvature_deficit(formula: Formula, s: float) -> float:
     """1 − t φ''(t)/φ'(t) at s = t²: the share of the weight φ'/t that φ'' lacks."""
     kind, alpha, p = formula
     if kind == SQUARE or s == 0:
@@ -85,14 +85,14 @@ def weigh_values(
     formula: Formula,
     beta: float,
     t: Array,
-    trust: Array,
+    given: Array,
     w: Array,
-    pull: Array,
+    derivative: Array,
     sums: Array,
 ) -> None:
-    """For vectors t[group, :, i]: w = β trust φ'(‖t‖)/‖t‖ and pull = w t. Sums trust φ, and w.
+    """For vectors t[group, :, i], set w = β given φ'(‖t‖)/‖t‖ and derivative = w t.
 
-    An empty `trust` stands for ones.
+    `given` holds the term's own weights, or is empty if they are all 1. Sums given·φ, and w.
     """
     _, length, count = t.shape
     per_group = -(-count // BLOCK)
@@ -111,11 +111,11 @@ def weigh_values(
             for i in range(size):
                 s[i] += row[i] * row[i]
         apply_potential(formula, s, weights)
-        if trust.size:
-            _distrust(trust[group, first:], s, weights)
+        if given.size:
+            _multiply_both(given[group, first:], s, weights)
         sums[0, block], sums[1, block] = _finish(s, weights, scale)
         for k in range(length):
-            row, out = t[group, k, first:], pull[group, k, first:]
+            row, out = t[group, k, first:], derivative[group, k, first:]
             for i in range(size):
                 out[i] = weights[i] * row[i]
 
@@ -130,14 +130,14 @@ def weigh_differences(
     following: Array,
     gains: Array,
     wrap: bool,
-    trust: Array,
+    given: Array,
     w: Array,
     sums: Array,
 ) -> None:
     """Like `weigh_values` for the first differences of x[channel, row, column], never stored.
 
     `following[axis, row]` is the next row along each leading axis, and `gains` are the squared
-    scales of the axes. w and `trust` have one plane for all axes (isotropic) or one for each.
+    scales of the axes. w and `given` have one plane for all axes (isotropic) or one for each.
     """
     channels, _, width = x.shape
     last = len(gains) - 1
@@ -157,8 +157,8 @@ def weigh_differences(
                 plane = min(axis, len(w) - 1)
                 weights = w[plane, r]
                 apply_potential(formula, s, weights)
-                if trust.size:
-                    _distrust(trust[plane, r], s, weights)
+                if given.size:
+                    _multiply_both(given[plane, r], s, weights)
                 row_value, row_weight = _finish(s, weights, x.dtype.type(beta))
                 value += row_value
                 weight += row_weight
@@ -166,10 +166,10 @@ def weigh_differences(
 
 
 @kernel
-def _distrust(trust: Array, values: Array, weights: Array) -> None:
+def _multiply_both(given: Array, values: Array, weights: Array) -> None:
     for i in range(len(values)):
-        values[i] *= trust[i]
-        weights[i] *= trust[i]
+        values[i] *= given[i]
+        weights[i] *= given[i]
 
 
 @kernel
@@ -186,13 +186,13 @@ def _finish(values: Array, weights: Array, scale: float) -> tuple[float, float]:
 
 @kernel
 def weigh_for_newton(
-    start: int, stop: int, formula: Formula, t: Array, w: Array, relief: Array
+    start: int, stop: int, formula: Formula, t: Array, w: Array, radial: Array
 ) -> None:
-    """Set `relief` so that the Hessian of each vector is w I − relief t tᵀ."""
+    """Set `radial` so that the Hessian of each vector is w I − radial t tᵀ."""
     groups, length, _ = t.shape
     for group in range(groups):
         for i in range(start, stop):
             s = 0.0
             for k in range(length):
                 s += t[group, k, i] * t[group, k, i]
-            relief[group, i] = w[group, i] * bend(formula, s) / s if s > 1e-30 else 0.0
+            radial[group, i] = w[group, i] * curvature_deficit(formula, s) / s if s > 1e-30 else 0.0

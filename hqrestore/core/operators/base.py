@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -50,6 +51,10 @@ class Operator(ABC):
         """Whether `power` is exact on a grid of the input's own size."""
         return False
 
+    def __matmul__(self, inner: "Operator") -> "Operator":
+        """`outer @ inner` applies `inner` first."""
+        return Composition(self, inner) if isinstance(inner, Operator) else NotImplemented
+
     def gram(self) -> Array:
         """GᵀG as a dense matrix, for small problems."""
         units = np.eye(math.prod(self.input_shape)).reshape(-1, *self.input_shape)
@@ -68,6 +73,38 @@ class Operator(ABC):
         out = np.zeros(self.input_shape, y.dtype)
         self.add_adjoint(y, out)
         return out
+
+
+class Composition(Operator):
+    """G x = outer(inner(x)). What passes between them is reshaped to fit."""
+
+    def __init__(self, outer: Operator, inner: Operator) -> None:
+        if math.prod(outer.input_shape) != math.prod(inner.output_shape):
+            raise InputError(
+                f"an operator that takes {outer.input_shape} cannot follow one that gives "
+                f"{inner.output_shape}"
+            )
+        self.outer, self.inner, self._between = outer, inner, PerDtype[Array]()
+        self.input_shape, self.multichannel = inner.input_shape, inner.multichannel
+        self.output_shape = outer.output_shape
+        self.components, self.channels = outer.components, outer.channels
+        self.has_margin = inner.has_margin or outer.has_margin
+        self.basis = inner.basis or outer.basis
+
+    def forward_into(self, x: Array, out: Array) -> None:
+        between = self._between.get(x.dtype, partial(np.empty, self.inner.output_shape))
+        self.inner.forward_into(x, between)
+        self.outer.forward_into(between.reshape(self.outer.input_shape), out)
+
+    def add_adjoint(self, y: Array, out: Array) -> None:
+        between = self._between.get(y.dtype, partial(np.empty, self.inner.output_shape))
+        between.fill(0)
+        self.outer.add_adjoint(y, between.reshape(self.outer.input_shape))
+        self.inner.add_adjoint(between, out)
+
+    def power(self, grid: Grid) -> Array | None:
+        outer, inner = self.outer.power(grid), self.inner.power(grid)
+        return None if outer is None or inner is None else outer * inner
 
 
 class PerDtype(Generic[T]):

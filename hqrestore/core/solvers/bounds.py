@@ -1,4 +1,4 @@
-"""Bounds by projection: entries that the gradient presses against a bound sit out an iteration."""
+"""Bounds by projection: an entry that the gradient pushes against its bound is held fixed."""
 
 import numpy as np
 

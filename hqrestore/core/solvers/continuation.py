@@ -2,8 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,28 +19,6 @@ _IDLE_BEFORE_FLOAT64, _IDLE_BEFORE_GIVING_UP = 3, 40
 _NO_MOVE = Move(0.0, 0.0, 0, 0.0, 0.0)
 
 
-@dataclass(frozen=True)
-class Stage:
-    """An objective, started from the last stage's result.
-
-    `iterations` and `cg_iterations` replace the solver's limits, and `change` its stopping rule.
-    """
-
-    objective: Objective
-    iterations: int | None = None
-    cg_iterations: int | None = None
-    change: float | None = None
-
-    def adjust(self, solver: Solver) -> Solver:
-        if self.iterations is not None:
-            solver = replace(solver, max_iterations=self.iterations)
-        if self.cg_iterations is not None:
-            solver = replace(solver, max_cg_iterations=self.cg_iterations)
-        if self.change is not None:
-            solver = replace(solver, stop="change", tolerance=self.change)
-        return solver
-
-
 def solve(
     objective: Objective,
     start: ArrayLike | None = None,
@@ -53,34 +30,35 @@ def solve(
 
     `callback(record, x)` is called after each iteration; if it returns True the solve stops.
     """
-    return solve_stages([Stage(objective)], start, solver, callback=callback)
+    return solve_stages([(objective, solver or Solver())], start, callback=callback)
 
 
 def solve_stages(
-    stages: Sequence[Stage],
+    stages: Iterable[tuple[Objective, Solver]],
     start: ArrayLike | None = None,
-    solver: Solver | None = None,
     *,
     callback: Callback | None = None,
 ) -> Solution:
-    """Like `solve`, for each stage in turn. The stop reason is the last stage's."""
-    solver, log = solver or Solver(), _Log(callback)
-    for stage in stages:
-        solver.form_for(stage.objective)
-    first = stages[0].objective
-    start = np.zeros(first.shape, np.float32) if start is None else np.asarray(start)
-    if not np.isfinite(start).all():
-        raise InputError("the starting point holds NaN or infinite values")
-    x = first.point(start, _precision(first, start, solver))
+    """Like `solve`, for each stage in turn from the result of the one before.
+
+    A stage is taken from `stages` only when its turn comes. The stop reason is the last stage's.
+    """
+    log, x = _Log(callback), None if start is None else np.asarray(start)
     del start
-    for stage in stages:
-        x = x.astype(np.promote_types(x.dtype, _precision(stage.objective, x, solver)), copy=False)
+    if x is not None and not np.isfinite(x).all():
+        raise InputError("the starting point holds NaN or infinite values")
+    for objective, solver in stages:
+        x = np.zeros(objective.shape, np.float32) if x is None else x
+        precision = _precision(objective, x, solver)
+        if log.stage == 0:
+            x = objective.point(x, precision)
+        x = x.astype(np.promote_types(x.dtype, precision), copy=False)
         log.stage += 1
-        x, reason = _descend(stage.objective, x, stage.adjust(solver), log)
+        x, reason = _descend(objective, x, solver, log)
         if reason is StopReason.INTERRUPTED:
             break
-        if reason is StopReason.MAX_ITERATIONS and stage.iterations is not None:
-            reason = StopReason.SCHEDULE
+    if x is None or log.stage == 0:
+        raise InputError("a solve needs at least one stage")
     return Solution(x, reason, tuple(log.records))
 
 

@@ -37,16 +37,18 @@ class Iteration:
         self._terms = [t.workspace(x.dtype, solver.curvature(t)) for t in objective.terms]
         blanks = (vectors.zeros(x.shape, x.dtype) for _ in range(3))
         self._gradient, self._direction, self._step = blanks
-        self._bounds = Bounds(objective, x) if objective.bounded else None
+        # Bounds bring a check of each step, which a local majorant needs too.
+        checked = objective.bounded or any(term.local_majorant for term in objective.terms)
+        self._bounds = Bounds(objective, x) if checked else None
         self._preconditioner = preconditioner_for(objective, solver, x)
         form = solver.form_for(objective)
-        self._remembers = form == "memory-gradient"
-        even = not objective.bounded and all(term.weights is None for term in objective.terms)
-        solved = form == "additive" and even and self._preconditioner.exact
+        self._uses_last_step = form == "memory-gradient"
+        uniform = not checked and all(term.weights is None for term in objective.terms)
+        solved = form == "additive" and uniform and self._preconditioner.exact
         self._pcg = None
-        if not (self._remembers or solved):
+        if not (self._uses_last_step or solved):
             self._pcg = TruncatedPCG(x, solver.eta, solver.max_cg_iterations)
-        self._adapts = solver.form == "auto" and solver.theta == 1 and not objective.bounded
+        self._adapts = solver.form == "auto" and solver.theta == 1 and not checked
         self._since_refresh = 0
         self.evaluate()
 
@@ -70,7 +72,7 @@ class Iteration:
             cg_iterations = 1
         if self._bounds:
             self._bounds.keep_inward(self.x, direction)
-            if self._remembers:
+            if self._uses_last_step:
                 self._bounds.mask(self._step)
                 for term in self._terms:
                     term.replace_step(self._step)
@@ -94,8 +96,8 @@ class Iteration:
         dd, ds, ss = map(sum, zip(*probes, strict=True))
         slope, past_slope = vectors.dots(self._gradient, self._direction, self._step)
         determinant = dd * ss - ds * ds
-        # Two nearly parallel vectors span no plane that rounding would leave intact.
-        if self._remembers and determinant > 1e-4 * dd * ss:
+        # If d and s are nearly parallel, rounding spoils the 2×2 solve, so d is used alone.
+        if self._uses_last_step and determinant > 1e-4 * dd * ss:
             scale = self._theta / determinant
             a, b = scale * (ds * past_slope - ss * slope), scale * (ds * slope - dd * past_slope)
         else:

@@ -14,9 +14,9 @@ class TruncatedPCG:
     """Solves B d = b roughly, from d = 0. Every iterate has d·b = d·Bd > 0, so for b = ∇J any
     truncation makes −d a descent direction."""
 
-    def __init__(self, like: Array, eta: float, most_steps: int) -> None:
+    def __init__(self, x: Array, eta: float, most_steps: int) -> None:
         self._eta, self._most_steps = eta, most_steps
-        blanks = (vectors.zeros(like.shape, like.dtype) for _ in range(3))
+        blanks = (vectors.zeros(x.shape, x.dtype) for _ in range(3))
         self._residual, self._search, self._work = blanks
 
     def solve(self, product: Map, precondition: Map, b: Array, d: Array) -> int:

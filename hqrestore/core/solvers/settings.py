@@ -73,6 +73,11 @@ class Solver:
         newton = self.form == "newton"
         if not (self.form == "additive" or (newton and self.majorant == "additive")):
             return Curvature(None, newton)
+        if term.local_majorant:
+            raise InputError(
+                "the additive form and majorant need a bounded curvature, which the Poisson "
+                'likelihood lacks: use solver.form = "auto" or "multiplicative"'
+            )
         least = term.potential.peak_curvature
         if self.c is None or term.data is not None:
             return Curvature(least, newton)

@@ -49,8 +49,8 @@ class _PooledWorkspace(Workspace):
         self._weights = self._majorant = [np.empty((n, rows, width), dtype) for n in counts]
         if curvature.constant is not None:
             self.mean_weight = term.beta * curvature.constant
-            even = np.full(self._work.shape[1:], self.mean_weight, dtype)
-            self._majorant = [even[:n] for n in counts]
+            uniform = np.full(self._work.shape[1:], self.mean_weight, dtype)
+            self._majorant = [uniform[:n] for n in counts]
         self._sums = np.zeros((3, rows))
 
     def evaluate(self, x: Array, gradient: Array, *, advanced: bool = False) -> float:
@@ -97,12 +97,6 @@ class _PooledWorkspace(Workspace):
             self._run(cosines.probe_outputs, *self._lines, band.taps, weights, self._sums)
         dd, ds, ss = self._sums.sum(axis=1).tolist()
         return dd, ds, ss
-
-    def advance(self, a: float, b: float) -> None:
-        """Nothing is kept of x or of the step."""
-
-    def replace_step(self, step: Array) -> None:
-        """Nothing is kept of the step."""
 
     def _run(self, kernel: Any, *arguments: Any) -> None:
         in_parts(kernel, self._sums.shape[1], self._work[0].size, *arguments)

@@ -42,10 +42,8 @@ class Workspace(ABC):
     def probe(self, direction: Array, step: Array) -> tuple[float, float, float]:
         """d·Md, d·Ms and s·Ms for a direction d and the last step s."""
 
-    @abstractmethod
-    def advance(self, a: float, b: float) -> None:
-        """Follow s ← a d + b s and x ← x + s, for the d last probed."""
+    def advance(self, a: float, b: float) -> None:  # noqa: B027
+        """If G x is kept, follow s ← a d + b s and x ← x + s, for the d last probed."""
 
-    @abstractmethod
-    def replace_step(self, step: Array) -> None:
+    def replace_step(self, step: Array) -> None:  # noqa: B027
         """Take note that the last step is not the one that `advance` made."""

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import fft
 
-from hqrestore.core.kernels.spectral import ComplexFilter, PlainFilter, StripFilter, filter_for
+from hqrestore.core.kernels.spectral import PlainFilter, StripFilter, filter_complex, filter_for
 from hqrestore.core.kernels.transforms import Basis, Grid, cosine_matrix, fast_shape
 
 PAIRS = {Basis.COSINE: (fft.dctn, fft.idctn), Basis.FOURIER: (fft.rfftn, fft.irfftn)}
@@ -56,7 +56,7 @@ def test_thin_or_long_arrays_are_left_to_scipy(basis, shape):
 def test_two_channels_are_filtered_as_one_complex_image():
     random, out = np.random.default_rng(2), np.empty((2, 6, 7))
     x, factors = random.normal(size=out.shape), random.random((6, 7))
-    ComplexFilter(Grid(Basis.COMPLEX_FOURIER, (6, 7)), x.dtype)(x, factors, out)
+    filter_complex(x, factors, out, np.empty((6, 7), complex))
     assert np.allclose(out[0] + 1j * out[1], fft.ifft2(fft.fft2(x[0] + 1j * x[1]) * factors))
 
 

@@ -148,3 +148,14 @@ def test_power_holds_the_eigenvalues_where_it_claims_to(name):
 def test_misuse_is_refused(build):
     with pytest.raises(InputError):
         build()
+
+
+def test_a_composition_is_the_product_of_its_matrices():
+    random = np.random.default_rng(0)
+    psf, matrix = random.random((2, 3)), random.normal(size=(7, 20))
+    both = Matrix(matrix) @ Convolution(psf, (4, 5))
+    blur = dense.matrix_of(lambda x: dense.convolve(x, psf, "unknown"), both.input_shape)
+    assert np.allclose(dense.matrix_of(both.apply, both.input_shape), matrix @ blur)
+    assert np.allclose(dense.matrix_of(both.adjoint, (7,)), (matrix @ blur).T)
+    with pytest.raises(InputError, match="cannot follow"):
+        Matrix(matrix) @ Convolution(psf, (4, 4))

@@ -20,7 +20,7 @@ from hqrestore import (
     Term,
     solve,
 )
-from hqrestore.core.solvers import Stage, solve_stages
+from hqrestore.core.solvers import solve_stages
 from tests import dense
 
 FORMS = [
@@ -98,9 +98,11 @@ def test_the_objective_never_rises(form, case, eta, theta, fidelity):
 @pytest.mark.parametrize("name", ["cauchy", "geman-mcclure", "lp"])
 def test_nor_within_a_stage_that_is_not_convex(name, form):
     potentials = [Potential(name, alpha, 0.5) for alpha in (1, 1e-2, 1e-4)]
-    stages = [Stage(problem(LOPSIDED, "zero", p, True, fidelity=p), 8, 3) for p in potentials]
-    solution = solve_stages(stages, Y, Solver(form=form, precision="float64", tolerance=0))
-    assert solution.stop_reason is StopReason.SCHEDULE
+    limits = {"max_iterations": 8, "max_cg_iterations": 3}
+    solver = Solver(form=form, precision="float64", tolerance=0, **limits)
+    stages = ((problem(LOPSIDED, "zero", p, True, fidelity=p), solver) for p in potentials)
+    solution = solve_stages(stages, Y)
+    assert solution.stop_reason is StopReason.MAX_ITERATIONS
     assert max(record.cg_iterations for record in solution.history) <= 3
     for stage in (1, 2, 3):
         values = [record.objective for record in solution.history if record.stage == stage]

@@ -71,9 +71,9 @@ def test_each_majorant_lies_above_its_term(potential, additive, beta):
         workspace, value, gradient = at(term, X, curvature)
         # The step to −x is where the multiplicative majorant touches a prior again.
         for step in (0.01 * U, V, 30 * U, -2 * X):
-            bend = workspace.probe(step, np.zeros(SHAPE))[0]
-            assert bend == pytest.approx(np.vdot(step, product(workspace, step)))
-            majorant = value + np.vdot(gradient, step) + bend / 2
+            curving = workspace.probe(step, np.zeros(SHAPE))[0]
+            assert curving == pytest.approx(np.vdot(step, product(workspace, step)))
+            majorant = value + np.vdot(gradient, step) + curving / 2
             assert Objective([term]).value_and_gradient(X + step)[0] <= majorant * (1 + 1e-12)
 
 

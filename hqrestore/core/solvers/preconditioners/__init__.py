@@ -19,7 +19,7 @@ __all__ = ["Preconditioner", "preconditioner_for"]
 _MOST_DENSE_UNKNOWNS = 1024
 
 
-def preconditioner_for(objective: Objective, solver: Solver, like: Array) -> Preconditioner:
+def preconditioner_for(objective: Objective, solver: Solver, x: Array) -> Preconditioner:
     """The best for this problem. The first term is taken for the data term."""
     if solver.preconditioner == "none":
         return Preconditioner()
@@ -27,8 +27,10 @@ def preconditioner_for(objective: Objective, solver: Solver, like: Array) -> Pre
     first = operators[0]
     basis = next((operator.basis for operator in operators if operator.basis), Basis.COSINE)
     shape = objective.shape[any(operator.multichannel for operator in operators) :]
-    even = all(
-        term.weights is None and (solver.form == "additive" or term.potential.quadratic)
+    uniform = all(
+        term.weights is None
+        and not term.local_majorant
+        and (solver.form == "additive" or term.potential.quadratic)
         for term in objective.terms
     )
     exact = all(operator.diagonal_in(basis) for operator in operators)
@@ -39,17 +41,18 @@ def preconditioner_for(objective: Objective, solver: Solver, like: Array) -> Pre
     powers = [power for operator in operators if (power := operator.power(grid)) is not None]
     if len(powers) < len(operators):
         small = math.prod(objective.shape) <= _MOST_DENSE_UNKNOWNS
-        return Dense(operators, like.dtype) if small else Preconditioner()
-    transform = Transform(grid, powers, like.dtype, exact)
-    if solver.preconditioner == "transform" or (first.pixelwise and even):
+        return Dense(operators, x.dtype) if small else Preconditioner()
+    transform = Transform(grid, powers, x.dtype, exact)
+    if solver.preconditioner == "transform" or (first.pixelwise and uniform):
         return transform
     mean_powers = [float(power.mean()) for power in powers]
     if first.pixelwise:
-        return Diagonal(like, mean_powers, transform)
+        return Diagonal(x, mean_powers, transform)
     chosen: Preconditioner = transform
-    if first.has_margin or (objective.terms[0].weights is not None and not sampled):
-        chosen = WithMargin(transform, objective.terms[0], mean_powers, like.dtype)
+    holes = objective.terms[0].weights is not None and not sampled
+    if (first.has_margin or holes) and len(first.output_shape) == len(first.input_shape):
+        chosen = WithMargin(transform, objective.terms[0], mean_powers, x.dtype)
     pattern = objective.terms[1].weights if len(operators) > 1 else None
     if pattern is not None and pattern.shape[1:] == shape and pattern.all():
-        return Scaled(chosen, pattern[0], like)
+        return Scaled(chosen, pattern[0], x)
     return chosen

@@ -18,10 +18,8 @@ _TOO_SMALL_TO_MATTER = 20_000
 class Diagonal(Preconditioner):
     """diag(B)⁻¹, plus the transform where that pays. The first term is the data term."""
 
-    def __init__(
-        self, like: Array, mean_powers: Sequence[float], transform: Preconditioner
-    ) -> None:
-        self._diagonal, self._mean_powers = np.empty_like(like), mean_powers
+    def __init__(self, x: Array, mean_powers: Sequence[float], transform: Preconditioner) -> None:
+        self._diagonal, self._mean_powers = np.empty_like(x), mean_powers
         self._transform, self._stiff = transform, False
 
     def follow(self, terms: Sequence[Workspace]) -> None:

@@ -12,14 +12,14 @@ from hqrestore.core.terms import Term, Workspace
 
 # Positive definite. Over two axes, it is near 2 (DᵀD + 0.3)⁻¹ for first differences D.
 _SMOOTHING = (0.16, 0.4, 1.0, 0.4, 0.16)
-_HOLE = 0.4  # A pixel that is seen less than this share of the mean lies in a hole.
+_HOLE_COVERAGE = 0.4  # A pixel with less than this share of the mean Aᵀ1 lies in a hole.
 _TOO_SMALL_TO_CUT = 50_000  # One pass over everything then costs less than the calls for each side.
 
 
 class WithMargin(Preconditioner):
     """The transform takes every pixel to be measured, so its steps there are far too short.
 
-    This adds m K m there, where m = (1 − Aᵀ1 / its mean)² grows as the data's hold on a pixel fades
+    This adds m K m there. m = (1 − Aᵀ1 / its mean)² is large where few data depend on a pixel,
     and K stands in for the inverse of the priors' matrix. It about halves the iterations.
     """
 
@@ -32,24 +32,29 @@ class WithMargin(Preconditioner):
     ) -> None:
         self._transform, self._mean_powers, self._gain = transform, mean_powers, 0.0
         blur, weights = data_term.operator, data_term.weights
-        trust = (
+        measured = (
             np.ones(blur.output_shape, dtype) if weights is None else (weights > 0).astype(dtype)
         )
-        seen = blur.adjoint(trust.reshape(blur.output_shape))
-        full = float(seen.sum(dtype=float)) / trust.size or 1.0
+        coverage = blur.adjoint(measured.reshape(blur.output_shape))
+        mean_coverage = float(coverage.sum(dtype=float)) / measured.size or 1.0
         slabs = list(_slabs(blur.input_shape, blur.output_shape))
-        inside = tuple(slice(n - m, m) for n, m in zip(seen.shape, blur.output_shape, strict=True))
-        if seen.size < _TOO_SMALL_TO_CUT or seen[inside].min(initial=full) < _HOLE * full:
+        inside = tuple(
+            slice(n - m, m) for n, m in zip(coverage.shape, blur.output_shape, strict=True)
+        )
+        if (
+            coverage.size < _TOO_SMALL_TO_CUT
+            or coverage[inside].min(initial=mean_coverage) < _HOLE_COVERAGE * mean_coverage
+        ):
             slabs = [(slice(None),)]
         self._slabs = []
         for slab in slabs:
-            unseen = np.clip(1 - seen[slab] / full, 0, 1) ** 2
+            unseen = np.clip(1 - coverage[slab] / mean_coverage, 0, 1) ** 2
             filters = [AxisFilter(n, _SMOOTHING, 2, 2) for n in unseen.shape]
             if blur.multichannel:
                 filters[0] = AxisFilter(len(unseen))
             work = np.empty_like(unseen), np.empty_like(unseen)
             self._slabs.append((slab, unseen, Separable(filters), *work))
-        self._smooth_share = sum(_SMOOTHING) ** (2 - (seen.ndim - blur.multichannel))
+        self._smooth_share = sum(_SMOOTHING) ** (2 - (coverage.ndim - blur.multichannel))
 
     def follow(self, terms: Sequence[Workspace]) -> None:
         self._transform.follow(terms)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hqrestore.arrays import Array
-from hqrestore.core.kernels.spectral import filter_for
+from hqrestore.core.kernels.spectral import PlainFilter, filter_complex, filter_for
 from hqrestore.core.kernels.transforms import Basis, Grid
 from hqrestore.core.solvers.preconditioners.base import OfMeanWeights
 
@@ -18,7 +18,9 @@ class Transform(OfMeanWeights):
         self, grid: Grid, powers: Sequence[Array], dtype: np.dtype[Any], exact: bool
     ) -> None:
         self.exact, self._grid, self._powers = exact, grid, powers
-        self._filter = filter_for(grid, dtype)
+        is_complex = grid.basis is Basis.COMPLEX_FOURIER
+        self._filter = (PlainFilter if is_complex else filter_for)(grid, dtype)
+        self._work = np.empty(grid.shape if is_complex else 0, np.result_type(dtype, np.complex64))
         shape = np.broadcast_shapes((1, *grid.coefficients), *(power.shape for power in powers))
         self._inverse = np.empty(shape, dtype)
         self._multipliers: list[Any] = [None] * len(self._inverse)
@@ -38,7 +40,7 @@ class Transform(OfMeanWeights):
 
     def apply(self, residual: Array, out: Array) -> None:
         if self._grid.basis is Basis.COMPLEX_FOURIER:
-            self._filter(residual, self._multipliers[0], out)
+            filter_complex(residual, self._multipliers[0], out, self._work)
             return
         shape = (-1, *residual.shape[-len(self._grid.shape) :])
         planes, results = residual.reshape(shape), out.reshape(shape)
