@@ -1,6 +1,5 @@
 """The filter bank of the dct prior."""
 
-import math
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -14,6 +13,12 @@ from hqrestore.core.operators.base import Operator
 from hqrestore.core.operators.separable import AxisFilter, Separable
 
 _SLOPE = 0.5
+
+
+def block_shape(sizes: Shape) -> Shape:
+    """The sides of the blocks of a picture with these axes, channels not among them."""
+    side = TAPS if sum(n > 1 for n in sizes) < 3 else 3
+    return tuple(side if n > 1 or axis == len(sizes) - 1 else 1 for axis, n in enumerate(sizes))
 
 
 class Band(NamedTuple):
@@ -38,13 +43,12 @@ class CosineBank(Operator):
         self.input_shape, self.channels, sizes = tuple(shape), shape[0], shape[1:]
         self.boundary = "periodic" if periodic else "reflect"
         self.basis = Basis.FOURIER if periodic else Basis.COSINE
-        side = TAPS if sum(n > 1 for n in sizes) < 3 else 3
-        sides = [side if n > 1 or axis == len(sizes) - 1 else 1 for axis, n in enumerate(sizes)]
+        sides = block_shape(sizes)
         cosines = [cosine_matrix(n) for n in sides]
         steps = zip(sides, spacing or (1,) * len(sizes), strict=True)
         squares = reduce(np.add.outer, [(np.arange(n) / (n * step)) ** 2 for n, step in steps])
         gains = np.sqrt(squares) ** _SLOPE
-        along = np.pad(cosines[-1], [(0, 0), (TAPS - side, 0)])
+        along = np.pad(cosines[-1], [(0, 0), (TAPS - sides[-1], 0)])
         self.bands = []
         for index in np.ndindex(*sides[:-1]):
             leading = [self._centred(sizes[a], cosines[a][k]) for a, k in enumerate(index)]
@@ -56,7 +60,7 @@ class CosineBank(Operator):
             for band in self.bands
             for taps in band.taps
         ]
-        self.components, self.block_size = len(self._filters), math.prod(sides)
+        self.components = len(self._filters)
         self.output_shape = (self.components, *shape)
 
     def _centred(self, size: int, taps: Array) -> AxisFilter:

@@ -48,6 +48,11 @@ class Solver:
         if self.max_iterations < 0 or self.max_cg_iterations < 1:
             raise InputError("solver.max_iterations must be 0 or more, max_cg_iterations 1 or more")
 
+    def arrays(self, ndim: int) -> int:
+        """How many arrays the size of x a solve needs, with data weights and a gradient prior."""
+        more = {"multiplicative": 2, "additive": 2, "newton": 10}.get(self.form, 0)
+        return 20 + 7 * (ndim > 2) + more
+
     def form_for(self, objective: Objective) -> str:
         """The form to use. A form that cannot take one of the potentials is refused."""
         for term in objective.terms:
