@@ -48,13 +48,3 @@ def in_order(values: Array, axes: str, order: str) -> Array:
     values = values[tuple(slice(None) if axis in order else 0 for axis in axes)]
     left = [axis for axis in axes if axis in order]
     return values.transpose([left.index(axis) for axis in order])
-
-
-def without_alpha(shape: Shape, axes: str) -> tuple[Shape, str]:
-    """What is left when the last of two or four colour samples is split off as alpha."""
-    at = axes.find("S")
-    if at < 0 or shape[at] not in (2, 4):
-        return shape, axes
-    if shape[at] == 2:
-        return shape[:at] + shape[at + 1 :], axes.replace("S", "")
-    return (*shape[:at], 3, *shape[at + 1 :]), axes

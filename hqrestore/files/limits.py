@@ -9,7 +9,7 @@ import numpy as np
 from hqrestore.arrays import Shape
 from hqrestore.errors import InputError
 
-MAX_PLANE_PIXELS = 500_000_000  # PNG, JPEG, BMP, PGM and PPM, which are only decoded whole
+MAX_PHOTO_PIXELS = 500_000_000  # PNG, JPEG, BMP, PGM and PPM, which are only decoded whole
 MAX_FILE_VALUES = 100_000_000_000
 MAX_LOADED_VALUES = 4_000_000_000
 MAX_PSF_VALUES = 300_000_000
@@ -24,10 +24,6 @@ def check_count(shape: Shape, limit: int, what: str) -> None:
     if math.prod(shape) > limit:
         size = " × ".join(map(str, shape))
         raise InputError(f"{size} is above the limit of {limit:,} {what}; crop or split it")
-
-
-def check_plane(height: int, width: int) -> None:
-    check_count((height, width), MAX_PLANE_PIXELS, "pixels for this format")
 
 
 def check_loadable(shape: Shape, dtype: np.dtype[Any]) -> None:

@@ -8,8 +8,9 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from hqrestore.errors import InputError
-from hqrestore.files import limits, npy
-from hqrestore.files.formats import TABLE
+from hqrestore.files import limits
+from hqrestore.files.formats import named_format, npy
+from hqrestore.files.read import read_image
 from hqrestore.files.source import PathLike, file_size, opened
 
 
@@ -24,8 +25,8 @@ def read_matrix(path: PathLike) -> Any:
             matrix = _from_npz(handle)
         elif suffix == ".mtx":
             matrix = _from_matrix_market(handle)
-        elif suffix in TABLE.suffixes:
-            matrix = TABLE.codec.read(handle, "YX").pixels
+        elif (known := named_format(file)) and known.holds == "table":
+            matrix = np.asarray(read_image(file, "YX").pixels)
         else:
             raise InputError("a matrix is read from .npy, .csv or .txt, or sparse .npz or .mtx")
         return _checked(matrix)
@@ -56,7 +57,7 @@ def _from_npz(handle: BinaryIO) -> Any:
         names = archive.namelist()
         for name in names:
             with archive.open(name) as member:
-                shape, dtype = npy.declared_layout(member)
+                shape, _, dtype = npy.declared_layout(member)
             words = math.prod(shape) * math.ceil(dtype.itemsize / 8)
             limits.check_count((max(words, 1),), limits.MAX_MATRIX_ENTRIES, "matrix entries")
     handle.seek(0)

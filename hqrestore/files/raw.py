@@ -38,6 +38,8 @@ class RawArray:
         if self.fortran_order:
             return RawArray(self.handle, self.offset, self.shape[::-1], self.stored)[window[::-1]].T
         values = np.empty(shape_of(window), self.dtype)
+        if window == whole(self.shape) and self.stored.isnative:
+            return self._read(self.offset, values)
         for index, position, run, wanted in self._runs(window):
             values[index] = self._read(position, run)[wanted]
         return values

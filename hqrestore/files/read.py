@@ -1,69 +1,74 @@
-"""Reading a signal, image, stack or PSF in any format."""
+"""Reading a signal, image, stack, PSF or k-space in any format."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
 
-from hqrestore.files import limits, zarr_store
-from hqrestore.files.axes import checked_axes
-from hqrestore.files.cfl import data_path
-from hqrestore.files.formats import TABLE, Format, is_zarr, recognise
-from hqrestore.files.picture import Header, Picture
-from hqrestore.files.source import PathLike, blamed, opened
-from hqrestore.files.windows import whole
+import numpy as np
 
-
-def read_header(path: PathLike, axes: str | None = None) -> Header:
-    """What `read_picture` would return, without decoding pixels. Text is parsed whole."""
-    if is_zarr(Path(path)):
-        with blamed(Path(path)):
-            outline = zarr_store.open_stored(Path(path), axes)[0]
-        return Header(outline.pixels.shape, outline.axes, outline.pixels.dtype)
-    with opened(data_path(Path(path))) as handle:
-        return _header(handle, recognise(handle), axes)
+from hqrestore.errors import InputError
+from hqrestore.files import limits
+from hqrestore.files.formats import files_of, named_format, recognise
+from hqrestore.files.image import Image
+from hqrestore.files.kspace import KSpace
+from hqrestore.files.source import PathLike, Source, blamed
+from hqrestore.files.windows import Lazy, Sliced
 
 
-def read_picture(path: PathLike, axes: str | None = None) -> Picture:
-    """Read a file. `axes` is the user's `input.axes`, and overrides what the file says."""
-    if is_zarr(Path(path)):
-        return _from_zarr(Path(path), axes, limits.MAX_LOADED_VALUES, "values")
-    with opened(data_path(Path(path))) as handle:
-        return _picture(handle, recognise(handle), axes, limits.MAX_LOADED_VALUES, "values")
+@contextmanager
+def open_image(path: PathLike, axes: str | None = None) -> Iterator[Image]:
+    """Read a file's header; its pixels can then be read until the block ends. `axes` is the user's
+    `input.axes`, and overrides what the file says."""
+    file = files_of(path)[0]
+    with ExitStack() as stack:
+        with blamed(file):
+            source = Source(file, axes, stack)
+            image = recognise(source).module.read(source)
+            limits.check_count(image.shape, limits.MAX_FILE_VALUES, "values in a file")
+        alpha = None if image.alpha is None else _blaming(file, image.alpha)
+        yield image.updated(pixels=_blaming(file, image.pixels), alpha=alpha)
 
 
-def read_kernel(path: PathLike, axes: str | None = None) -> Picture:
+def read_image(path: PathLike, axes: str | None = None) -> Image:
+    """Read a file into memory."""
+    return _loaded(path, axes, limits.MAX_LOADED_VALUES, "values")
+
+
+def read_kernel(path: PathLike, axes: str | None = None) -> Image:
     """Read a PSF. Text is a 2-D table here, even of one row or column, not a set of signals."""
-    if is_zarr(Path(path)):
-        return _from_zarr(Path(path), axes, limits.MAX_PSF_VALUES, "values in a PSF")
-    with opened(data_path(Path(path))) as handle:
-        found = recognise(handle)
-        axes = "YX" if found is TABLE else axes
-        return _picture(handle, found, axes, limits.MAX_PSF_VALUES, "values in a PSF")
+    known = named_format(path)
+    axes = "YX" if known and known.holds == "table" else axes
+    return _loaded(path, axes, limits.MAX_PSF_VALUES, "values in a PSF")
 
 
-def _from_zarr(path: Path, axes: str | None, limit: int, what: str) -> Picture:
-    with blamed(path):
-        outline, stored, _ = zarr_store.open_stored(path, axes)
-        limits.check_count(stored.shape, limit, what)
-        limits.check_loadable(stored.shape, stored.dtype)
-        stacked = outline.axes + "S" * (len(stored.shape) - len(outline.axes))
-        read = Picture.from_array(stored[whole(stored.shape)], stacked)
-    return replace(outline, pixels=read.pixels, alpha=read.alpha, full_scale=read.full_scale)
+def _loaded(path: PathLike, axes: str | None, limit: int, what: str) -> Image:
+    with open_image(path, axes) as image, blamed(files_of(path)[0]):
+        limits.check_count(image.shape, limit, what)
+        limits.check_loadable(image.shape, image.dtype)
+        return image.loaded()
 
 
-def _header(handle: BinaryIO, found: Format, axes: str | None) -> Header:
-    header = found.codec.header(handle, axes)
-    limits.check_count(header.shape, limits.MAX_FILE_VALUES, "values in a file")
-    if axes and found.holds == "plane":
-        return replace(header, axes=checked_axes(axes, header.shape))
-    return header
+def read_kspace(path: PathLike, axes: str | None = None) -> KSpace:
+    """Read k-space or coil maps. In `axes`, C is coils, T separate slices, Z Y X are encoded."""
+    file, known = files_of(path)[0], named_format(path)
+    with blamed(file), ExitStack() as stack:
+        if not known or not hasattr(known.module, "read_kspace"):
+            raise InputError(
+                "k-space is read from .npy, BART .cfl or fastMRI .h5; to sample an image, "
+                "set input.degrade = true"
+            )
+        kspace: KSpace = known.module.read_kspace(Source(file, axes, stack))
+        broken = ~np.isfinite(kspace.samples)
+        kspace.samples[broken] = 0
+        if not kspace.samples.any():
+            raise InputError("holds only zeros: nothing was measured")
+    if broken.any():
+        notice = f"{np.count_nonzero(broken)} NaN or infinite samples count as unmeasured"
+        return replace(kspace, notices=(*kspace.notices, notice))
+    return kspace
 
 
-def _picture(handle: BinaryIO, found: Format, axes: str | None, limit: int, what: str) -> Picture:
-    if found is not TABLE:  # text has no header, and a limit on its length instead
-        header = _header(handle, found, axes)
-        limits.check_count(header.shape, limit, what)
-        limits.check_loadable(header.shape, header.dtype)
-        handle.seek(0)
-    picture = found.codec.read(handle, axes)
-    return picture.renamed(axes) if axes and found.holds == "plane" else picture
+def _blaming(path: Path, array: Sliced) -> Lazy:
+    """Whatever goes wrong in reading the array will end in a message that names the file."""
+    return Lazy(array.shape, array.dtype, blamed(path)(array.__getitem__))

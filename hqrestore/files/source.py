@@ -5,7 +5,9 @@ import os
 import stat
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
@@ -21,6 +23,19 @@ class FileError(InputError):
     def __init__(self, path: PathLike, cause: str = "") -> None:
         # One argument is a finished message: that is how pickle rebuilds an exception.
         super().__init__(printable(f"{os.fspath(path)}: {cause}") if cause else path)
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a format's module is asked to read. `axes` is the user's `input.axes`, or None."""
+
+    path: Path
+    axes: str | None
+    stack: ExitStack  # What is entered here stays open for as long as the image does.
+
+    @cached_property
+    def handle(self) -> BinaryIO:
+        return self.stack.enter_context(open_regular(self.path))
 
 
 @contextmanager

@@ -1,8 +1,9 @@
 """Windows on arrays that need not be in memory."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 from typing import Any, Protocol, TypeAlias
 
@@ -44,10 +45,9 @@ def grid(shape: Shape, steps: Shape) -> Iterator[Window]:
     return product(*([slice(i, min(i + k, n)) for i in range(0, n, k)] for n, k in pairs))
 
 
-def blocks(shape: Shape, grain: Shape | None = None) -> Iterator[Window]:
-    """Windows of about BLOCK_VALUES, made of whole grains. Without a grain, they take the values
-    in C order."""
-    steps = list(map(min, grain or (1,) * len(shape), shape))
+def blocks(shape: Shape, chunks: Shape | None = None) -> Iterator[Window]:
+    """Windows of about BLOCK_VALUES that cover the shape in C order, and split no chunk."""
+    steps = list(map(min, chunks or (1,) * len(shape), shape))
     for axis in reversed(range(len(shape))):
         steps[axis] = min(shape[axis], steps[axis] * max(1, BLOCK_VALUES // math.prod(steps)))
     return grid(shape, tuple(steps))
@@ -80,6 +80,24 @@ class Section:
         parts = zip(regrouped(window, self.shape, shape_of(self.window)), self.window, strict=True)
         shifted = tuple(slice(a.start + b.start, a.stop + b.start) for a, b in parts)
         return self.array[shifted].reshape(shape_of(window))
+
+
+@dataclass(frozen=True)
+class Lazy:
+    """An array whose windows come from a function."""
+
+    shape: Shape
+    dtype: np.dtype[Any]
+    read: Callable[[Window], Array]
+
+    def __getitem__(self, window: Window) -> Array:
+        return self.read(window)
+
+
+def decoded(shape: Shape, dtype: np.dtype[Any], decode: Callable[[], Array]) -> Lazy:
+    """An array that can only be decoded whole, which happens when it is first read."""
+    values = cache(lambda: decode().astype(dtype, copy=False).reshape(shape))
+    return Lazy(shape, dtype, lambda window: values()[window])
 
 
 def stand_in(shape: Shape, dtype: np.dtype[Any]) -> Array:

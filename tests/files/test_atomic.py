@@ -13,25 +13,21 @@ import pytest
 
 from hqrestore.errors import InputError, RunError
 from hqrestore.files import (
-    Picture,
+    Image,
     atomic_output,
     check_writable,
     write_csv,
+    write_image,
     write_json,
-    write_picture,
 )
 
 KILLED_WHILE_WRITING = """
 import os, signal, sys
 import numpy as np
-from hqrestore.files import Picture, npy, write_picture
+from hqrestore.files import Image, raw, write_image
 
-def write_half(path, picture):
-    path.write_bytes(b"half")
-    os.kill(os.getpid(), signal.SIGKILL)
-
-npy.write = write_half
-write_picture(sys.argv[1], np.ones(4), Picture.from_array(np.ones(4)))
+raw.RawArray.__setitem__ = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+write_image(sys.argv[1], np.ones(4), Image.from_array(np.ones(4)))
 """
 
 
@@ -53,14 +49,14 @@ def contents(folder):
 @pytest.mark.parametrize("suffix", [".png", ".tif", ".jpg", ".bmp", ".pgm", ".npy", ".cfl", ".csv"])
 @pytest.mark.parametrize("share", [0.5, 0.999])
 def test_a_full_disk_leaves_the_earlier_output(tmp_path, suffix, share):
-    like = Picture.from_array(np.random.default_rng(0).integers(0, 255, (50, 50), np.uint8))
+    template = Image.from_array(np.random.default_rng(0).integers(0, 255, (50, 50), np.uint8))
     path = tmp_path / f"a{suffix}"
-    write_picture(path, like.pixels, like)
+    write_image(path, template.pixels, template)
     size = path.stat().st_size
-    write_picture(path, like.pixels[:2], Picture.from_array(like.pixels[:2]))
+    write_image(path, template.pixels[:2], Image.from_array(template.pixels[:2]))
     before = contents(tmp_path)
     with pytest.raises(RunError, match="cannot be written"), room_for(int(share * size)):
-        write_picture(path, like.pixels, like)
+        write_image(path, template.pixels, template)
     assert contents(tmp_path) == before
 
 

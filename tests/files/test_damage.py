@@ -18,17 +18,17 @@ from hypothesis import strategies as st
 
 from hqrestore.errors import InputError
 from hqrestore.files import (
-    Picture,
-    read_header,
+    Image,
+    open_image,
+    read_image,
     read_kernel,
     read_kspace,
     read_matrix,
-    read_picture,
-    write_picture,
+    write_image,
 )
 
 PICTURES = ["a.png", "a.jpg", "a.bmp", "a.ppm", "a.npy", "a.tif", "a.ome.tif", "ij.tif", "lzw.tif"]
-READERS = dict.fromkeys([*PICTURES, "a.csv"], read_picture)
+READERS = dict.fromkeys([*PICTURES, "a.csv"], read_image)
 READERS |= {"a.hdr": read_kspace, "a.h5": read_kspace, "a.npz": read_matrix, "a.mtx": read_matrix}
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.binary(max_size=4), st.booleans()), max_size=3)
 
@@ -38,7 +38,7 @@ def originals(tmp_path_factory):
     folder = tmp_path_factory.mktemp("damage")
     pixels = np.random.default_rng(0).integers(0, 255, (5, 6, 3), np.uint8)
     for name in [*PICTURES, "a.cfl"]:
-        write_picture(folder / name, pixels, Picture.from_array(pixels))
+        write_image(folder / name, pixels, Image.from_array(pixels))
     tifffile.imwrite(folder / "ij.tif", pixels.T, imagej=True)
     tifffile.imwrite(folder / "lzw.tif", pixels, compression="lzw", tile=(16, 16))
     (folder / "a.csv").write_text("t;y\n0;1,5\n1;2\n2;-3\n")
@@ -76,7 +76,7 @@ def test_damaged_files(originals, name, edits, kept):
 def test_the_table_parser_explains_every_refusal(originals, text):
     path = originals["a.csv"][0]
     path.write_text(text)
-    for reader in (read_picture, read_kernel):
+    for reader in (read_image, read_kernel):
         assert "damaged or unsupported" not in (read_or_refuse(reader, path) or "")
 
 
@@ -85,7 +85,7 @@ def test_half_a_file_is_refused(originals, name):
     path, content = originals[name]
     path.write_bytes(content[: len(content) // 2])
     with pytest.raises(InputError):
-        read_picture(path)
+        read_image(path)
 
 
 def npy_header(shape):
@@ -114,11 +114,11 @@ def png_header(side):
 )
 def test_sizes_are_refused_from_the_header(tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
-    with pytest.raises(InputError, match=cause):
-        read_header(tmp_path / name)
+    with pytest.raises(InputError, match=cause), open_image(tmp_path / name):
+        pass
     tracemalloc.start()
     with suppress(InputError):
-        read_picture(tmp_path / name)
+        read_image(tmp_path / name)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1e6
@@ -127,7 +127,7 @@ def test_sizes_are_refused_from_the_header(tmp_path, name, content, cause):
 def test_pickles_are_not_loaded(tmp_path):
     np.save(tmp_path / "a.npy", np.array([{}]), allow_pickle=True)
     np.savez(tmp_path / "a.npz", np.array([{}]))
-    for reader, name in [(read_picture, "a.npy"), (read_kspace, "a.npy"), (read_matrix, "a.npz")]:
+    for reader, name in [(read_image, "a.npy"), (read_kspace, "a.npy"), (read_matrix, "a.npz")]:
         with pytest.raises(InputError, match="pickled"):
             reader(tmp_path / name)
 
@@ -137,10 +137,10 @@ def test_only_regular_files_are_opened(tmp_path):
     causes = {tmp_path: "folder", tmp_path / "pipe.png": "pipe", "http://a.invalid/a.png": "URL"}
     for path, cause in causes.items():
         with pytest.raises(InputError, match=cause):
-            read_picture(path)
+            read_image(path)
 
 
 def test_the_message_is_plain_text_and_crosses_processes(tmp_path):
     with pytest.raises(InputError, match=r"\\x1b\[2J\.png: no such file") as caught:
-        read_picture(tmp_path / "\x1b[2J.png")
+        read_image(tmp_path / "\x1b[2J.png")
     assert str(pickle.loads(pickle.dumps(caught.value))) == str(caught.value)

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import imagecodecs
 import numpy as np
+import PIL.Image
 import pytest
 import tifffile
-from PIL import Image, ImageCms, ImageOps
+from PIL import ImageCms, ImageOps
 
 from hqrestore.errors import InputError
-from hqrestore.files import Picture, check_output, read_header, read_picture, write_picture
+from hqrestore.files import Image, check_output, open_image, read_image, write_image
 
 SRGB = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -20,11 +21,11 @@ def noise(shape, dtype=np.uint8):
 
 
 def copy(source, target, dtype="same"):
-    picture = read_picture(source)
-    header = read_header(source)
-    assert (header.shape, header.axes) == (picture.pixels.shape, picture.axes)
-    assert header.dtype == picture.pixels.dtype
-    assert write_picture(target, picture.pixels.astype(np.float32), picture, dtype) == 0
+    picture = read_image(source)
+    with open_image(source) as header:
+        assert (header.shape, header.axes) == (picture.pixels.shape, picture.axes)
+        assert header.dtype == picture.pixels.dtype
+    assert write_image(target, picture.pixels.astype(np.float32), picture, dtype) == 0
     return picture
 
 
@@ -42,25 +43,25 @@ def test_png_keeps_depth_and_alpha(tmp_path, shape, dtype, suffix):
 
 
 def test_palette_transparency_and_one_bit(tmp_path):
-    image = Image.fromarray(noise((6, 9, 3))).quantize(8)
+    image = PIL.Image.fromarray(noise((6, 9, 3))).quantize(8)
     image.save(tmp_path / "a.png", transparency=2)
     copy(tmp_path / "a.png", tmp_path / "b.png")
-    with Image.open(tmp_path / "a.png") as before, Image.open(tmp_path / "b.png") as after:
+    with PIL.Image.open(tmp_path / "a.png") as before, PIL.Image.open(tmp_path / "b.png") as after:
         np.testing.assert_array_equal(after, before.convert("RGBA"))
     bits = noise((6, 9)) > 127
-    Image.fromarray(bits).save(tmp_path / "c.png")
+    PIL.Image.fromarray(bits).save(tmp_path / "c.png")
     np.testing.assert_array_equal(copy(tmp_path / "c.png", tmp_path / "d.png").pixels, 255 * bits)
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
 @pytest.mark.parametrize("suffix", [".jpg", ".png", ".tif"])
 def test_pictures_are_turned_upright(tmp_path, orientation, suffix):
-    exif = Image.Exif()
+    exif = PIL.Image.Exif()
     exif[274] = orientation
     path = tmp_path / f"a{suffix}"
-    Image.fromarray(noise((6, 9, 3))).save(path, exif=exif, dpi=(100, 200))
+    PIL.Image.fromarray(noise((6, 9, 3))).save(path, exif=exif, dpi=(100, 200))
     picture = copy(path, tmp_path / "b.png")
-    with Image.open(path) as before, Image.open(tmp_path / "b.png") as after:
+    with PIL.Image.open(path) as before, PIL.Image.open(tmp_path / "b.png") as after:
         np.testing.assert_array_equal(
             ImageOps.exif_transpose(after), ImageOps.exif_transpose(before)
         )
@@ -70,7 +71,7 @@ def test_pictures_are_turned_upright(tmp_path, orientation, suffix):
 
 def test_cmyk_is_not_taken_for_alpha(tmp_path):
     for name in ("a.jpg", "a.tif"):
-        Image.new("CMYK", (8, 8), (0, 255, 255, 0)).save(tmp_path / name)
+        PIL.Image.new("CMYK", (8, 8), (0, 255, 255, 0)).save(tmp_path / name)
         picture = copy(tmp_path / name, tmp_path / "b.png")
         assert picture.alpha is None
         np.testing.assert_allclose(picture.pixels[4, 4], [255, 0, 0], atol=1)
@@ -79,11 +80,11 @@ def test_cmyk_is_not_taken_for_alpha(tmp_path):
 @pytest.mark.parametrize("source", [".png", ".jpg", ".tif"])
 @pytest.mark.parametrize("target", [".png", ".jpg", ".tif"])
 def test_profile_and_resolution_are_kept(tmp_path, source, target):
-    Image.fromarray(noise((8, 8, 3))).save(
+    PIL.Image.fromarray(noise((8, 8, 3))).save(
         tmp_path / f"a{source}", icc_profile=SRGB, dpi=(300, 150)
     )
     picture = copy(tmp_path / f"a{source}", tmp_path / f"b{target}")
-    with Image.open(tmp_path / f"b{target}") as image:
+    with PIL.Image.open(tmp_path / f"b{target}") as image:
         assert image.info["icc_profile"] == SRGB
         assert tuple(map(float, image.info["dpi"])) == pytest.approx((300, 150), rel=1e-3)
         assert np.abs(np.asarray(image, float) - picture.pixels).mean() < 5
@@ -92,11 +93,9 @@ def test_profile_and_resolution_are_kept(tmp_path, source, target):
 @pytest.mark.parametrize("shape", [(5, 7), (5, 7, 3), (5, 7, 4)])
 def test_bmp(tmp_path, shape):
     samples = noise(shape)
-    write_picture(
-        tmp_path / "a.bmp", Picture.from_array(samples).pixels, Picture.from_array(samples)
-    )
+    write_image(tmp_path / "a.bmp", Image.from_array(samples).pixels, Image.from_array(samples))
     copy(tmp_path / "a.bmp", tmp_path / "b.bmp")
-    with Image.open(tmp_path / "b.bmp") as image:
+    with PIL.Image.open(tmp_path / "b.bmp") as image:
         np.testing.assert_array_equal(image, samples)
 
 
@@ -117,29 +116,29 @@ def test_content_decides_and_odd_names_are_plain_names(tmp_path):
     path.parent.mkdir()
     tifffile.imwrite(tmp_path / "a.tif", noise((4, 5)))
     (tmp_path / "a.tif").rename(path)
-    np.testing.assert_array_equal(read_picture(path).pixels, noise((4, 5)))
+    np.testing.assert_array_equal(read_image(path).pixels, noise((4, 5)))
 
 
 def test_npy_axes_byte_order_and_nan(tmp_path):
     values = np.asfortranarray(noise((5, 6, 3)), ">f4")
     values[0, 0, 0] = np.nan
     np.save(tmp_path / "a.npy", values)
-    guessed, told = read_picture(tmp_path / "a.npy"), read_picture(tmp_path / "a.npy", "zyx")
+    guessed, told = read_image(tmp_path / "a.npy"), read_image(tmp_path / "a.npy", "zyx")
     assert (guessed.axes, told.axes, told.notices) == ("YXS", "ZYX", ())
     assert "input.axes" in guessed.notices[0]
     assert guessed.pixels.dtype.isnative
     np.testing.assert_array_equal(guessed.pixels, values)
     for axes in ("YX", "YYX", "QYX", "SYX", "TCS"):
         with pytest.raises(InputError, match=r"a\.npy: input\.axes"):
-            read_picture(tmp_path / "a.npy", axes)
+            read_image(tmp_path / "a.npy", axes)
 
 
 @pytest.mark.parametrize("suffix", [".png", ".tif"])
 @pytest.mark.parametrize("samples", [3, 4])
 def test_colours_renamed_as_channels_can_be_written_back(tmp_path, suffix, samples):
-    Image.fromarray(noise((5, 6, samples))).save(tmp_path / "a.png")
-    picture = read_picture(tmp_path / "a.png", "YXC")
-    write_picture(tmp_path / f"b{suffix}", picture.pixels, picture)
+    PIL.Image.fromarray(noise((5, 6, samples))).save(tmp_path / "a.png")
+    picture = read_image(tmp_path / "a.png", "YXC")
+    write_image(tmp_path / f"b{suffix}", picture.pixels, picture)
     np.testing.assert_array_equal(
         imagecodecs.imread(tmp_path / f"b{suffix}"), noise((5, 6, samples))
     )
@@ -160,26 +159,26 @@ def test_colours_renamed_as_channels_can_be_written_back(tmp_path, suffix, sampl
     ],
 )
 def test_depth_changes(tmp_path, values, source, name, dtype, expected, stored):
-    like = Picture.from_array(np.array([values], source))
-    assert write_picture(tmp_path / name, like.pixels.astype(float), like, dtype) == 0
+    template = Image.from_array(np.array([values], source))
+    assert write_image(tmp_path / name, template.pixels.astype(float), template, dtype) == 0
     written = imagecodecs.imread(tmp_path / name)
     assert (written.tolist(), written.dtype) == ([expected], stored)
 
 
 def test_clipping_is_counted_by_pixel_and_spares_npy(tmp_path):
     values = np.array([[[-3, 300, 5], [-0.4, 255.4, 1.6], [np.nan, 0, 0]]], np.float32)
-    like = Picture.from_array(np.zeros((1, 3, 3), np.uint8))
-    assert write_picture(tmp_path / "a.png", values, like) == 2
+    template = Image.from_array(np.zeros((1, 3, 3), np.uint8))
+    assert write_image(tmp_path / "a.png", values, template) == 2
     assert imagecodecs.imread(tmp_path / "a.png").tolist() == [[[0, 255, 5], [0, 255, 2], [0] * 3]]
-    assert write_picture(tmp_path / "a.npy", values, like, "uint8") == 0
+    assert write_image(tmp_path / "a.npy", values, template, "uint8") == 0
     np.testing.assert_array_equal(np.load(tmp_path / "a.npy"), values)
 
 
 def test_complex_values_are_kept_or_become_magnitudes(tmp_path):
     values = np.array([[[3 + 4j, 1j]]], np.complex64)
-    like = replace(Picture.from_array(values, "TYX"), full_scale=5.0)
+    template = replace(Image.from_array(values, "TYX"), full_scale=5.0)
     for name in ("a.npy", "a.tif", "a.png"):
-        write_picture(tmp_path / name, values, like)
+        write_image(tmp_path / name, values, template)
     np.testing.assert_array_equal(np.load(tmp_path / "a.npy"), values, strict=True)
     assert tifffile.imread(tmp_path / "a.tif").tolist() == [[[5, 1]]]
     assert imagecodecs.imread(tmp_path / "a.png").tolist() == [[65535, 13107]]
@@ -202,15 +201,15 @@ def test_complex_values_are_kept_or_become_magnitudes(tmp_path):
 )
 def test_a_format_that_cannot_hold_the_result_names_one_that_can(name, pixels, dtype, mend):
     with pytest.raises(InputError, match=f"{name}: .*{mend}"):
-        check_output(name, Picture.from_array(pixels), dtype)
+        check_output(name, Image.from_array(pixels), dtype)
 
 
 def test_writing_makes_no_float_copy(tmp_path):
-    like = Picture.from_array(np.zeros((1000, 1000, 3), np.uint8))
-    values = np.ones(like.pixels.shape, np.float32)
-    write_picture(tmp_path / "a.png", values, like)
+    template = Image.from_array(np.zeros((1000, 1000, 3), np.uint8))
+    values = np.ones(template.pixels.shape, np.float32)
+    write_image(tmp_path / "a.png", values, template)
     tracemalloc.start()
-    write_picture(tmp_path / "a.png", values, like)
+    write_image(tmp_path / "a.png", values, template)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < values.nbytes

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from hqrestore.errors import InputError
-from hqrestore.files import Picture, read_kspace, read_picture, write_picture
+from hqrestore.files import Image, read_image, read_kspace, write_image
 
 
 def samples(*shape):
@@ -69,11 +69,11 @@ def test_a_bart_pair_must_be_whole(tmp_path):
 
 def test_writing_bart(tmp_path):
     image = samples(2, 5, 6)
-    write_picture(tmp_path / "x.cfl", image, Picture.from_array(image, "TYX"))
+    write_image(tmp_path / "x.cfl", image, Image.from_array(image, "TYX"))
     sizes = [int(size) for size in (tmp_path / "x.hdr").read_text().split()[2:]]
     assert sizes == [5, 6, *[1] * 11, 2, 1, 1]
     assert (tmp_path / "x.cfl").read_bytes() == np.moveaxis(image, 0, -1).tobytes(order="F")
-    back = read_picture(tmp_path / "x.cfl")
+    back = read_image(tmp_path / "x.cfl")
     assert back.axes == "YXT"
     np.testing.assert_array_equal(back.pixels, np.moveaxis(image, 0, -1))
 
@@ -111,6 +111,7 @@ def test_a_damaged_number_type_is_not_converted(tmp_path):
 
 def test_without_h5py_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5py", None)
+    monkeypatch.delitem(sys.modules, "hqrestore.files.formats.fastmri", raising=False)
     (tmp_path / "k.h5").write_bytes(b"\x89HDF")
     with pytest.raises(InputError, match=r"hqrestore\[mri\]"):
         read_kspace(tmp_path / "k.h5")

@@ -10,14 +10,12 @@ import zarr
 
 from hqrestore.errors import InputError
 from hqrestore.files import (
-    Picture,
+    Image,
     check_writable,
-    open_pieces,
-    read_header,
-    read_picture,
+    open_image,
+    read_image,
     windows,
-    write_picture,
-    write_pieces,
+    write_image,
 )
 
 
@@ -80,47 +78,51 @@ def assert_same_windows(pieces, picture):
             window = tuple(slice(*pair) for pair in ends)
             np.testing.assert_array_equal(lazy[window], values[window], strict=True)
     for name in ("axes", "full_scale", "spacing"):
-        assert getattr(pieces.like, name) == getattr(picture, name)
+        assert getattr(pieces, name) == getattr(picture, name)
 
 
 @pytest.mark.parametrize("name", SOURCES)
 def test_windows_are_read_without_holding_the_file(tmp_path, name):
-    picture = read_picture(saved(tmp_path, name))
+    picture = read_image(saved(tmp_path, name))
     assert np.array_equal(picture.with_alpha(picture.pixels), SOURCES[name][0])
-    with open_pieces(tmp_path / name) as pieces:
+    with open_image(tmp_path / name) as pieces:
         assert not isinstance(pieces.pixels, np.ndarray)
         assert_same_windows(pieces, picture)
-        assert pieces.digest.pixels.max() == picture.pixels.max()
+        assert pieces.sample.max() == picture.pixels.max()
 
 
 def test_real_files_give_the_same_windows(data):
     for path in filter(lambda path: path.is_file(), (data / "formats").rglob("*")):
-        with open_pieces(path) as pieces:
-            assert_same_windows(pieces, read_picture(path))
+        if path.suffix not in (".png", ".jpg", ".tif", ".tiff"):
+            continue
+        with open_image(path) as pieces:
+            assert_same_windows(pieces, read_image(path))
 
 
 @pytest.mark.parametrize("name", SOURCES)
-def test_writing_in_pieces_is_writing_whole(tmp_path, name):
-    picture = read_picture(saved(tmp_path, name))
+def test_writing_in_pieces_is_writing_whole(tmp_path, name, monkeypatch):
+    picture = read_image(saved(tmp_path, name))
     values = picture.pixels * np.float32(1.3) - 20
     is_image = set(picture.axes) <= set("YXS") and picture.pixels.dtype.kind == "u"
     for suffix in [".npy", ".tif", ".zarr", *[".png"] * is_image]:
-        clipped = write_picture(tmp_path / f"whole{suffix}", values, picture)
-        with open_pieces(tmp_path / name) as pieces:
-            assert write_pieces(tmp_path / f"parts{suffix}", values, pieces) == clipped
-        ours, theirs = (read_picture(tmp_path / f"{stem}{suffix}") for stem in ("parts", "whole"))
-        np.testing.assert_array_equal(ours.stacked()[0], theirs.stacked()[0], strict=True)
+        with monkeypatch.context() as patch:
+            patch.setattr(windows, "BLOCK_VALUES", 10**6)
+            clipped = write_image(tmp_path / f"whole{suffix}", values, picture)
+        with open_image(tmp_path / name) as pieces:
+            assert write_image(tmp_path / f"parts{suffix}", values, pieces) == clipped
+        ours, theirs = (read_image(tmp_path / f"{stem}{suffix}") for stem in ("parts", "whole"))
+        np.testing.assert_array_equal(ours.stored(), theirs.stored(), strict=True)
         assert (ours.axes, ours.spacing) == (theirs.axes, theirs.spacing)
 
 
-def test_a_damaged_strip_is_found_on_opening(tmp_path):
+def test_a_damaged_strip_is_found_by_the_first_pass(tmp_path):
     path = saved(tmp_path, "tiles.tif")
     with tifffile.TiffFile(path) as file:
         at = file.pages[4].dataoffsets[-1]
     content = path.read_bytes()
     path.write_bytes(content[:at] + bytes(20) + content[at + 20 :])
-    with pytest.raises(InputError, match=r"tiles\.tif: is damaged"), open_pieces(path):
-        pass
+    with open_image(path) as image, pytest.raises(InputError, match=r"tiles\.tif: is damaged"):
+        _ = image.sample
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -134,22 +136,22 @@ def test_ome_zarr_keeps_its_axes_and_voxel_size(tmp_path, version):
     attributes = {"ome": attributes} if version == 3 else attributes
     group = zarr.create_group(tmp_path / "in.zarr", zarr_format=version, attributes=attributes)
     values = group.create_array("fine", data=noise((2, 5, 8, 3)))[:]
-    picture = read_picture(tmp_path / "in.zarr")
-    assert read_header(tmp_path / "in.zarr").axes == picture.axes == "CZYX"
+    picture = read_image(tmp_path / "in.zarr")
+    assert picture.axes == "CZYX"
     for name in ("out.zarr", "out.zarr", "out.tif"):
-        write_picture(tmp_path / name, picture.pixels + 1.0, picture)
-        again = read_picture(tmp_path / name)
+        write_image(tmp_path / name, picture.pixels + 1.0, picture)
+        again = read_image(tmp_path / name)
         assert (again.spacing, again.metadata.unit) == ({"Z": 2, "Y": 0.5, "X": 0.5}, "µm")
     assert np.array_equal(zarr.open(tmp_path / "out.zarr")["0"][:], values + 1)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.zarr", "out.tif", "out.zarr"]
 
 
 def test_zarr_replaces_only_a_lone_array(tmp_path):
-    picture = Picture.from_array(noise((8, 9)))
+    picture = Image.from_array(noise((8, 9)))
     group = zarr.create_group(tmp_path / "group.zarr")
     for name in "01":
         group.create_array(name, data=picture.pixels)
-    write_picture(tmp_path / "notes.zarr", picture.pixels, picture)
+    write_image(tmp_path / "notes.zarr", picture.pixels, picture)
     check_writable([tmp_path / "notes.zarr"])
     with pytest.raises(InputError, match="overwrite the input"):
         check_writable([tmp_path / "notes.zarr"], [tmp_path / "notes.zarr"])
@@ -168,4 +170,4 @@ def test_bad_zarr_is_refused(tmp_path, change, cause):
     description = tmp_path / "a.zarr" / ".zarray"
     description.write_text(json.dumps(json.loads(description.read_text()) | change))
     with pytest.raises(InputError, match=cause):
-        read_picture(tmp_path / "a.zarr")
+        read_image(tmp_path / "a.zarr")

@@ -4,10 +4,11 @@ import struct
 import zlib
 
 import numpy as np
+import PIL.Image
 import tifffile
-from PIL import Image, ImageOps, ImageSequence
+from PIL import ImageOps, ImageSequence
 
-from hqrestore.files import read_picture, write_picture
+from hqrestore.files import read_image, write_image
 
 # Each Adam7 pass: first row and column, then their steps.
 PASSES = [
@@ -53,7 +54,7 @@ def seen(path):
     raw = path.read_bytes()
     if path.suffix == ".png" and raw[24] == 16:
         return decode_16_bit_png(raw)
-    with Image.open(path) as image:
+    with PIL.Image.open(path) as image:
         samples = np.array(ImageOps.exif_transpose(image).convert("RGBA"))
         if path.suffix == ".png" and raw[24:26] == b"\4\0" and "transparency" in image.info:
             # Pillow compares the 4-bit key with values that it has spread over 8 bits.
@@ -63,8 +64,8 @@ def seen(path):
 
 
 def rewritten(source, target):
-    picture = read_picture(source)
-    assert write_picture(target, picture.pixels.astype(np.float32), picture) == 0
+    picture = read_image(source)
+    assert write_image(target, picture.pixels.astype(np.float32), picture) == 0
     return target
 
 
@@ -95,7 +96,7 @@ def tiff_pages(path):
             return np.ndarray(shape, np.uint8, path.read_bytes(), page.dataoffsets[0])
         if page.samplesperpixel == 3 and page.bitspersample > 8:  # beyond Pillow
             return file.asarray()
-    with Image.open(path) as image:
+    with PIL.Image.open(path) as image:
         if image.mode == "P":  # these tables use all 16 bits, which Pillow would cut to 8
             return np.array(image.tag_v2[320], np.uint16).reshape(3, -1).T[np.array(image)]
         pages = ImageSequence.Iterator(image)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from hqrestore.errors import InputError
-from hqrestore.files import read_kernel, read_picture, write_picture
+from hqrestore.files import read_image, read_kernel, write_image
 
 
 @pytest.fixture
@@ -39,25 +39,25 @@ def table(tmp_path):
 @pytest.mark.parametrize(("encoding", "line_end"), [("utf-8", "\n"), ("utf-16", "\r\n")])
 def test_one_signal_however_it_is_saved(table, text, encoding, line_end):
     source = table(text.replace("\n", line_end), encoding)
-    picture = read_picture(source)
+    picture = read_image(source)
     assert (picture.axes, picture.pixels.tolist()) == ("X", [1.5, -2, 1234.25])
     for name in ("b.csv", "b.tsv", "b.txt"):
-        write_picture(source.with_name(name), picture.pixels, picture)
-        assert read_picture(source.with_name(name)).pixels.tolist() == [1.5, -2, 1234.25]
+        write_image(source.with_name(name), picture.pixels, picture)
+        assert read_image(source.with_name(name)).pixels.tolist() == [1.5, -2, 1234.25]
 
 
 def test_header_time_column_and_dialect_are_carried_through(table):
     source = table("Probe 7\nt;a;=b\n0,00;1,5;4\n0,25;2;3\n0,50;1;5\n")
-    picture = read_picture(source)
+    picture = read_image(source)
     assert (picture.axes, picture.spacing) == ("CX", {"X": 0.25})
-    write_picture(source, picture.pixels / 2, picture)
+    write_image(source, picture.pixels / 2, picture)
     assert source.read_text() == "Probe 7\nt;a;'=b\n0,00;0,75;2,0\n0,25;1,0;1,5\n0,50;0,5;2,5\n"
 
 
 def test_missing_cells_are_nan(table):
-    pixels = read_picture(table("t,y\n0,#DIV/0!\n1,\n2,NA\n3,4.5\n")).pixels
+    pixels = read_image(table("t,y\n0,#DIV/0!\n1,\n2,NA\n3,4.5\n")).pixels
     np.testing.assert_array_equal(pixels, [np.nan, np.nan, np.nan, 4.5])
-    np.testing.assert_array_equal(read_picture(table("#NUM!\n2\n")).pixels, [np.nan, 2])
+    np.testing.assert_array_equal(read_image(table("#NUM!\n2\n")).pixels, [np.nan, 2])
 
 
 @pytest.mark.parametrize(
@@ -70,7 +70,7 @@ def test_missing_cells_are_nan(table):
     ],
 )
 def test_guesses_are_told(table, text, notice):
-    assert notice in " ".join(read_picture(table(text)).notices)
+    assert notice in " ".join(read_image(table(text)).notices)
 
 
 @pytest.mark.parametrize(
@@ -91,7 +91,7 @@ def test_guesses_are_told(table, text, notice):
 )
 def test_doubt_is_refused_with_its_cause(table, text, cause):
     with pytest.raises(InputError, match=cause):
-        read_picture(table(text))
+        read_image(table(text))
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 import tifffile
 
 from hqrestore.errors import InputError
-from hqrestore.files import Picture, read_header, read_picture, write_picture
+from hqrestore.files import Image, read_image, write_image
 
 
 def ramp(*shape, dtype=np.uint16):
@@ -16,10 +16,8 @@ def source(tmp_path):
 
 
 def rewritten(source, axes=None, dtype="same", name="b.tif"):
-    picture, header = read_picture(source, axes), read_header(source, axes)
-    assert (header.shape, header.axes) == (picture.pixels.shape, picture.axes)
-    assert header.dtype == picture.pixels.dtype
-    write_picture(source.with_name(name), picture.pixels.astype(float), picture, dtype)
+    picture = read_image(source, axes)
+    write_image(source.with_name(name), picture.pixels.astype(float), picture, dtype)
     return picture, source.with_name(name)
 
 
@@ -41,7 +39,7 @@ def rewritten(source, axes=None, dtype="same", name="b.tif"):
 def test_layouts_come_back_as_they_were(source, shape, options, axes, dtype):
     tifffile.imwrite(source, ramp(*shape, dtype=dtype), **options)
     picture, target = rewritten(source)
-    assert picture.axes == read_picture(target).axes == axes
+    assert picture.axes == read_image(target).axes == axes
     assert picture.pixels.dtype.isnative
     np.testing.assert_array_equal(tifffile.imread(target), ramp(*shape, dtype=dtype), strict=True)
     with tifffile.TiffFile(target) as file:
@@ -52,10 +50,12 @@ def test_layouts_come_back_as_they_were(source, shape, options, axes, dtype):
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.tif"])
 def test_any_axis_order_keeps_its_meaning(tmp_path, axes, name):
     sizes = {"T": 2, "C": 4, "Z": 5, "Y": 6, "X": 7, "S": 3}
-    like = Picture.from_array(ramp(*map(sizes.get, axes)), axes)
-    write_picture(tmp_path / name, like.pixels, like)
-    back = read_picture(tmp_path / name)
-    np.testing.assert_array_equal(back.pixels.transpose([*map(back.axes.index, axes)]), like.pixels)
+    template = Image.from_array(ramp(*map(sizes.get, axes)), axes)
+    write_image(tmp_path / name, template.pixels, template)
+    back = read_image(tmp_path / name)
+    np.testing.assert_array_equal(
+        back.pixels.transpose([*map(back.axes.index, axes)]), template.pixels
+    )
 
 
 def test_min_is_white_and_packed_bits(source):
@@ -80,8 +80,8 @@ def test_a_palette_is_applied_but_not_imagejs_display_table(source):
 def test_premultiplied_alpha_is_kept_in_tiff_and_undone_in_png(source):
     samples = np.full((2, 2, 4), [10, 20, 30, 51], np.uint8)
     tifffile.imwrite(source, samples, photometric="rgb", extrasamples=["assocalpha"])
-    assert read_picture(rewritten(source)[1]).metadata.premultiplied
-    assert read_picture(rewritten(source, name="b.png")[1]).pixels[0, 0].tolist() == [50, 100, 150]
+    assert read_image(rewritten(source)[1]).metadata.premultiplied
+    assert read_image(rewritten(source, name="b.png")[1]).pixels[0, 0].tolist() == [50, 100, 150]
 
 
 def test_imagej_calibration_survives(source):
@@ -100,7 +100,7 @@ def test_imagej_calibration_survives(source):
 def test_what_imagej_cannot_hold_goes_to_ome(source):
     metadata = {"axes": "ZYXS", "unit": "nm", "spacing": 300}
     tifffile.imwrite(source, ramp(2, 5, 6, 3, dtype="u1"), imagej=True, metadata=metadata)
-    back = read_picture(rewritten(source, dtype="uint16")[1])
+    back = read_image(rewritten(source, dtype="uint16")[1])
     assert (back.metadata.tiff_flavour, back.metadata.unit, back.spacing["Z"]) == ("ome", "nm", 300)
     np.testing.assert_array_equal(back.pixels, 257 * ramp(2, 5, 6, 3))
 
@@ -117,7 +117,7 @@ def test_ome_sizes_and_channel_names_survive(source):
 
 def test_the_users_axes_override_the_files(source):
     tifffile.imwrite(source, ramp(3, 5, 6), imagej=True)  # ImageJ calls these channels
-    assert read_picture(rewritten(source, "ZYX")[1]).axes == "ZYX"
+    assert read_image(rewritten(source, "ZYX")[1]).axes == "ZYX"
 
 
 def test_pages_appended_one_by_one_are_a_stack(source):
@@ -134,7 +134,7 @@ def test_separate_ome_images_are_refused(source):
         writer.write(ramp(5, 6))
         writer.write(ramp(5, 6))
     with pytest.raises(InputError, match="2 separate images"):
-        read_picture(source)
+        read_image(source)
 
 
 @pytest.mark.parametrize(
@@ -147,7 +147,7 @@ def test_a_truncated_stack_never_loses_planes_silently(source, options, caplog):
     for length in range(8, len(whole) - 40, 97):
         source.write_bytes(whole[:length])
         try:
-            pixels = read_picture(source).pixels
+            pixels = read_image(source).pixels
         except InputError:
             continue
         np.testing.assert_array_equal(pixels, ramp(6, 16, 16))

@@ -2,66 +2,74 @@
 
 import struct
 import zlib
-from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
 
+from hqrestore.arrays import Array
 from hqrestore.errors import InputError
-from hqrestore.files import limits, plane
-from hqrestore.files.picture import Header, Metadata, Picture
-from hqrestore.files.source import captured_log, file_size
+from hqrestore.files import limits
+from hqrestore.files.atomic import atomic_output
+from hqrestore.files.formats import photo
+from hqrestore.files.image import Image, Metadata
+from hqrestore.files.source import Source, captured_log, file_size
 
 _COLOUR_CHUNKS = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
-_WANTED_CHUNKS = (b"IHDR", b"iCCP", b"pHYs", b"eXIf", b"acTL", *_COLOUR_CHUNKS)
+_WANTED_CHUNKS = (b"IHDR", b"iCCP", b"pHYs", b"eXIf", b"acTL", b"tRNS", *_COLOUR_CHUNKS)
 _END_OF_IHDR = 33
 _BEST_DEFLATE_RATIO = 1032
 
 
-def header(handle: BinaryIO, axes: str | None) -> Header:
-    handle.seek(16)
-    width, height, depth, colour_type = struct.unpack(">IIBB", handle.read(10))
-    limits.check_plane(height, width)
-    limits.check_complete(height * width * depth / 8 / _BEST_DEFLATE_RATIO, file_size(handle))
-    orientation = plane.exif_orientation(_chunks(handle).get(b"eXIf"))
-    dtype = np.uint16 if depth == 16 else np.uint8
-    return plane.plane_header(height, width, bool(colour_type & 2), dtype, orientation)
-
-
-def read(handle: BinaryIO, axes: str | None) -> Picture:
+def read(source: Source) -> Image:
+    handle = source.handle
+    width, height, depth, colour_type = struct.unpack(">16xIIBB", handle.read(26))
+    photo.check_size(source, height, width, _BEST_DEFLATE_RATIO * 8 / depth)
     chunks = _chunks(handle)
-    handle.seek(0)
-    with captured_log("imagecodecs"):
-        samples = imagecodecs.png_decode(handle.read())
+    count = (3 if colour_type & 2 else 1) + bool(colour_type & 4 or b"tRNS" in chunks)
+
+    def decode() -> Array:
+        handle.seek(0)
+        with captured_log("imagecodecs"):
+            samples = np.atleast_3d(imagecodecs.png_decode(handle.read()))
+        if samples.shape[2] < count:  # libpng ignores a faulty tRNS chunk, so all is opaque.
+            return np.insert(samples, count - 1, np.iinfo(samples.dtype).max, axis=2)
+        return samples
+
     x, y, in_metres = struct.unpack(">IIB", chunks.get(b"pHYs", bytes(9)))
     metadata = Metadata(
         unit="m" if in_metres else "",
         icc_profile=_profile(chunks.get(b"iCCP", b"")),
         png_colour=tuple((kind, chunks[kind]) for kind in _COLOUR_CHUNKS if kind in chunks),
     )
-    picture = plane.plane_picture(samples, plane.spacing_of((x, y)), metadata)
-    if b"acTL" in chunks:
-        picture = replace(picture, notices=("only the first frame of this animation is read",))
-    return plane.upright(picture, plane.exif_orientation(chunks.get(b"eXIf")))
+    return photo.image_of(
+        source,
+        (height, width, count),
+        np.uint16 if depth == 16 else np.uint8,
+        decode,
+        photo.exif_orientation(chunks.get(b"eXIf")),
+        spacing=photo.spacing_of((x, y)),
+        notices=("only the first frame of this animation is read",) if b"acTL" in chunks else (),
+        metadata=metadata,
+    )
 
 
-def write(path: Path, picture: Picture) -> None:
-    chunks = list(picture.metadata.png_colour)
-    if picture.metadata.icc_profile:
-        chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.metadata.icc_profile)))
-    unit = "m" if picture.metadata.unit else ""
-    if (density := plane.density_of(picture, unit, 2**31 - 1)) and min(density) >= 1:
+def write(path: Path, image: Image) -> None:
+    chunks = list(image.metadata.png_colour)
+    if image.metadata.icc_profile:
+        chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(image.metadata.icc_profile)))
+    unit = "m" if image.metadata.unit else ""
+    if (density := photo.density_of(image, unit, 2**31 - 1)) and min(density) >= 1:
         chunks.append((b"pHYs", struct.pack(">IIB", *map(round, density), unit == "m")))
     # One fixed filter and run-length coding: far faster than the default, and nearly as small.
     encoded = imagecodecs.png_encode(
-        plane.plane_samples(picture),
+        photo.samples_of(image),
         level=1,
         strategy=imagecodecs.PNG.STRATEGY.RLE,
         filter=imagecodecs.PNG.FILTER.UP,
     )
-    with path.open("wb") as handle:
+    with atomic_output(path) as temporary, temporary.open("wb") as handle:
         handle.write(encoded[:_END_OF_IHDR])
         for kind, body in chunks:
             handle.write(len(body).to_bytes(4) + kind + body + zlib.crc32(kind + body).to_bytes(4))

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from hqrestore.arrays import Array, Shape
-from hqrestore.files import plane
-from hqrestore.files.atomic import CheckedWriter
+from hqrestore.arrays import Array
+from hqrestore.files.atomic import atomic_output
 from hqrestore.files.axes import in_order
-from hqrestore.files.picture import Picture
+from hqrestore.files.formats import photo
+from hqrestore.files.image import Image
+from hqrestore.files.raw import RawArray
 from hqrestore.files.windows import stand_in
 
 _CLASSIC_BYTES = 2**32 - 2**25  # above this, offsets need BigTIFF
@@ -20,58 +21,52 @@ _IMAGEJ_ORDER = "TZCYXS"
 _DEPTH_BOUND = ("min", "max", "Ranges", "cf", "c0", "c1", "vunit", "colormap")
 
 
-def write(path: Path, picture: Picture) -> None:
-    values, axes = picture.stacked()
-    order, options = _layout(path, picture, values, axes)
-    with CheckedWriter(path) as handle:
-        tifffile.imwrite(handle, in_order(values, axes, order), **options)
+def write(path: Path, image: Image) -> None:
+    axes = "".join(image.stored_sizes)
+    order, options = _layout(
+        path, image, stand_in(tuple(image.stored_sizes.values()), image.dtype), axes
+    )
+    shape = tuple(image.stored_sizes[axis] for axis in order)
+    with atomic_output(path) as temporary, temporary.open("rb+") as handle:
+        place = tifffile.imwrite(
+            handle, shape=shape, dtype=image.dtype, returnoffset=True, **options
+        )
+        assert place is not None
+        image.copy_to(RawArray(handle, place[0], shape, image.dtype), order)
 
 
-def create(path: Path, piece: Picture, shape: Shape) -> tuple[int, str]:
-    """A blank file for pieces like this one that stack to `shape`. Returns the position of its
-    values, and the order of their axes."""
-    values, axes = piece.stacked()
-    values = stand_in(shape, values.dtype)
-    order, options = _layout(path, piece, values, axes)
-    blank = {"shape": in_order(values, axes, order).shape, "dtype": values.dtype}
-    with CheckedWriter(path) as handle:
-        place = tifffile.imwrite(handle, returnoffset=True, **blank, **options)
-    assert place is not None
-    return place[0], order
-
-
-def _layout(path: Path, picture: Picture, values: Array, axes: str) -> tuple[str, dict[str, Any]]:
+def _layout(path: Path, image: Image, values: Array, axes: str) -> tuple[str, dict[str, Any]]:
     """The order in which to store the axes, and tifffile's options."""
     lone_sample = "S" in axes and values.shape[axes.index("S")] == 1
     kept = axes.replace("S", "") if lone_sample else axes
-    flavour = _flavour(path, picture, values, kept)
+    flavour = _flavour(path, image, values, kept)
     order = _stored_order(kept, flavour)
     values = in_order(values, axes, order)
-    options = _sample_options(picture, values, order)
+    options = _sample_options(image, values, order)
     if flavour == "imagej":
-        options |= _imagej_options(picture, values, order)
+        options |= _imagej_options(image, values, order)
     else:
-        metadata = _ome_metadata(picture, values, order) if flavour == "ome" else {}
-        options |= _resolution(picture) | {"metadata": {"axes": order, **metadata}}
+        metadata = _ome_metadata(image, values, order) if flavour == "ome" else {}
+        options |= _resolution(image) | {"metadata": {"axes": order, **metadata}}
     return order, options | {
         "imagej": flavour == "imagej",
         "ome": flavour == "ome",
         "bigtiff": values.nbytes > _CLASSIC_BYTES,
-        "iccprofile": picture.metadata.icc_profile,
+        "iccprofile": image.metadata.icc_profile,
     }
 
 
-def _flavour(path: Path, picture: Picture, values: Array, axes: str) -> str:
+def _flavour(path: Path, image: Image, values: Array, axes: str) -> str:
     """The input's flavour where it can hold the result; OME holds what ImageJ's cannot."""
-    own = picture.metadata.tiff_flavour
+    own = image.metadata.tiff_flavour
     if "Y" not in axes or "X" not in axes or values.dtype.name in ("float16", "int64", "uint64"):
         return "plain"
     if own == "ome" or path.stem.lower().endswith(".ome"):
         return "ome"
-    if own == "plain" and "Z" not in picture.spacing:
+    if own == "plain" and "Z" not in image.spacing:
         return "plain"
     dtypes = ("uint8",) if "S" in axes else ("uint8", "uint16", "int16", "float32")
-    fits = values.dtype.name in dtypes and picture.alpha is None and values.nbytes < _CLASSIC_BYTES
+    fits = values.dtype.name in dtypes and image.alpha is None and values.nbytes < _CLASSIC_BYTES
     return "imagej" if fits else "ome"
 
 
@@ -87,41 +82,41 @@ def _stored_order(axes: str, flavour: str) -> str:
     return axes.replace("S", "") + samples
 
 
-def _sample_options(picture: Picture, values: Array, axes: str) -> dict[str, Any]:
+def _sample_options(image: Image, values: Array, axes: str) -> dict[str, Any]:
     is_rgb = "S" in axes and values.shape[axes.index("S")] >= 3
     options: dict[str, Any] = {"photometric": "rgb" if is_rgb else "minisblack"}
     if "S" in axes:
         options["planarconfig"] = "contig" if axes.endswith("S") else "separate"
     elif axes.endswith("YXC") and values.shape[-1] > 1:
         options["planarconfig"] = "contig"
-    if picture.alpha is not None:
-        options["extrasamples"] = ["assocalpha" if picture.metadata.premultiplied else "unassalpha"]
+    if image.alpha is not None:
+        options["extrasamples"] = ["assocalpha" if image.metadata.premultiplied else "unassalpha"]
     return options
 
 
-def _resolution(picture: Picture) -> dict[str, Any]:
-    unit = picture.metadata.unit
-    unit = "cm" if unit in plane.METRES and unit != "inch" else unit
-    density = plane.density_of(picture, unit, _LARGEST_RATIONAL)
+def _resolution(image: Image) -> dict[str, Any]:
+    unit = image.metadata.unit
+    unit = "cm" if unit in photo.METRES and unit != "inch" else unit
+    density = photo.density_of(image, unit, _LARGEST_RATIONAL, "YX")
     if density is None:
         return {}
     return {"resolution": density, "resolutionunit": {"inch": 2, "cm": 3}.get(unit, 1)}
 
 
-def _imagej_options(picture: Picture, values: Array, axes: str) -> dict[str, Any]:
-    is_own = picture.metadata.tiff_flavour == "imagej"
-    details = dict(picture.metadata.tiff_details) if is_own else {}
+def _imagej_options(image: Image, values: Array, axes: str) -> dict[str, Any]:
+    is_own = image.metadata.tiff_flavour == "imagej"
+    details = dict(image.metadata.tiff_details) if is_own else {}
     if details.pop("dtype", None) != values.dtype:
         details = {key: value for key, value in details.items() if key not in _DEPTH_BOUND}
-    if unit := picture.metadata.unit:
+    if unit := image.metadata.unit:
         details["unit"] = "micron" if unit == "µm" else unit
-    if "Z" in picture.spacing:
-        details["spacing"] = picture.spacing["Z"]
+    if "Z" in image.spacing:
+        details["spacing"] = image.spacing["Z"]
     options: dict[str, Any] = {}
     colormap = details.pop("colormap", None)
     if np.shape(colormap) == (3, 256) and "S" not in axes:
         options |= {"colormap": colormap, "photometric": None}
-    if density := plane.density_of(picture, unit, _LARGEST_RATIONAL):
+    if density := photo.density_of(image, unit, _LARGEST_RATIONAL, "YX"):
         options["resolution"] = density
     # The description, which holds the keys in lower case, is ASCII with Java's escapes.
     details |= {k: _escaped(v) for k, v in details.items() if k.islower() and isinstance(v, str)}
@@ -132,19 +127,19 @@ def _escaped(text: str) -> str:
     return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in text)
 
 
-def _ome_metadata(picture: Picture, values: Array, axes: str) -> dict[str, Any]:
-    details = picture.metadata.tiff_details
-    metadata = dict(details) if picture.metadata.tiff_flavour == "ome" else {}
+def _ome_metadata(image: Image, values: Array, axes: str) -> dict[str, Any]:
+    details = image.metadata.tiff_details
+    metadata = dict(details) if image.metadata.tiff_flavour == "ome" else {}
     if "finterval" in details and details.get("tunit", "sec") in ("s", "sec", "ms", "min"):
         metadata["TimeIncrement"] = details["finterval"]
         metadata["TimeIncrementUnit"] = details.get("tunit", "s").replace("sec", "s")
     channels = math.prod(n for axis, n in zip(axes, values.shape, strict=True) if axis == "C")
     if len(metadata.get("Channel", ())) != channels:
         metadata.pop("Channel", None)
-    unit = picture.metadata.unit
-    for axis, step in picture.spacing.items():
+    unit = image.metadata.unit
+    for axis, step in image.spacing.items():
         metadata[f"PhysicalSize{axis}"] = step
         metadata[f"PhysicalSize{axis}Unit"] = (
-            unit.replace("inch", "in") if unit in plane.METRES else "pixel"
+            unit.replace("inch", "in") if unit in photo.METRES else "pixel"
         )
     return metadata

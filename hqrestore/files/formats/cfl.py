@@ -10,9 +10,12 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.files import limits
-from hqrestore.files.axes import SPATIAL, checked_axes, without_alpha
-from hqrestore.files.picture import Header, Picture
-from hqrestore.files.source import file_size, opened
+from hqrestore.files.atomic import atomic_output, write_bytes
+from hqrestore.files.axes import SPATIAL, checked_axes
+from hqrestore.files.image import Image
+from hqrestore.files.kspace import KSpace, arranged
+from hqrestore.files.source import Source, file_size, opened
+from hqrestore.files.windows import decoded
 from hqrestore.text import decode_text
 
 # BART's dimensions: readout, two phase encodings, then these among others.
@@ -22,26 +25,20 @@ _DTYPE = np.dtype("<c8")
 _SIZES = re.compile(r"^# *Dimensions[ \t]*\n([\d \t]*\d)[ \t]*$", re.MULTILINE | re.ASCII)
 
 
-def data_path(path: Path) -> Path:
-    """NAME.cfl if given NAME.hdr; any other path unchanged."""
-    return path.with_suffix(".cfl") if path.suffix.lower() == ".hdr" else path
+def read(source: Source) -> Image:
+    shape, axes = _squeezed(declared_sizes(source.handle), source.axes)
+    stored = decoded(shape, _DTYPE, lambda: load(source.handle).reshape(shape, order="F"))
+    return Image.from_stored(stored, axes)
 
 
-def with_companion(path: Path) -> tuple[Path, ...]:
-    """The files that a path stands for: both of a BART pair, otherwise itself."""
-    if path.suffix.lower() in (".cfl", ".hdr"):
-        return data_path(path), path.with_suffix(".hdr")
-    return (path,)
-
-
-def header(handle: BinaryIO, axes: str | None) -> Header:
-    return Header(*without_alpha(*_squeezed(declared_sizes(handle), axes)), np.dtype(np.complex64))
-
-
-def read(handle: BinaryIO, axes: str | None) -> Picture:
-    array = load(handle)
-    shape, axes = _squeezed(array.shape, axes)
-    return Picture.from_array(array.reshape(shape, order="F"), axes)
+def read_kspace(source: Source) -> KSpace:
+    array, axes = load(source.handle), source.axes
+    if axes:
+        return KSpace(arranged(array.squeeze(), axes))
+    notices = ("used only the first set of maps",) if array.shape[MAPS] > 1 else ()
+    spatial = [size for size in array.shape[:COIL] if size > 1] or [1]
+    array = array.take(0, MAPS).reshape((*spatial, array.shape[COIL], -1), order="F")
+    return KSpace(arranged(array, SPATIAL[-len(spatial) :] + "CT"), notices=notices)
 
 
 def load(handle: BinaryIO) -> Array:
@@ -51,15 +48,14 @@ def load(handle: BinaryIO) -> Array:
     return np.fromfile(handle, _DTYPE).astype(np.complex64, copy=False).reshape(sizes, order="F")
 
 
-def write(path: Path, picture: Picture) -> None:
-    """Write NAME.cfl alone; `header_text` goes in NAME.hdr."""
-    order = np.argsort(_dimensions_of(picture.axes))
-    path.write_bytes(np.ascontiguousarray(picture.pixels.transpose(order).T, _DTYPE).data)
-
-
-def header_text(picture: Picture) -> str:
-    sizes = dict(zip(_dimensions_of(picture.axes), picture.pixels.shape, strict=True))
-    return "# Dimensions\n" + " ".join(str(sizes.get(at, 1)) for at in range(_DIMENSIONS)) + "\n"
+def write(path: Path, image: Image) -> None:
+    places = _dimensions_of(image.axes)
+    sizes = dict(zip(places, image.shape, strict=True))
+    line = " ".join(str(sizes.get(at, 1)) for at in range(_DIMENSIONS))
+    values = np.ascontiguousarray(image.stored().transpose(np.argsort(places)).T, _DTYPE)
+    with atomic_output(path) as temporary:  # A failure of either file leaves the earlier pair.
+        temporary.write_bytes(values.data)
+        write_bytes(path.with_suffix(".hdr"), f"# Dimensions\n{line}\n".encode())
 
 
 def _dimensions_of(axes: str) -> list[int]:

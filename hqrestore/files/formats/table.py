@@ -4,23 +4,23 @@ import csv
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 from hqrestore.files import limits
-from hqrestore.files.cells import (
+from hqrestore.files.atomic import atomic_output
+from hqrestore.files.formats.cells import (
     Cells,
     find_decimal_mark,
     is_date_or_time,
     parse_number,
     split_cells,
 )
-from hqrestore.files.picture import Header, Metadata, Picture, TableLayout
+from hqrestore.files.image import Image, Metadata, TableLayout
 from hqrestore.files.records import plain_cell
-from hqrestore.files.source import file_size
+from hqrestore.files.source import Source, file_size
 from hqrestore.text import decode_text
 
 _TIME_NAME = re.compile(
@@ -32,20 +32,16 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _UNEVEN = 0.1  # of the usual step; less is the rounding of printed times
 
 
-def header(handle: BinaryIO, axes: str | None) -> Header:
-    picture = read(handle, axes)
-    return Header(picture.pixels.shape, picture.axes, picture.pixels.dtype)
-
-
-def read(handle: BinaryIO, axes: str | None) -> Picture:
+def read(source: Source) -> Image:
     """Columns are signals ("X" or "CX"), unless `axes` names the table's rows and columns."""
+    handle, axes = source.handle, source.axes
     if file_size(handle) > limits.MAX_TEXT_BYTES:
         raise InputError(f"is above the limit of {limits.MAX_TEXT_BYTES:,} bytes; save it as .npy")
     cells = split_cells(decode_text(handle.read(), "its content"))
     values, decimal, dates = _numbers(cells)
     as_signals = not axes or axes.upper() in ("X", "CX")
     layout = TableLayout(
-        suffix=Path(handle.name).suffix.lower(),
+        suffix=source.path.suffix.lower(),
         delimiter=cells.delimiter,
         decimal=decimal,
         preamble=tuple(tuple(row.cells) for row in cells.preamble),
@@ -72,26 +68,26 @@ def read(handle: BinaryIO, axes: str | None) -> Picture:
                 f'took {len(values)} columns as signals; for an image set input.axes = "YX"'
             )
         axes = "CX"[-values.ndim :] if not axes or values.ndim == 1 else axes
-    picture = Picture.from_array(np.ascontiguousarray(values), axes)
-    return replace(
-        picture,
+    return Image.from_stored(
+        np.ascontiguousarray(values),
+        axes,
         spacing=spacing if as_signals else {},
         notices=tuple(notices),
         metadata=Metadata(table=layout),
     )
 
 
-def write(path: Path, picture: Picture) -> None:
-    layout, suffix = picture.metadata.table, path.suffix.lower()
+def write(path: Path, image: Image) -> None:
+    layout, suffix = image.metadata.table, path.suffix.lower()
     if suffix != layout.suffix:
         layout = replace(layout, delimiter=_DELIMITERS.get(suffix, " "), decimal=".")
-    values = picture.pixels
+    values = image.stored()
     if values.ndim == 1:
         values = values[np.newaxis] if layout.one_row else values[:, np.newaxis]
-    elif picture.axes == "CX":
+    elif image.axes == "CX":
         values = values.T
     times = layout.times if len(layout.times) == len(values) else ()
-    if layout.decimal != picture.metadata.table.decimal:
+    if layout.decimal != image.metadata.table.decimal:
         times = tuple(
             t if is_date_or_time(t) else t.replace(".", "").replace(",", ".") for t in times
         )
@@ -99,7 +95,8 @@ def write(path: Path, picture: Picture) -> None:
         layout = replace(layout, delimiter=",")  # quotes "1,5", which would look like two columns
     # Without a byte-order mark, Excel reads UTF-8 as the local code page.
     is_ascii = all(cell.isascii() for row in layout.preamble for cell in row)
-    with path.open("w", encoding="utf-8" if is_ascii else "utf-8-sig", newline="") as handle:
+    encoding = "utf-8" if is_ascii else "utf-8-sig"
+    with atomic_output(path) as file, file.open("w", encoding=encoding, newline="") as handle:
         writer = csv.writer(handle, delimiter=layout.delimiter, lineterminator="\n")
         for names in layout.preamble:
             if layout.delimiter == " " and not names[0]:  # spaces cannot show an empty cell

@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from hqrestore.files.picture import Metadata
-from hqrestore.files.plane import METRES, spacing_of
+from hqrestore.files.formats.photo import METRES, spacing_of
+from hqrestore.files.image import Metadata
 
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 _SPELLINGS = dict.fromkeys(("micron", "microns", "um", "μm", "\\u00b5m"), "µm") | {
@@ -24,7 +24,7 @@ _IMAGEJ_KEPT = (
 )
 
 
-def read(file: Any, page: Any) -> tuple[dict[str, float], Metadata]:
+def read_metadata(file: Any, page: Any) -> tuple[dict[str, float], Metadata]:
     """The spacing, and what the writer needs."""
     unit = _RESOLUTION_UNITS.get(page.resolutionunit, "")
     density = _density(page)

@@ -5,81 +5,22 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
-import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
-from hqrestore.files import limits, plane, tiff_metadata
-from hqrestore.files.axes import checked_axes, guess_notice, without_alpha
-from hqrestore.files.picture import Header, Picture
+from hqrestore.files import limits
+from hqrestore.files.axes import guess_notice
+from hqrestore.files.formats.tiff import metadata
 from hqrestore.files.source import captured_log
-from hqrestore.files.tiff_write import write
-
-__all__ = ["Contents", "header", "open_contents", "picture_of", "read", "write"]
 
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)  # these decode YCbCr to RGB
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 # The tags that say how to decode the pixels. Any other may be broken without harm.
-_LAYOUT_TAGS = {
-    *range(256, 260),
-    262,
-    270,
-    273,
-    274,
-    277,
-    278,
-    279,
-    284,
-    317,
-    320,
-    *range(322, 348),
-}
-
-
-def header(handle: BinaryIO, axes: str | None) -> Header:
-    with open_contents(handle) as contents:
-        found = Header(*without_alpha(contents.shape, contents.axes), contents.dtype)
-        found = plane.upright_header(found, contents.orientation)
-    return replace(found, axes=checked_axes(axes, found.shape)) if axes else found
-
-
-def read(handle: BinaryIO, axes: str | None) -> Picture:
-    with open_contents(handle) as contents:
-        return picture_of(contents, contents.decode(), axes)
-
-
-def picture_of(contents: "Contents", values: Array, axes: str | None) -> Picture:
-    picture = Picture.from_array(values, contents.axes)
-    spacing, metadata = tiff_metadata.read(contents.file, contents.page)
-    bits = contents.page.bitspersample
-    is_packed = contents.dtype.kind == "u" and bits in (3, 5, 6, 7, *range(9, 16))
-    picture = replace(
-        picture,
-        full_scale=2.0**bits - 1 if is_packed and not contents.indexed else picture.full_scale,
-        spacing=spacing,
-        notices=contents.notices + (() if axes else contents.guess),
-        metadata=replace(
-            metadata, premultiplied=metadata.premultiplied and picture.alpha is not None
-        ),
-    )
-    picture = plane.upright(picture, contents.orientation)
-    return picture.renamed(axes or picture.axes)
-
-
-@contextmanager
-def open_contents(handle: BinaryIO) -> Iterator["Contents"]:
-    """tifffile reads on past damage and only logs it, so its log is checked too."""
-    # Files that the metadata names are not opened.
-    with captured_log("tifffile") as log, tifffile.TiffFile(handle, _multifile=False) as file:
-        contents = Contents(file)
-        _refuse_logged_damage(log)
-        yield contents
-        _refuse_logged_damage(log)
+_LAYOUT_TAGS = {*range(256, 260), 262, 270, 273, 274, 277, 278, 279, 284, 317, *range(320, 348)}
 
 
 class Contents:
@@ -92,7 +33,7 @@ class Contents:
             raise InputError("is truncated or holds no image; copy or export it again")
         self.page = file.pages.first
         limits.check_count(self.page.shape, limits.MAX_FILE_VALUES, "values in a file")
-        declared_planes = tiff_metadata.declared_planes(file)
+        declared_planes = metadata.declared_planes(file)
         limits.check_complete(declared_planes, file.filehandle.size)
         self.series = self._main_series()
         self.page = self.series[0].keyframe
@@ -126,7 +67,8 @@ class Contents:
     def decode(self) -> Array:
         values = np.empty(self.stored_shape, np.dtype(self.page.dtype).newbyteorder("="))
         for part, series in zip(values.reshape(len(self.series), -1), self.series, strict=True):
-            series.asarray(out=part.reshape(series.shape))
+            with checked_log():
+                series.asarray(out=part.reshape(series.shape))
         bits = self.page.bitspersample
         if self.indexed:
             return self._palette().take(values, axis=0)
@@ -227,7 +169,11 @@ def _cmyk_to_rgb(inks: Array, axis: int) -> Array:
     return rgb
 
 
-def _refuse_logged_damage(log: list[logging.LogRecord]) -> None:
+@contextmanager
+def checked_log() -> Iterator[None]:
+    """tifffile reads on past damage and only logs it, so its log is checked too."""
+    with captured_log("tifffile") as log:
+        yield
     for record in log:
         message = record.getMessage()
         tag = re.search(r"TiffTag (\d+)", message)

@@ -7,37 +7,23 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
-from hqrestore.files import tiff
-from hqrestore.files.picture import Picture
+from hqrestore.files.formats.tiff.contents import Contents
 from hqrestore.files.raw import RawArray
-from hqrestore.files.windows import (
-    Sliced,
-    Window,
-    alike,
-    regrouped,
-    shape_of,
-    stand_in,
-    within,
-)
+from hqrestore.files.windows import Sliced, Window, alike, regrouped, shape_of, within
 
 
-def open_stored(handle: BinaryIO, axes: str | None) -> tuple[Picture, Sliced, Shape] | None:
-    """The picture's outline, its stored values and their grain; None if they need converting."""
-    with tiff.open_contents(handle) as contents:
-        if not contents.stored_as_seen:
-            return None
-        shape, first = contents.shape, contents.series[0]
-        outline = tiff.picture_of(contents, stand_in(shape, contents.dtype), axes)
-        page = contents.page
-        is_plain = page.bitspersample == 8 * contents.dtype.itemsize
-        if len(contents.series) == 1 and first.dataoffset is not None and is_plain:
-            stored = contents.dtype.newbyteorder(contents.file.byteorder)
-            return outline, RawArray(handle, first.dataoffset, shape, stored), (1,) * len(shape)
-        pages = [frame for series in contents.series for frame in series.pages]
-        for split in range(len(shape) + 1):
-            if math.prod(shape[:split]) == len(pages) and alike(shape[split:], page.shaped):
-                segments = _Segments(handle, page, pages, shape, split)
-                return outline, segments, segments.grain
+def windowed(handle: BinaryIO, contents: Contents) -> tuple[Sliced, Shape] | None:
+    """The stored values and the shape of their chunks, unless the pages are laid out oddly."""
+    shape, first, page = contents.shape, contents.series[0], contents.page
+    is_plain = page.bitspersample == 8 * contents.dtype.itemsize
+    if len(contents.series) == 1 and first.dataoffset is not None and is_plain:
+        stored = contents.dtype.newbyteorder(contents.file.byteorder)
+        return RawArray(handle, first.dataoffset, shape, stored), (1,) * len(shape)
+    pages = [frame for series in contents.series for frame in series.pages]
+    for split in range(len(shape) + 1):
+        if math.prod(shape[:split]) == len(pages) and alike(shape[split:], page.shaped):
+            segments = _Segments(handle, page, pages, shape, split)
+            return segments, segments.chunks
     return None
 
 
@@ -56,7 +42,7 @@ class _Segments:
             self._steps = (1, key.tiledepth, key.tilelength, key.tilewidth, samples)
         self._counts = [-(-n // k) for n, k in zip(self._page_shape, self._steps, strict=True)]
         segment = tuple(slice(0, step) for step in self._steps)
-        self.grain = (1,) * split + shape_of(regrouped(segment, self._page_shape, shape[split:]))
+        self.chunks = (1,) * split + shape_of(regrouped(segment, self._page_shape, shape[split:]))
 
     def __getitem__(self, window: Window) -> Array:
         outer = window[: self._split]
