@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from hqrestore.model import Blurred
+from hqrestore.tuning.request import Request, TermRequest
 from skimage.restoration import denoise_tv_chambolle
 from sporco.admm.tvl2 import TVL2Denoise
 
 from benchmarks import pictures
 from benchmarks.harness import Race, Run, ours_until, seconds
-from hqrestore.model import Blurred
-from hqrestore.tuning.request import Request, TermRequest
 
 BETA, GAP = 0.2, 1e-3
 

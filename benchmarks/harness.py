@@ -9,13 +9,13 @@ from statistics import median
 from unittest.mock import patch
 
 import numpy as np
+from hqrestore.model import Measurement
+from hqrestore.tuning.request import Request
 
 from hqrestore.core.kernels import spectral
 from hqrestore.core.operators import sampling
 from hqrestore.core.solvers import Solver, solve_stages
-from hqrestore.model import Measurement
 from hqrestore.tuning import planner
-from hqrestore.tuning.request import Request
 
 Run = Callable[[], np.ndarray]
 _FEWEST_ROUNDS, _MOST_ROUNDS, _SECONDS_A_RACE = 3, 9, 15

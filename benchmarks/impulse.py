@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from hqrestore.model import Blurred
+from hqrestore.tuning.request import Request, TermRequest
 from scipy import ndimage
 from sporco.admm.tvl1 import TVL1Deconv
 
 from benchmarks import pictures
 from benchmarks.harness import Race, ours_until
-from hqrestore.acquisition import noise
 from hqrestore.forward import psfs
 from hqrestore.metrics import snr
-from hqrestore.model import Blurred
-from hqrestore.tuning.request import Request, TermRequest
+from hqrestore.noise import simulate as noise
 
 BETA, MOST_ITERATIONS = 1 / 10, 1500
 

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 import sigpy
+from hqrestore.model import Sampled
+from hqrestore.tuning.request import NoiseModel, Request, TermRequest
 from sigpy.mri.app import TotalVariationRecon
 
 from benchmarks import pictures
@@ -11,8 +13,6 @@ from benchmarks.harness import Race, ours_until
 from hqrestore import FourierSampling
 from hqrestore.forward import masks
 from hqrestore.metrics import psnr
-from hqrestore.model import Sampled
-from hqrestore.tuning.request import NoiseModel, Request, TermRequest
 
 GOAL, MOST_ITERATIONS = 39, 3000
 

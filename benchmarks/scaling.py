@@ -3,13 +3,13 @@
 from statistics import median
 
 import numpy as np
+from hqrestore.model import Blurred, Model, Penalty
 
 from benchmarks import pictures
 from benchmarks.harness import transform_clock
 from hqrestore import Potential, Solver, solve
 from hqrestore.core.kernels import threads
 from hqrestore.forward import psfs
-from hqrestore.model import Blurred, Model, Penalty
 
 ITERATIONS = 20
 

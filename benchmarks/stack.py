@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 import numpy as np
+from hqrestore.model import Blurred
+from hqrestore.tuning.request import NoiseModel, Request
 from scipy import signal
 from skimage.restoration import richardson_lucy
 
 from benchmarks.harness import Race, ours_until
 from hqrestore.forward import psfs
 from hqrestore.metrics import psnr
-from hqrestore.model import Blurred
 from hqrestore.tuning import planner
-from hqrestore.tuning.request import NoiseModel, Request
 
 
 def specimen(shape: tuple[int, ...], seed: int) -> np.ndarray:

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from hqrestore.errors import InputError, RunError
+from hqrestore.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from hqrestore.api import restore, run
@@ -23,8 +24,6 @@ if TYPE_CHECKING:
     from hqrestore.core.solvers import Record, Solution, Solver, StopReason, solve
     from hqrestore.core.terms import Term
     from hqrestore.pipeline import Result
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Convolution",

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
@@ -11,16 +11,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hqrestore.batch import find_inputs, run_one
-from hqrestore.config import config_from_mapping, ignored_keys, load_config
+from hqrestore.config import ArrayConfig, config_from_mapping, ignored_keys, load_config
 from hqrestore.errors import InputError
-from hqrestore.files import Picture
-from hqrestore.pipeline import Monitor, Result, restore_scene
-from hqrestore.pipeline.load import picture_scene
+from hqrestore.files import Image
+from hqrestore.pipeline import Monitor, Result
+from hqrestore.pipeline.job import open_job
+from hqrestore.pipeline.run import run_job
+from hqrestore.pipeline.workers import Workers
 
 
 class _Collector(Monitor):
-    def __init__(self, notices: list[str]) -> None:
-        self.notices = notices
+    def __init__(self, notices: Iterable[str]) -> None:
+        self.notices = list(notices)
 
     def notice(self, text: str) -> None:
         if text not in self.notices:
@@ -36,7 +38,7 @@ def run(config_path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> R
     After a run in tiles, the result's image is mapped from a file and read as it is used.
     """
     config = load_config(config_path, overrides)
-    monitor = _Collector(ignored_keys(config))
+    monitor = _Collector(ignored_keys(config).values())
     sources = find_inputs(config, Path(config_path), monitor)
     if len(sources) != 1:
         raise InputError(f"input.path names {len(sources)} files, and `run` restores one")
@@ -60,23 +62,37 @@ def restore(
     is zero where nothing was measured. `settings` holds any other tables of a config, such as
     `{"prior": {"operator": "dct"}, "bounds": {"lower": 0}}`, and wins over the arguments.
     """
-    tables = dict(settings or {})
+    tables, dropped = dict(settings or {}), {}
     priors = tables.get("prior", {})
     priors = [priors] if isinstance(priors, Mapping) else list(priors)
     tables["prior"] = [{"beta": beta, "alpha": alpha, **prior} for prior in priors]
     tables["blur"] = {"boundary": boundary, **tables.get("blur", {})}
-    tables["input"] = {"axes": axes, **tables.get("input", {}), "path": "array.npy"}
-    config = config_from_mapping(tables, Path.cwd())
+    tables["input"] = {"axes": axes, **tables.get("input", {})}
+    if tables["input"].pop("path", None):
+        dropped["input.path"] = "`restore` takes the array"
+    config = config_from_mapping(tables, Path.cwd(), ArrayConfig)
     if config.sampling is not None and not config.input.degrade:
         raise InputError("`restore` takes pixels; for k-space use `run`, or `FourierSampling`")
-    picture = Picture.from_array(np.asarray(image), config.input.axes)
-    psfs = None
+    if config.output.path or config.output.report or config.output.dtype != "same":
+        dropped["[output]"] = "`restore` writes no file"
+    if config.batch.share_beta:
+        dropped["batch.share_beta"] = "`restore` tunes each plane by itself"
+    if psf is not None and (config.sampling or config.blur.psf not in ("none", "array")):
+        psf, dropped["`psf`"] = None, "`settings` names another forward model"
+    if mask is not None and (config.sampling or config.input.mask):
+        mask, dropped["`mask`"] = None, "`settings` says what was measured"
+
+    source, psfs, valid = Image.from_array(np.asarray(image), config.input.axes), [], None
     if psf is not None:
-        kernel = np.asarray(psf)
-        psfs = list(kernel) if kernel.ndim > sum(a in "ZYX" for a in picture.axes) else [kernel]
-    monitor = _Collector([])
-    valid = None if mask is None else np.asarray(mask) != 0
-    result = restore_scene(config, picture_scene(config, picture, monitor, psfs, valid), monitor)
-    del result.summary["config"]["input"]["path"]
-    whole = picture.with_alpha(result.image)
+        config, kernel = config.changed("blur", psf="array"), np.asarray(psf)
+        psfs = list(kernel) if kernel.ndim > sum(a in "ZYX" for a in source.axes) else [kernel]
+    if mask is not None:
+        measured = (np.atleast_1d(mask) != 0).view(np.uint8)
+        valid = Image(measured, "X" * measured.ndim)  # Its axes are fitted to the image's.
+    monitor = _Collector(ignored_keys(config).values())
+    monitor.notices += [f"{name} is ignored because {reason}" for name, reason in dropped.items()]
+    may_tile = config.batch.memory is not None  # The caller has room for the array, after all.
+    with open_job(config, source, monitor.notice, psfs=psfs, mask=valid, may_tile=may_tile) as job:
+        result = run_job(job, Workers(), monitor)
+    whole = job.acquisition.result.with_alpha(result.image)
     return replace(result, image=whole, notices=tuple(monitor.notices))

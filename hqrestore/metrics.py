@@ -1,7 +1,7 @@
 """Scores against a reference. Real or complex; sums are in float64, a slab of rows at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,24 +10,25 @@ from hqrestore.errors import InputError
 
 # Larger temporaries come fresh from the system, which costs more than the sums.
 _SLAB_VALUES = 2**14
-_SSIM_WINDOW = 7
+SSIM_WINDOW = 7
 
 
 def psnr(x: Array, reference: Array, peak: float, scale: float = 1.0) -> float:
     """10 log₁₀(peak² / mean |scale x − reference|²), in dB; infinite when they are equal."""
-    return _decibels(float(peak) ** 2 * x.size, _squared_distance(x, reference, scale))
+    return decibels(float(peak) ** 2 * x.size, squared_distance(x, reference, scale))
 
 
-def snr(x: Array, reference: Array) -> float:
-    """Chan and Liang's 10 log₁₀(‖reference − its mean‖² / ‖x − reference‖²), in dB."""
-    mean: Array = np.broadcast_to(reference.mean(dtype=_wide(reference)), reference.shape)
-    return _decibels(_squared_distance(mean, reference), _squared_distance(x, reference))
+def variance(pieces: Iterable[Array]) -> float:
+    """The mean of |value − the mean|² over all the pieces, or 0 if they are empty."""
+    moments = [(p.size, p.mean(dtype=_wide(p)), p.var(dtype=_wide(p))) for p in pieces if p.size]
+    sizes, means, variances = np.transpose(moments or [(1, 0, 0)])
+    between = np.abs(means - np.average(means, weights=sizes)) ** 2
+    return float(np.average(variances + between, weights=sizes).real)
 
 
-def isnr(x: Array, reference: Array, observed: Array) -> float:
-    """The improvement 10 log₁₀(‖observed − reference‖² / ‖x − reference‖²), in dB."""
-    before, after = _squared_distance(observed, reference), _squared_distance(x, reference)
-    return 0.0 if before == after else _decibels(before, after)
+def comparable(x: Array, reference: Array) -> Array:
+    """A complex result is scored against a real reference by its magnitude."""
+    return np.abs(x) if np.iscomplexobj(x) and not np.iscomplexobj(reference) else x
 
 
 def ssim(x: Array, reference: Array, peak: float, channel_axis: int | None = None) -> float:
@@ -46,7 +47,7 @@ def ssim(x: Array, reference: Array, peak: float, channel_axis: int | None = Non
     # Slabs across the longest axis are the thinnest, so their overlap takes the least memory.
     longest = int(np.argmax(x.shape))
     x, reference = np.moveaxis(x, longest, 0), np.moveaxis(reference, longest, 0)
-    window = [min(_SSIM_WINDOW, n) for n in x.shape]
+    window = [min(SSIM_WINDOW, n) for n in x.shape]
     total, count = 0.0, 0
     for rows in _slabs(x, overlap=window[0] - 1):
         similarity = _similarity(_scaled(x[rows], peak), _scaled(reference[rows], peak), window)
@@ -85,11 +86,11 @@ def _scaled(values: Array, peak: float) -> Array:
     return scaled
 
 
-def _squared_distance(a: Array, b: Array, scale: float = 1.0) -> float:
+def squared_distance(a: Array, b: Array, scale: float = 1.0) -> float:
     """‖scale a − b‖²."""
     _check_shapes(a, b)
     if a.ndim > 1 and a[0].size > _SLAB_VALUES:
-        return sum(_squared_distance(u, v, scale) for u, v in zip(a, b, strict=True))
+        return sum(squared_distance(u, v, scale) for u, v in zip(a, b, strict=True))
     total = 0.0
     for rows in _slabs(a):
         difference: Array = np.asarray(a[rows] * scale, _wide(a, b))
@@ -108,7 +109,7 @@ def _wide(*arrays: Array) -> type:
     return np.complex128 if any(map(np.iscomplexobj, arrays)) else np.float64
 
 
-def _decibels(signal: float, error: float) -> float:
+def decibels(signal: float, error: float) -> float:
     if error == 0:
         return math.inf
     return 10 * (math.log10(signal) - math.log10(error)) if signal else -math.inf

@@ -7,6 +7,9 @@ import numpy as np
 from typer.testing import CliRunner
 
 from hqrestore.cli import app
+from hqrestore.forward.blur import Blur
+from hqrestore.noise import GaussianNoise
+from hqrestore.problem import Problem
 
 ROOT = Path(__file__).parent.parent
 
@@ -23,6 +26,15 @@ def summary_of(config, *settings):
     outcome = command("run", config, "--json", *(f"--set={setting}" for setting in settings))
     assert outcome.exit_code == 0, outcome.stderr
     return json.loads(outcome.stdout)
+
+
+def problem_of(data, noise=None, weights=None, **blur):
+    """The problem of one plane, (channels, *axes). `blur` may hold its PSFs and boundary."""
+    return Problem(data, Blur(shape=data.shape, **blur), noise or GaussianNoise(), weights)
+
+
+def weighed(problem, notify=print):
+    return problem.noise.weigh(problem, notify, robust=False)
 
 
 def blocks(shape=(48, 56), seed=0):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from hqrestore import metrics
+from hqrestore import metrics, restore
 from hqrestore.errors import InputError
 
 
@@ -27,17 +27,16 @@ def test_ssim_of_tiny_images(shape):
 
 
 @pytest.mark.parametrize("unit", [1, 1j])
-def test_snr_and_isnr_of_known_errors(unit):
-    reference = np.array([4.0, 6.0]) * unit
-    assert metrics.snr(reference + 0.1, reference) == pytest.approx(20)
-    assert metrics.isnr(reference + 0.1, reference, reference + 10) == pytest.approx(40)
+def test_the_variance_of_pieces_is_that_of_the_whole(unit):
+    values = np.random.default_rng(0).random(100) * unit + np.arange(100)
+    assert metrics.variance(np.split(values, [7, 7, 60])) == pytest.approx(values.var())
 
 
 def test_exact_and_constant_images_have_scores():
     flat = np.ones((3, 3))
     assert metrics.psnr(flat, flat, 1) == np.inf
-    assert metrics.snr(2 * flat, flat) == -np.inf
-    assert metrics.isnr(flat, flat, flat) == 0
+    summary = restore(flat, settings={"input": {"degrade": True}}).summary
+    assert (summary["psnr"], summary["isnr"]) == (np.inf, 0)
 
 
 def test_shapes_must_match():

@@ -8,11 +8,11 @@ from concurrent.futures import CancelledError, Future
 from dataclasses import replace
 from typing import Any
 
-from hqrestore import __version__
 from hqrestore.batch.remote import Pending, Recorder, Remote, Reply, lost
 from hqrestore.core.kernels.threads import set_thread_limit
 from hqrestore.errors import InputError, RunError
 from hqrestore.pipeline import Monitor
+from hqrestore.version import __version__
 
 
 class Cluster(Remote):

@@ -8,8 +8,7 @@ from pathlib import Path
 from hqrestore.batch.resume import read_summary
 from hqrestore.config import Config, is_glob, matching_paths
 from hqrestore.errors import InputError
-from hqrestore.files import check_writable, read_kernel
-from hqrestore.files.formats import is_zarr
+from hqrestore.files import check_writable, is_input, read_kernel
 from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.outputs import Outputs, files_read
 
@@ -32,7 +31,7 @@ def find_inputs(config: Config, config_file: Path, monitor: Monitor) -> list[Pat
     for pattern in config.input.paths:
         matches = matching_paths(pattern)
         if is_glob(pattern):
-            files = [path for path in matches if is_zarr(path) or not path.is_dir()]
+            files = [path for path in matches if is_input(path)]
             matches = [
                 path
                 for path in files

@@ -11,9 +11,9 @@ from contextlib import suppress
 from typing import Any
 
 from hqrestore.batch.remote import Pending, Recorder, Remote, Reply, lost
-from hqrestore.batch.workers import Workers
 from hqrestore.core.kernels.threads import available_cores
 from hqrestore.pipeline import Monitor
+from hqrestore.pipeline.workers import Workers
 
 # Libraries read these as they load, which is before a new process runs any code of ours.
 _THREAD_SETTINGS = (

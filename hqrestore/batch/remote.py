@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, Self
 
-from hqrestore.batch.workers import Answer, Item, Workers
 from hqrestore.errors import RunError
 from hqrestore.pipeline import Monitor
+from hqrestore.pipeline.workers import Answer, Item, Workers
 
 Messages = list[tuple[str, str]]  # Each with the name of the monitor's method that takes it.
 Reply = tuple[Any, Messages] | None  # None if the work was not begun.

@@ -6,19 +6,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hqrestore import __version__
 from hqrestore.config import Config, to_mapping
-from hqrestore.files.cfl import with_companion
+from hqrestore.files import files_of
 from hqrestore.pipeline.outputs import Outputs, files_read
-from hqrestore.pipeline.run import for_source
+from hqrestore.version import __version__
 
 _MOST_HASHED_BYTES = 100_000_000  # Larger files, and folders, go by size and time of change.
 
 
 def fingerprint(config: Config, source: Path) -> str:
     """A hash of the version, the settings as given, and every file that the run reads."""
-    files = [file for path in files_read(config, source) for file in with_companion(path)]
-    facts = __version__, to_mapping(for_source(config, source)), [_stamp(file) for file in files]
+    files = [file for path in files_read(config, source) for file in files_of(path)]
+    settings = to_mapping(config.changed("input", paths=(source,)))
+    facts = __version__, settings, [_stamp(file) for file in files]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 

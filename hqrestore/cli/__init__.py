@@ -5,11 +5,11 @@ from typing import Annotated
 
 import typer
 
-from hqrestore import __version__
 from hqrestore.cli.analyze import analyze
 from hqrestore.cli.compare import compare
 from hqrestore.cli.init import init
 from hqrestore.cli.run import run
+from hqrestore.version import __version__
 
 _ALLOCATIONS_PER_COLLECTION = 100_000
 

@@ -33,7 +33,7 @@ def analyze(
         from hqrestore.files.records import strict_json
         from hqrestore.study import analyze as study
         from hqrestore.study.plots import draw_rates
-        from hqrestore.study.problem import outputs_of
+        from hqrestore.study.subject import outputs_of
 
         config = load_config(config_path, overrides or ())
         [picture] = outputs_of(config, ["analyze.png"])

@@ -41,7 +41,7 @@ def compare(
         from hqrestore.files.records import strict_json, write_csv
         from hqrestore.study import compare as study
         from hqrestore.study import plots
-        from hqrestore.study.problem import outputs_of
+        from hqrestore.study.subject import outputs_of
 
         config = load_config(config_path, overrides or ())
         variations = study.parse_variations(vary or ())

@@ -15,7 +15,6 @@ from hqrestore.cli.templates import Job, config_text, example_png
 from hqrestore.errors import InputError
 
 _DEFAULT = "hqrestore.toml"
-_KSPACE_SUFFIXES = (".cfl", ".hdr", ".h5", ".hdf5")
 
 
 def init(
@@ -69,24 +68,23 @@ def init(
 def _config_for(source: Path, job: Job | None, folder: Path) -> tuple[Job, str]:
     """The job and its config, once the input, or a glob's first match, is known to be readable."""
     from hqrestore.config import matching_paths
-    from hqrestore.files import read_header, read_kspace
+    from hqrestore.files import holds_kspace, open_image, read_kspace
 
     path = _path_from(folder, source)
     matches = matching_paths(source.absolute())
     if not matches:
         raise InputError(f"{source} matches no file; check the path")
     file, axes = matches[0], None
-    if is_kspace := file.suffix.lower() in _KSPACE_SUFFIXES:
+    if is_kspace := holds_kspace(file) or file.suffix.lower() in (".cfl", ".hdr"):
         read_kspace(file)
     else:
-        header = read_header(file)
+        with open_image(file) as image:
+            shape, dtype = image.shape, image.dtype
         # Real and imaginary parts along a last axis could as well be two channels.
-        in_pairs = (
-            job is Job.MRI and file.suffix.lower() == ".npy" and header.shape[2:][-1:] == (2,)
-        )
-        is_kspace = header.dtype.kind == "c" or in_pairs
+        in_pairs = job is Job.MRI and file.suffix.lower() == ".npy" and shape[2:][-1:] == (2,)
+        is_kspace = dtype.kind == "c" or in_pairs
         if is_kspace:
-            axes = {4: "TCYX", 5: "TCZYX"}.get(len(header.shape) - in_pairs)
+            axes = {4: "TCYX", 5: "TCZYX"}.get(len(shape) - in_pairs)
     if is_kspace and job not in (None, Job.MRI):
         raise InputError(
             f"{source} holds complex k-space, which --job {job} cannot use: leave it out"

@@ -4,9 +4,10 @@ from collections import Counter
 from typing import Any
 
 from hqrestore.batch import Outcome
-from hqrestore.batch.memory import in_units
 from hqrestore.cli.common import short
 from hqrestore.cli.tables import aligned
+from hqrestore.pipeline.memory import in_units
+from hqrestore.pipeline.summary import ending
 
 
 def describe(outcome: Outcome) -> str:
@@ -27,15 +28,9 @@ def describe(outcome: Outcome) -> str:
         for key, label in (("beta", "beta"), ("alpha", "alpha"), ("noise_sigma", "noise sigma"))
         if summary[key] is not None
     ]
-    if (noise := summary["config"]["noise"])["kind"] == "poisson":
-        chosen += [f"{key} = {_numbers(noise[key])}" for key in ("gain", "offset") if key in noise]
-    ending = (
-        "ended its schedule" if summary["stop_reason"] == "schedule" else summary["stop_reason"]
-    )
-    lines = [
-        ", ".join(chosen),
-        f"{ending} after {summary['iterations']} iterations, {_seconds(summary):.2f} s",
-    ]
+    noise = summary["config"]["noise"]
+    chosen += [f"{key} = {_numbers(noise[key])}" for key in ("gain", "offset") if key in noise]
+    lines = [", ".join(chosen), f"{ending(summary)}, {_seconds(summary):.2f} s"]
     if summary.get("psnr") is not None:
         gain = "" if summary["isnr"] is None else f" ({summary['isnr']:+.2f} dB)"
         lines.append(f"PSNR {summary['psnr']:.2f} dB{gain}, SSIM {summary['ssim']:.4f}")

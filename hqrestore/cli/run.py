@@ -47,10 +47,10 @@ def run(
             from hqrestore.cli.display import Display
 
         with Display(quiet).shown() as display:
-            for notice in ignored_keys(config):
+            set_keys = {setting.split("=")[0].strip() for setting in overrides or ()}
+            for key, notice in ignored_keys(config).items():
                 # A script that sets a key expects an effect, and may well be quiet.
-                was_set = any(s.split("=")[0].strip() == notice.split()[0] for s in overrides or ())
-                (display.warning if was_set else display.notice)(notice)
+                (display.warning if key in set_keys else display.notice)(notice)
             sources = batch.find_inputs(config, config_path, display)
             total = len(sources) if batch.is_batch(config) else None
             if dry_run:

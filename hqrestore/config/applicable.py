@@ -11,14 +11,14 @@ from hqrestore.config.values import Section
 Unused = Iterator[tuple[str, str]]  # Each key, with the reason that it is not read.
 
 
-def ignored_keys(config: Config) -> list[str]:
-    """A notice for each key that the user gave and the chosen options ignore."""
-    return [
-        f"{label}.{key} is ignored because {reason}"
+def ignored_keys(config: Config) -> dict[str, str]:
+    """Each key that the user gave and the chosen options ignore, with its notice."""
+    return {
+        f"{label}.{key}": f"{label}.{key} is ignored because {reason}"
         for label, section in _sections(config)
         for key, reason in dict(_unused(section, config)).items()
         if key in section.model_fields_set and getattr(section, key) not in (None, "auto")
-    ]
+    }
 
 
 def to_mapping(config: Config) -> dict[str, Any]:
@@ -69,6 +69,8 @@ def _unused(section: Section, config: Config) -> Unused:
         case Prior():
             yield from _unused_by_potential(section)
             yield from _of_other_choices("operator", section.operator, {"wavelet": ("name",)})
+            if section.operator in choices.ALWAYS_ISOTROPIC and not section.isotropic:
+                yield "isotropic", f'operator = "{section.operator}"'
             if config.continuation and config.continuation.prior_alpha and len(config.priors) == 1:
                 yield "alpha", "continuation.prior_alpha replaces it"
         case Solver():

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from hqrestore.config.values import choice
 
-_Psf = Literal["none", "gaussian", "disk", "motion", "box", "file", "matrix"]
+_Psf = Literal["none", "gaussian", "disk", "motion", "box", "file", "matrix", "array"]
 Psf = Annotated[_Psf, choice(_Psf, {"gauss": "gaussian", "disc": "disk", "defocus": "disk"})]
 
 _Boundary = Literal["unknown", "reflect", "periodic", "zero"]
@@ -88,7 +88,9 @@ PSF_KEYS = {
     "box": ("size",),
     "file": ("path", "background", "centre"),
     "matrix": ("path",),
+    "array": ("background", "centre"),
 }
+ALWAYS_ISOTROPIC = ("dct",)
 PATTERN_KEYS = {
     "radial": ("lines",),
     "cartesian": ("fraction",),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, NamedTuple, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -42,15 +42,6 @@ Schedule = Annotated[tuple[float, ...], BeforeValidator(_read_schedule)]
 Counts = Annotated[int | tuple[int, ...], one_or_list(whole=True, at_least=1, at_most=10**9)]
 
 
-class Stage(NamedTuple):
-    """One stage's values; None where the config gives none."""
-
-    prior_alpha: float | None
-    fidelity_alpha: float | None
-    iterations: int | None
-    cg_iterations: int | None
-
-
 class Continuation(Section):
     prior_alpha: Schedule | None = None
     fidelity_alpha: Schedule | None = None
@@ -58,11 +49,10 @@ class Continuation(Section):
     cg_iterations: Counts | None = None
 
     @property
-    def stages(self) -> tuple[Stage, ...]:
-        count = max(self._lengths().values(), default=1)
-        columns: list[Any] = [getattr(self, key) for key in Stage._fields]
-        filled = (column if isinstance(column, tuple) else (column,) * count for column in columns)
-        return tuple(Stage(*row) for row in zip(*filled, strict=True))
+    def stages(self) -> list[dict[str, Any]]:
+        """Each stage's value for each key; None where the config gives none."""
+        numbers = range(max(self._lengths().values(), default=1))
+        return [{key: v[k] if isinstance(v, tuple) else v for key, v in self} for k in numbers]
 
     def _lengths(self) -> dict[str, int]:
         return {key: len(value) for key, value in self if isinstance(value, tuple)}

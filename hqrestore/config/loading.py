@@ -26,9 +26,11 @@ def load_config(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> 
     return _checked(tables, overrides, base, str(path))
 
 
-def config_from_mapping(mapping: Mapping[str, Any], base: Path) -> Config:
+def config_from_mapping(
+    mapping: Mapping[str, Any], base: Path, kind: type[Config] = Config
+) -> Config:
     """Check tables shaped like a config's. Relative paths start from `base`."""
-    return _checked(mapping, (), base, "the config")
+    return _checked(mapping, (), base, "the config", kind)
 
 
 def with_overrides(config: Config, overrides: Sequence[str]) -> Config:
@@ -39,7 +41,11 @@ def with_overrides(config: Config, overrides: Sequence[str]) -> Config:
 
 
 def _checked(
-    tables: Mapping[str, Any], overrides: Sequence[str], base: Path, source: str
+    tables: Mapping[str, Any],
+    overrides: Sequence[str],
+    base: Path,
+    source: str,
+    kind: type[Config] = Config,
 ) -> Config:
     mistakes = []
     for override in overrides:
@@ -48,7 +54,7 @@ def _checked(
         except ValueError as error:
             mistakes.append(f"the setting {shown(override)} {error}")
     try:
-        config = Config.model_validate({"input": {}, **tables}, context=base)
+        config = kind.model_validate({"input": {}, **tables}, context=base)
     except ValidationError as error:
         priors = tables.get("prior")
         mistakes += describe(error, isinstance(priors, list | tuple) and len(priors) > 1)

@@ -6,7 +6,7 @@ those that were wrong. So every rule runs whatever else failed, and all mistakes
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
@@ -242,6 +242,10 @@ class Config(Section):
     output: Output = Field(default_factory=Output)
     batch: Batch = Field(default_factory=Batch)
 
+    def changed(self, table: str, **values: Any) -> Self:
+        """A copy with these values in one table. They are not checked."""
+        return self.model_copy(update={table: getattr(self, table).model_copy(update=values)})
+
     @field_validator("sampling", "noise")
     @classmethod
     def _check_can_degrade(cls, section: Any, info: ValidationInfo) -> Any:
@@ -267,6 +271,16 @@ class Config(Section):
             if getattr(plan, key) and all(term and term.potential == "square" for term in terms):
                 raise ValueError(f'has {key}, but potential = "square" has no alpha; change one')
         return plan
+
+
+class _ArrayInput(Input):
+    paths: tuple[Path, ...] = Field((), exclude=True)
+
+
+class ArrayConfig(Config):
+    """The settings of `restore`, whose input is no file."""
+
+    input: _ArrayInput
 
 
 SECTIONS: dict[str, type[Section]] = {

@@ -1,7 +1,6 @@
-"""One input from its file to its outputs: load, degrade, tune, solve, write. See `run.py`."""
+"""The one way for every input: open, size, degrade, tune, solve by tiles, write. See `run.py`."""
 
 from hqrestore.pipeline.monitor import Monitor
-from hqrestore.pipeline.run import Result, dry_run, restore_scene, run_file
-from hqrestore.pipeline.scene import Scene
+from hqrestore.pipeline.summary import Result
 
-__all__ = ["Monitor", "Result", "Scene", "dry_run", "restore_scene", "run_file"]
+__all__ = ["Monitor", "Result"]

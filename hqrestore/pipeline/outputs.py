@@ -5,9 +5,7 @@ from itertools import count
 from pathlib import Path
 
 from hqrestore.config import Config
-
-# Suffixes that can be read but not written, and what to write instead.
-_STAND_INS = {".h5": ".npy", ".hdf5": ".npy", ".hdr": ".cfl", "": ".tif"}
+from hqrestore.files import output_suffix
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,7 @@ class Outputs:
 
     @classmethod
     def of(cls, config: Config, source: Path) -> "Outputs":
-        suffix = _STAND_INS.get(source.suffix.lower(), source.suffix)
+        suffix = output_suffix(source)
         if config.output.path is None:
             return cls(source.with_name(f"{source.stem}.restored{suffix}"))
         # The stem goes in last, so that braces in a file's own name stay as they are.

@@ -1,152 +1,110 @@
-"""The whole way for one input."""
+"""The whole way for one input, whether it is a file or an array, and whole or in tiles."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hqrestore.arrays import Array
-from hqrestore.config import Config
-from hqrestore.core.solvers import Record, StopReason
+from hqrestore.config import to_mapping
+from hqrestore.core.solvers import StopReason
 from hqrestore.errors import InputError
-from hqrestore.files import (
-    Picture,
-    check_output,
-    check_writable,
-    write_csv,
-    write_json,
-    write_picture,
-)
-from hqrestore.pipeline.layout import Layout
-from hqrestore.pipeline.load import load_scene
+from hqrestore.files import Image, check_output, check_writable, write_csv, write_image, write_json
+from hqrestore.pipeline.job import Job
+from hqrestore.pipeline.memory import explain
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.outputs import Outputs, files_read
-from hqrestore.pipeline.planes import Part, solve_scene
-from hqrestore.pipeline.requests import check_settings, resolved_config
-from hqrestore.pipeline.scene import Scene
-from hqrestore.pipeline.summary import log_table, summarise
+from hqrestore.pipeline.prepare import checked, with_data
+from hqrestore.pipeline.solve import solve_job
+from hqrestore.pipeline.summary import Result, log_table, summarise
+from hqrestore.pipeline.tasks import Part
+from hqrestore.pipeline.workers import Workers
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """`image` has the input's shape and units, neither rounded nor clipped. `summary` holds what
-    NAME.summary.json does, and `history` every iteration, plane after plane. `notices` are
-    what the command would have printed."""
-
-    image: Array
-    summary: dict[str, Any]
-    history: tuple[Record, ...]
-    notices: tuple[str, ...] = ()
-
-
-def run_file(
-    config: Config, source: Path, monitor: Monitor, facts: dict[str, Any] | None = None
-) -> Result:
-    """Restore one file and write its outputs. Whatever can be refused is refused before solving.
-    `facts` go into the summary."""
-    config, scene, outputs = _prepare(config, source, monitor)
-    scene = replace(scene, facts=scene.facts | (facts or {}))
-    image, parts = solve_scene(config, scene, monitor)
+def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Result:
+    """Restore one input, and write its outputs if it is a file. `facts` go into the summary."""
+    job = with_data(_checked(job, monitor))
+    image, parts = solve_job(job, workers, monitor)
     monitor.phase("writing")
-    result = result_of(image, summarise(config, scene, image, parts), parts, monitor)
-    if result.summary["stop_reason"] == StopReason.INTERRUPTED:
-        outputs = outputs.partial(files_read(config, source))
-    elif config.input.degrade:
-        observed = scene.observed
-        write_picture(
-            _degraded_path(scene, outputs), observed.pixels, _like_data(scene), config.output.dtype
-        )
-    clipped = write_picture(outputs.result, image, _like(scene, image), config.output.dtype)
-    result.summary.update(input=str(source), output=str(outputs.result), clipped_pixels=clipped)
-    shown = (scene, image, parts) if config.output.report else None
-    write_records(outputs, result.summary, parts, shown, monitor)
-    return result
+    summary = summarise(job, image, parts) | facts
+    if (reason := summary["stop_reason"]) in (StopReason.MAX_ITERATIONS, StopReason.ROUNDING):
+        monitor.warning(f"not converged: {StopReason(reason).message}")
+    if job.outputs is not None:
+        _write(job, job.outputs, image, parts, summary, monitor)
+    history = tuple(record for part in parts for record in part.history)
+    return Result(image if isinstance(image, np.ndarray) else image.mapped(), summary, history)
 
 
-def write_records(
+def dry_run(job: Job, monitor: Monitor) -> dict[str, Any]:
+    """Make every check of a run, and say what it would do."""
+    _checked(job, monitor)
+    layout, sizing = job.acquisition.layout, job.sizing
+    return {
+        "input": str(job.config.input.paths[0]),
+        "output": job.outputs and str(job.outputs.result),
+        "shape": list(layout.shape),
+        "axes": layout.axes,
+        "planes": len(layout.planes),
+        "config": to_mapping(job.config.changed("input", scale=job.scale)),
+        "memory_bytes": sizing.needed,
+        "budget_bytes": sizing.budget,
+        "whole_bytes": sizing.whole,
+        **job.acquisition.facts,
+        **sizing.facts,
+    }
+
+
+def _checked(job: Job, monitor: Monitor) -> Job:
+    """Whatever can be refused is refused before any solving."""
+    job, config, outputs = checked(job, monitor.notice), job.config, job.outputs
+    if outputs is not None:
+        check_output(outputs.result, job.acquisition.result, config.output.dtype)
+        files = [*outputs.files(config), *[_degraded(job, outputs)[0]] * config.input.degrade]
+        check_writable(files, files_read(config, config.input.paths[0]))
+    for notice in explain(job.sizing, outputs.result if outputs else None, job.acquisition.result):
+        monitor.notice(notice)
+    return job
+
+
+def _write(
+    job: Job,
     outputs: Outputs,
-    summary: dict[str, Any],
+    image: Any,
     parts: list[Part],
-    shown: tuple[Scene, Array, list[Part]] | None,
+    summary: dict[str, Any],
     monitor: Monitor,
 ) -> None:
-    """What follows the result: the log, a report of what is `shown`, and the summary."""
-    if clipped := summary["clipped_pixels"]:
+    config, template, source = job.config, job.acquisition.result, job.config.input.paths[0]
+    finished = summary["stop_reason"] != StopReason.INTERRUPTED
+    if not finished:
+        outputs = outputs.partial(files_read(config, source))
+    elif config.input.degrade:
+        path, depth = _degraded(job, outputs)
+        write_image(path, job.acquisition.preview()[1].pixels, depth, config.output.dtype)
+    if not job.acquisition.has_white:  # An integer file then takes the brightest pixel for white.
+        template = replace(template, full_scale=float(np.abs(image).max()) or 1.0)
+    clipped = write_image(outputs.result, image, template, config.output.dtype)
+    summary.update(input=str(source), output=str(outputs.result), clipped_pixels=clipped)
+    if clipped:
         monitor.notice(
             f"{clipped} pixels were clipped to the output's range; "
             "a float32 TIFF or .npy would keep them"
         )
     write_csv(outputs.log, *log_table(parts))
-    if shown and summary["stop_reason"] != StopReason.INTERRUPTED:
+    if config.output.report and finished:
         from hqrestore.pipeline.reporting import write_report  # matplotlib is slow to import.
 
-        write_report(outputs.report, *shown, summary)
+        write_report(outputs.report, job, image, parts, summary, monitor)
     write_json(outputs.summary, summary)  # Last, so that it vouches for the others.
 
 
-def restore_scene(config: Config, scene: Scene, monitor: Monitor) -> Result:
-    """Restore a scene in memory. Nothing is written."""
-    check_settings(config, scene)
-    image, parts = solve_scene(config, scene, monitor)
-    return result_of(image, summarise(config, scene, image, parts), parts, monitor)
-
-
-def dry_run(config: Config, source: Path, monitor: Monitor) -> dict[str, Any]:
-    """Make every check of `run_file`, and say what it would do."""
-    config, scene, _ = _prepare(config, source, monitor)
-    return forecast(config, source, scene.layout, scene.scale) | scene.facts
-
-
-def forecast(config: Config, source: Path, layout: Layout, scale: float) -> dict[str, Any]:
-    return {
-        "input": str(source),
-        "output": str(Outputs.of(config, source).result),
-        "shape": list(layout.shape),
-        "axes": layout.axes,
-        "planes": len(layout.plane_indices),
-        "config": resolved_config(config, [], scale),
-    }
-
-
-def for_source(config: Config, source: Path) -> Config:
-    """The config with this as its only input."""
-    return config.model_copy(update={"input": config.input.model_copy(update={"paths": (source,)})})
-
-
-def _prepare(config: Config, source: Path, monitor: Monitor) -> tuple[Config, Scene, Outputs]:
-    config = for_source(config, source)
-    scene, outputs = load_scene(config, source, monitor), Outputs.of(config, source)
-    check_output(outputs.result, scene.like, config.output.dtype)
-    files = [*outputs.files(config), *[_degraded_path(scene, outputs)] * config.input.degrade]
-    check_writable(files, files_read(config, source))
-    check_settings(config, scene)
-    return config, scene, outputs
-
-
-def result_of(image: Array, summary: dict[str, Any], parts: list[Part], monitor: Monitor) -> Result:
-    reason = StopReason(summary["stop_reason"])
-    if reason in (StopReason.MAX_ITERATIONS, StopReason.ROUNDING):
-        monitor.warning(f"not converged: {reason.message}")
-    return Result(image, summary, tuple(record for part in parts for record in part.history))
-
-
-def _like(scene: Scene, image: Array) -> Picture:
-    """Measured k-space has no white, so an integer file takes the brightest pixel for it."""
-    if scene.has_white:
-        return scene.like
-    return replace(scene.like, full_scale=float(np.abs(image).max()) or 1.0)
-
-
-def _like_data(scene: Scene) -> Picture:
-    """The degraded picture is written at the clean one's depth."""
-    same = scene.observed.pixels.shape == scene.like.pixels.shape
-    return scene.like if same else scene.observed
-
-
-def _degraded_path(scene: Scene, outputs: Outputs) -> Path:
+def _degraded(job: Job, outputs: Outputs) -> tuple[Path, Image]:
+    """Where simulated data go, and the image whose depth they take: the clean one if they can."""
+    data, result = job.acquisition.data, job.acquisition.result
+    if data.shape == result.shape or not job.acquisition.models[0].gives_pixels:
+        return outputs.degraded, result
     try:
-        check_output(outputs.degraded, _like_data(scene))
+        check_output(outputs.degraded, data)
     except InputError:  # A matrix has made a signal of an image.
-        return outputs.degraded.with_suffix(".npy")
-    return outputs.degraded
+        return outputs.degraded.with_suffix(".npy"), data
+    return outputs.degraded, data

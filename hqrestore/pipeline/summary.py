@@ -1,43 +1,51 @@
-"""The two records of a run: its summary and its iteration log. docs/outputs.md describes both."""
+"""The records of a run: its summary and its iteration log. docs/outputs.md describes both."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from hqrestore import __version__, metrics
+from hqrestore import metrics
 from hqrestore.arrays import Array
-from hqrestore.config import Config
+from hqrestore.config import to_mapping
 from hqrestore.core.solvers import Record, StopReason
-from hqrestore.pipeline.planes import Part, comparable
-from hqrestore.pipeline.requests import one_or_each, resolved_config
-from hqrestore.pipeline.scene import Scene
+from hqrestore.files.windows import Sliced, within
+from hqrestore.pipeline.job import Job
+from hqrestore.pipeline.settings import with_choices
+from hqrestore.pipeline.tasks import Part
+from hqrestore.version import __version__
 
 FORMAT_VERSION = 1
 
 
-def summarise(config: Config, scene: Scene, result: Array, parts: Sequence[Part]) -> dict[str, Any]:
-    complete = len(parts) == len(scene.planes)
-    facts = scene.facts | scores(scene, result)
-    return summary_of(config, [[part] for part in parts], complete, scene.scale, facts)
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`image` has the input's shape and units, neither rounded nor clipped. `summary` holds what
+    NAME.summary.json does, and `history` every iteration, plane after plane. `notices` are
+    what the command would have printed."""
+
+    image: Array
+    summary: dict[str, Any]
+    history: tuple[Record, ...]
+    notices: tuple[str, ...] = ()
 
 
-def summary_of(
-    config: Config,
-    planes: Sequence[Sequence[Part]],
-    complete: bool,
-    scale: float,
-    facts: dict[str, Any],
-) -> dict[str, Any]:
-    """From each plane's solves: one, or one a tile. Counts, times and objectives add up, and the
-    worst stop reason stands."""
-    parts, firsts = [part for plane in planes for part in plane], [plane[0] for plane in planes]
-    reasons = [part.stop_reason for part in parts] if complete else [StopReason.INTERRUPTED]
-    reason = max(reasons, key=list(StopReason).index)
-    priors = [part.plan.model.priors[0] for part in firsts]
-    sigmas = [part.plan.noise.sigma for part in firsts]
-    alphas = [None if prior.potential.quadratic else prior.potential.alpha for prior in priors]
-    filled = [part.request for part in firsts] if complete else []
+def summarise(job: Job, result: Sliced, parts: Sequence[Part]) -> dict[str, Any]:
+    """Counts, times and objectives add up over the parts, and the worst stop reason stands."""
+    config, plans = job.config, [part.plan for part in parts[:: len(job.tiles)]]
+    reason = StopReason.INTERRUPTED
+    if len(parts) == len(job.noises) * len(job.tiles):
+        reason = max((part.stop_reason for part in parts), key=list(StopReason).index)
+        config = with_choices(config, plans, job.scale)
+    priors = [plan.stages[-1].priors[0] for plan in plans]
+    per_plane = {
+        "beta": [prior.beta for prior in priors],
+        "alpha": [None if prior.potential.quadratic else prior.alpha for prior in priors],
+        "noise_sigma": [plan.noise.sigma and plan.noise.sigma * job.scale for plan in plans],
+    }
     return {
         "format_version": FORMAT_VERSION,
         "version": __version__,
@@ -48,31 +56,54 @@ def summary_of(
         "iterations": sum(part.history[-1].iteration for part in parts),
         "cg_iterations": sum(record.cg_iterations for part in parts for record in part.history),
         "objective": sum(part.history[-1].objective for part in parts),
-        "beta": one_or_each([prior.beta for prior in priors]),
-        "alpha": one_or_each(alphas),
-        "noise_sigma": one_or_each([sigma and sigma * scale for sigma in sigmas]),
+        **{key: each[0] if len(set(each)) == 1 else each for key, each in per_plane.items()},
         "solve_seconds": sum(part.history[-1].seconds for part in parts),
-        "tuning_seconds": sum(part.tuning_seconds for part in firsts),
-        **facts,
-        "config": resolved_config(config, filled, scale),
+        "tuning_seconds": sum(plan.seconds for plan in plans),
+        **job.acquisition.facts,
+        **job.sizing.facts,
+        **scores(job, result),
+        "config": to_mapping(config.changed("input", scale=job.scale)),
     }
 
 
-def scores(scene: Scene, result: Array) -> dict[str, float | None]:
+def ending(summary: dict[str, Any]) -> str:
+    """How the solve ended, in words."""
+    reason = summary["stop_reason"].replace("schedule", "ended its schedule")
+    return f"{reason} after {summary['iterations']} iterations"
+
+
+def scores(job: Job, result: Sliced) -> dict[str, float | None]:
     """Of the result before it is rounded or clipped. Empty without a reference."""
-    if scene.reference is None:
+    if (reference := job.reference) is None:
         return {}
-    reference, peak, observed = scene.reference, scene.peak, scene.observed.pixels
-    result = comparable(result, reference)
-    pairs = zip(scene.layout.planes(result), scene.layout.planes(reference), strict=True)
-    isnr = None
-    if observed.shape == reference.shape:
-        isnr = metrics.isnr(result, reference, comparable(np.nan_to_num(observed), reference))
+    layout, observed = job.acquisition.layout, job.acquisition.preview()[1].pixels
+    cores = [job.acquisition.models[0].region(tile.core) for tile in job.tiles]
+    places, overlap = list(product(range(len(layout.planes)), cores)), metrics.SSIM_WINDOW - 1
+    before = after = similarity = windows = 0.0
+    for number, core in places:
+        # Each of SSIM's windows is counted with the core that holds its first corner.
+        pairs = zip(core, layout.spatial_shape, strict=True)
+        wider = tuple(slice(part.start, min(part.stop + overlap, n)) for part, n in pairs)
+        truth = reference.rescaled(layout.read(reference.pixels, number, wider))
+        x = metrics.comparable(layout.read(result, number, wider), truth)
+        count = math.prod(max(n - overlap, 1) for n in x.shape[1:])
+        similarity += count * metrics.ssim(x, truth, job.peak, 0)
+        windows += count
+        x, truth = (array[:, *within(core, wider)] for array in (x, truth))
+        after += metrics.squared_distance(x, truth)
+        if observed.shape == result.shape:
+            y = np.nan_to_num(layout.read(observed, number, core))
+            before += metrics.squared_distance(metrics.comparable(y, truth), truth)
+    size, gain = (
+        math.prod(result.shape),
+        0.0 if before == after else metrics.decibels(before, after),
+    )
+    variance = metrics.variance(layout.read(reference.pixels, *place) for place in places)
     return {
-        "psnr": metrics.psnr(result, reference, peak),
-        "ssim": float(np.mean([metrics.ssim(x, truth, peak, 0) for x, truth in pairs])),
-        "snr": metrics.snr(result, reference),
-        "isnr": isnr,
+        "psnr": metrics.decibels(job.peak**2 * size, after),
+        "ssim": similarity / windows,
+        "snr": metrics.decibels(variance * reference.gain**2 * size, after),
+        "isnr": gain if observed.shape == result.shape else None,
     }
 
 

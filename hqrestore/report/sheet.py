@@ -11,19 +11,13 @@ from matplotlib.figure import Figure
 
 from hqrestore.arrays import Array
 from hqrestore.core.solvers import Record
+from hqrestore.forward.base import Panel
 from hqrestore.report.curves import show_curves
 from hqrestore.report.panels import Window, display_range, is_signal, show_picture
 from hqrestore.text import printable
 
 _WIDTH, _HEADER, _CURVES = 14.0, 0.95, 2.5  # inches
 _LONGEST_TITLE = 100
-
-
-@dataclass(frozen=True, eq=False)
-class Panel:
-    title: str
-    plane: Array  # (channels, *spatial axes)
-    colours: str = "gray"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -18,9 +18,9 @@ from hqrestore.core.solvers import Record, Solver, solve
 from hqrestore.core.terms import Term
 from hqrestore.errors import InputError
 from hqrestore.pipeline import Monitor
-from hqrestore.pipeline.requests import solver_of
-from hqrestore.study.problem import Problem
+from hqrestore.pipeline.settings import solver_of
 from hqrestore.study.spectra import Matrix, Spectra
+from hqrestore.study.subject import open_subject
 
 FORMS = ("multiplicative", "additive")
 
@@ -60,10 +60,10 @@ def rate_function(potential: Potential, t: Array, c: float | None) -> Array:
 
 
 def analyze(config: Config, monitor: Monitor) -> Analysis:
-    problem = Problem.load(config, monitor)
-    objective, notes = _checked(problem.objective)
+    with open_subject(config, monitor) as subject:
+        objective, notes = _checked(subject.objective)
     monitor.phase("analysing")
-    solver, start = solver_of(config), problem.start(config).astype(float)
+    solver, start = solver_of(config), subject.start(config).astype(float)
     small = start.size <= 10_000
     tight = Solver(
         stop="change",
@@ -87,7 +87,7 @@ def analyze(config: Config, monitor: Monitor) -> Analysis:
     powers = all(t.potential.name in ("lp", "hyperbolic", "square") for t in objective.terms)
     seconds = {}
     for form in (*FORMS, "newton", "auto"):
-        solution = problem.timed_solve(config, replace(solver, form=form, eta=Solver.eta))
+        solution = subject.timed_solve(config, replace(solver, form=form, eta=Solver.eta))
         seconds[form] = solution.seconds if solution.converged else None
     prior = objective.terms[1]
     return Analysis(

@@ -13,11 +13,12 @@ from hqrestore.arrays import Array
 from hqrestore.config import Config, to_mapping, with_overrides
 from hqrestore.core.solvers import Record, Solution
 from hqrestore.errors import InputError
+from hqrestore.files.windows import whole
 from hqrestore.pipeline import Monitor
-from hqrestore.pipeline.requests import solver_of
+from hqrestore.pipeline.settings import solver_of
 from hqrestore.pipeline.summary import scores
 from hqrestore.study import baselines
-from hqrestore.study.problem import Problem
+from hqrestore.study.subject import Subject, open_subject
 
 _MOST_COMBINATIONS = 1000
 _VALUE = re.compile(r"""(?:\[[^\]]*\]|\{[^}]*\}|"[^"]*"|'[^']*'|[^,])+""")
@@ -40,12 +41,11 @@ class Row:
         names = [f"{key.removeprefix('solver.')}={value}" for key, value in self.settings.items()]
         return ", ".join(filter(None, [self.baseline, *names])) or "as configured"
 
-    def add(self, problem: Problem, solution: Solution) -> None:
-        scene = problem.scene
-        picture = scene.in_file_units(0, solution.x)
-        whole = scene.like.pixels.astype(picture.dtype)
-        scene.layout.planes(whole)[0][...] = picture
-        quality = scores(scene, whole)
+    def add(self, subject: Subject, solution: Solution) -> None:
+        picture, layout = subject.task.in_file_units(solution.x), subject.job.acquisition.layout
+        image = subject.job.zeros(layout.shape, picture.dtype)
+        layout.write(image, 0, whole(layout.spatial_shape), picture)
+        quality = scores(subject.job, image)
         self.trials.append(
             {
                 "iterations": solution.iterations,
@@ -97,17 +97,17 @@ def compare(
         monitor.progress("problems", done, trials * len(models))
         first, base = members[0]
         seeded = with_overrides(base, [f"noise.seed={base.noise.seed + trial}"])
-        problem = Problem.load(seeded, monitor)
-        for row, own in members:
-            try:
-                row.add(problem, problem.timed_solve(own, solver_of(own)))
-            except InputError as error:
-                row.refusal = str(error)
-        for name in baselines.names_for(problem.objective) if with_baselines else ():
-            settings = {k: v for k, v in first.settings.items() if not k.startswith("solver.")}
-            row = others.setdefault((first.model, name), Row(settings, first.model, name))
-            start, solver = problem.start(base), solver_of(base)
-            row.add(problem, baselines.minimise(name, problem.objective, start, solver))
+        with open_subject(seeded, monitor) as subject:
+            for row, own in members:
+                try:
+                    row.add(subject, subject.timed_solve(own, solver_of(own)))
+                except InputError as error:
+                    row.refusal = str(error)
+            for name in baselines.names_for(subject.objective) if with_baselines else ():
+                settings = {k: v for k, v in first.settings.items() if not k.startswith("solver.")}
+                row = others.setdefault((first.model, name), Row(settings, first.model, name))
+                start, solver = subject.start(base), solver_of(base)
+                row.add(subject, baselines.minimise(name, subject.objective, start, solver))
     if all(row.refusal for row in ours):
         raise InputError(ours[0].refusal)
     return sorted([*ours, *others.values()], key=lambda row: row.model)

@@ -1,96 +1,59 @@
-"""The way in to tuning: weigh the data, then choose what is open by the rule that suits the job."""
+"""The way in to tuning: choose what is open by the rule that suits the job, and plan the stages."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
-from hqrestore.core.potentials import Potential
-from hqrestore.model import Blurred, Measurement, Mixed
-from hqrestore.tuning import impulses, photons, saturation, smooth, sparse, texture
-from hqrestore.tuning.request import NoiseModel, Plan, Request, TermRequest
+from hqrestore.noise.level import estimate_sigma
+from hqrestore.priors import Penalty, Prior
+from hqrestore.problem import NoiseModel, Problem
+from hqrestore.stage import Stage
+from hqrestore.tuning import least_squares, narrow, refining
 
-_IMPULSES = ("salt-pepper", "random-impulse")
-
-
-def weigh(measurement: Measurement, request: Request) -> tuple[Measurement, Request, list[str]]:
-    """The measurement with the weights that its noise calls for, the request with what had to be
-    estimated for them, and notices for the user."""
-    notices: list[str] = []
-    if not isinstance(measurement, Blurred | Mixed):
-        return measurement, request, notices
-    noise = request.noise
-    if noise.kind in _IMPULSES and request.fidelity is None:
-        measurement, hit = impulses.leave_out(measurement, noise)
-        share = hit / measurement.data.size
-        notices.append(f"left out {hit} values ({share:.1%}) detected as hit by impulse noise")
-    # Salt would pass for saturation.
-    if isinstance(measurement, Blurred) and (noise.saturation or noise.kind not in _IMPULSES):
-        measurement, clipped = saturation.leave_out(measurement, noise.saturation)
-        if clipped:
-            notices.append(
-                f'left out {clipped} saturated values; input.saturation = "none" would keep them'
-            )
-    if noise.kind == "poisson":
-        measurement, noise = photons.weigh(measurement, photons.resolve(measurement, noise))
-        # No scene is darker than no light.
-        dark = (
-            noise.offset if noise.offset is not None and noise.offset < request.upper else -math.inf
-        )
-        request = replace(
-            request, noise=noise, lower=dark if request.lower == -math.inf else request.lower
-        )
-    return measurement, request, notices
+P = TypeVar("P", bound=Penalty)
 
 
-def make_plan(measurement: Measurement, request: Request) -> tuple[Plan, Request]:
-    """The plan, and the request with the chosen values filled in.
+@dataclass(frozen=True)
+class Plan:
+    """It holds no data, so all tiles of a plane can share it."""
 
-    The steps are made from that filled request, with the values rounded as they are printed. So
-    a run that is given them repeats this one exactly.
-    """
-    plan = _choose(measurement, request)
-    filled = _filled(request, plan)
-    if filled != request:
-        plan = _choose(measurement, replace(filled, noise=plan.noise))
-    return plan, filled
+    stages: tuple[Stage, ...]  # To be solved in turn.
+    chosen: Stage  # What the user would have to ask for to get these stages without tuning.
+    noise: NoiseModel  # As given or estimated.
+    seconds: float = 0.0  # What tuning took.
 
 
-def _choose(measurement: Measurement, request: Request) -> Plan:
-    if request.noise.kind == "poisson":  # The weights have made it white.
-        whitened = replace(request, noise=NoiseModel(sigma=request.noise.typical_sigma))
-        return replace(_choose(measurement, whitened), noise=request.noise)
-    squared = request.fidelity is None or request.fidelity.potential == "square"
-    plain = squared and not any(map(_sharp, request.priors))
-    if plain and isinstance(measurement, Blurred | Mixed):
-        if any(prior.operator == "dct" for prior in request.priors):
-            return texture.choose(measurement, request)
-        return smooth.choose(measurement, request)
-    return sparse.choose(measurement, request)
+def make_plan(problem: Problem, wanted: Stage) -> Plan:
+    """For a problem that its noise model has weighed. What is chosen is rounded as it is printed,
+    so a run that is given those values repeats this one exactly."""
+    noise, is_squared = problem.noise, wanted.fidelity.name == "square"
+    if wanted.lower == -math.inf and noise.darkest < wanted.upper:
+        wanted = replace(wanted, lower=noise.darkest)
+    needs_trials = problem.forward.slope_per_sigma is None
+    is_plain = is_squared and needs_trials and not any(map(_is_narrow, wanted.priors))
+    if noise.level is None and (is_plain or not needs_trials or (is_squared and wanted.open_betas)):
+        noise = replace(noise, sigma=estimate_sigma(problem), estimated=True)
+        problem = replace(problem, noise=noise)
+    if not is_plain:
+        last = _rounded(narrow.choose(problem, wanted), wanted)
+        return Plan(narrow.stages(problem, last, wanted), narrow.to_repeat(last, wanted), noise)
+    rule = refining if any(prior.refines for prior in wanted.priors) else least_squares
+    last = _rounded(rule.choose(problem, wanted), wanted)
+    return Plan(rule.stages(problem, last), last, noise)
 
 
-def _sharp(prior: TermRequest) -> bool:
-    if prior.potential is None or prior.operator == "dct":
-        return False
-    return prior.potential == "lp" or not Potential(prior.potential).convex
+def _is_narrow(prior: Prior) -> bool:
+    return not prior.refines and (prior.name == "lp" or not prior.potential.convex)
 
 
-def _filled(request: Request, plan: Plan) -> Request:
-    first, last = plan.steps[0].model, plan.model
-    priors = []
-    for k, (wanted, chosen) in enumerate(zip(request.priors, last.priors, strict=True)):
-        beta = _rounded(chosen.beta) if wanted.beta is None else wanted.beta
-        began = first.priors[k] if len(first.priors) == len(last.priors) else chosen
-        began = began if began.operator == chosen.operator else chosen
-        priors.append(replace(_with_alpha(wanted, began.potential, chosen.potential), beta=beta))
-    fidelity = request.fidelity and _with_alpha(request.fidelity, first.fidelity, last.fidelity)
-    return replace(request, priors=tuple(priors), fidelity=fidelity)
+def _rounded(chosen: Stage, wanted: Stage) -> Stage:
+    def rounded(ours: P, asked: P, *keys: str) -> P:
+        values = {key: getattr(ours, key) for key in keys if getattr(asked, key) is None}
+        short: dict[str, Any] = {key: v and float(f"{v:.4g}") for key, v in values.items()}
+        return replace(ours, **short)
 
-
-def _with_alpha(wanted: TermRequest, first: Potential, last: Potential) -> TermRequest:
-    # A convex potential that is given its alpha gets no schedule, so a scheduled one stays open.
-    stays = wanted.alpha is not None or last.quadratic or (last.convex and first != last)
-    alpha = wanted.alpha if stays else _rounded(last.alpha)
-    return replace(wanted, potential=last.name, p=last.p, alpha=alpha)
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")
+    pairs = zip(chosen.priors, wanted.priors, strict=True)
+    priors = tuple(rounded(ours, asked, "alpha", "beta") for ours, asked in pairs)
+    return replace(
+        chosen, priors=priors, fidelity=rounded(chosen.fidelity, wanted.fidelity, "alpha")
+    )

@@ -1,22 +1,20 @@
-"""Trial solves over a ladder of weights, and what their residuals tell."""
+"""Trial solves over a range of weights, and what their residuals tell."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from numpy import fft
 
 from hqrestore.arrays import Array
 from hqrestore.core.solvers import Solver, solve
-from hqrestore.model import Blurred, Measurement, Model
+from hqrestore.problem import Problem
+from hqrestore.stage import Stage
+from hqrestore.tuning.constants import PROBE_SIZE, TRIAL_CHANGES, TRIAL_ITERATIONS
 from hqrestore.tuning.ghosts import Ghosts
-
-_PROBE_SIZE = 0.5  # Of the noise: small enough to be linear, large enough to outweigh solve errors.
-_FINEST_CHANGE, _COARSEST_CHANGE = 2e-5, 6e-4
-_MOST_ITERATIONS = 100
 
 
 class _Fit(NamedTuple):
@@ -25,16 +23,19 @@ class _Fit(NamedTuple):
 
 
 class Trials:
-    """Restores `parts` with `model_at(rung)`, each rung once, from the nearest one done."""
+    """Restores `parts` with `stage_at(octave)`, where each octave doubles beta.
+
+    Each is solved once, from the result of the nearest one.
+    ."""
 
     def __init__(
         self,
-        parts: Sequence[Measurement],
-        model_at: Callable[[int], Model],
+        parts: Sequence[Problem],
+        stage_at: Callable[[int], Stage],
         sigma: float,
         contrast: float,
     ) -> None:
-        self._parts, self._model_at, self._sigma, self._contrast = parts, model_at, sigma, contrast
+        self._parts, self._stage_at, self._sigma, self._contrast = parts, stage_at, sigma, contrast
         self._roots = [
             np.ones_like(part.data) if part.weights is None else np.sqrt(part.weights)
             for part in parts
@@ -46,76 +47,78 @@ class Trials:
         self._responses: dict[int, list[Array]] = {}
         self._freedoms: dict[int, float] = {}
 
-    def misfit(self, rung: int) -> float:
+    def misfit(self, octave: int) -> float:
         """The mean square of the residual."""
-        squares = (np.square(fit.residual, dtype=float).sum() for fit in self._fit(rung))
+        squares = (np.square(fit.residual, dtype=float).sum() for fit in self._fit(octave))
         return float(sum(squares)) / self._count
 
-    def colour(self, rung: int) -> float:
+    def colour(self, octave: int) -> float:
         """mean(P²)/mean(P)² for the residual's power spectrum P. It is least for white noise."""
         peaked = flat = 0.0
-        for fit in self._fit(rung):
+        for fit in self._fit(octave):
             axes = tuple(range(1, fit.residual.ndim))
             power = np.abs(fft.rfftn(fit.residual.astype(float), axes=axes, norm="ortho")) ** 2
             peaked += np.mean(power**2, axis=axes).sum()
             flat += np.square(power.mean(axis=axes)).sum()
         return peaked / flat if flat else 1.0
 
-    def impossible(self, rung: int) -> bool:
+    def impossible(self, octave: int) -> bool:
         """Whether data that are not negative gave a picture far below zero. A wrong PSF with no
         zeros in its spectrum can fit any data that way, and no residual would show it."""
-        for part, fit in zip(self._parts, self._fit(rung), strict=True):
-            darkest = np.quantile(part.frame(fit.x), 0.001)
+        for part, fit in zip(self._parts, self._fit(octave), strict=True):
+            darkest = np.quantile(part.forward.frame(fit.x), 0.001)
             if darkest < -self._contrast / 2 and part.data.min() > -5 * self._sigma:
                 return True
         return False
 
-    def ghosts(self, rung: int) -> float:
+    def ghosts(self, octave: int) -> float:
         """Above 1 if the result has echoes of edges where the data are flat. It needs a blur."""
-        return self._ghosts.height([fit.x for fit in self._fit(rung)])
+        return self._ghosts.height([fit.x for fit in self._fit(octave)])
 
     @cached_property
     def _ghosts(self) -> Ghosts:
-        return Ghosts(cast(Sequence[Blurred], self._parts), self._sigma, self._contrast)
+        return Ghosts(self._parts, self._sigma, self._contrast)
 
-    def freedom(self, rung: int) -> float:
+    def degrees_of_freedom(self, octave: int) -> float:
         """The mean of ∂(Ax)ᵢ/∂yᵢ: the share of the noise that the fit follows. It is measured by
         shaking the data with a random probe, as in Ramani, Blu and Unser's Monte-Carlo SURE."""
-        if rung not in self._freedoms:
-            size, total, responses = _PROBE_SIZE * self._noise(rung), 0.0, []
-            earlier = self._responses.get(_nearest(self._responses, rung))
-            for k, (part, fit) in enumerate(zip(self._parts, self._fit(rung), strict=True)):
+        if octave not in self._freedoms:
+            size, total, responses = PROBE_SIZE * self._noise(octave), 0.0, []
+            earlier = self._responses.get(_nearest(self._responses, octave))
+            for k, (part, fit) in enumerate(zip(self._parts, self._fit(octave), strict=True)):
                 root, probe = self._roots[k], self._probes[k]
                 shake = np.divide(size * probe, root, out=np.zeros_like(root), where=root > 0)
                 start = fit.x + size * earlier[k] if earlier else fit.x
-                shaken = self._solve(replace(part, data=part.data + shake), rung, start)
+                shaken = self._solve(replace(part, data=part.data + shake), octave, start)
                 responses.append((shaken - fit.x) / size)
-                total += np.sum(root * probe * part.operator.apply(responses[k]), dtype=float)
-            self._responses[rung] = responses
-            self._freedoms[rung] = min(max(total / self._count, 0.0), 1 - 1e-4)
-        return self._freedoms[rung]
+                total += np.sum(
+                    root * probe * part.forward.operator.apply(responses[k]), dtype=float
+                )
+            self._responses[octave] = responses
+            self._freedoms[octave] = min(max(total / self._count, 0.0), 1 - 1e-4)
+        return self._freedoms[octave]
 
-    def _fit(self, rung: int) -> list[_Fit]:
-        if rung not in self._fits:
-            earlier, fits = self._fits.get(_nearest(self._fits, rung)), []
+    def _fit(self, octave: int) -> list[_Fit]:
+        if octave not in self._fits:
+            earlier, fits = self._fits.get(_nearest(self._fits, octave)), []
             for k, part in enumerate(self._parts):
-                x = self._solve(part, rung, earlier[k].x if earlier else part.observed())
-                fits.append(_Fit(x, self._roots[k] * (part.data - part.operator.apply(x))))
-            self._fits[rung] = fits
-        return self._fits[rung]
+                x = self._solve(part, octave, earlier[k].x if earlier else part.start())
+                fits.append(_Fit(x, self._roots[k] * (part.data - part.forward.operator.apply(x))))
+            self._fits[octave] = fits
+        return self._fits[octave]
 
-    def _noise(self, rung: int) -> float:
-        """Sigma, or the nearest rung's residual if that shows more."""
-        shown = math.sqrt(self.misfit(_nearest(self._fits, rung))) if self._fits else 0.0
+    def _noise(self, octave: int) -> float:
+        """Sigma, or the nearest octave's residual if that shows more."""
+        shown = math.sqrt(self.misfit(_nearest(self._fits, octave))) if self._fits else 0.0
         return max(self._sigma, shown)
 
-    def _solve(self, part: Measurement, rung: int, start: Array) -> Array:
+    def _solve(self, part: Problem, octave: int, start: Array) -> Array:
         """Until the steps are about a fiftieth of the noise."""
         spread = max(float(start.std()), 1e-3 * self._contrast)
-        change = min(max(self._noise(rung) / (50 * spread), _FINEST_CHANGE), _COARSEST_CHANGE)
-        solver = Solver(stop="change", tolerance=change, max_iterations=_MOST_ITERATIONS)
-        return solve(self._model_at(rung).objective(part), start, solver).x
+        change = float(np.clip(self._noise(octave) / (50 * spread), *TRIAL_CHANGES))
+        solver = Solver(stop="change", tolerance=change, max_iterations=TRIAL_ITERATIONS)
+        return solve(self._stage_at(octave).objective(part), start, solver).x
 
 
-def _nearest(done: dict[int, list[_Fit]] | dict[int, list[Array]], rung: int) -> int:
-    return min(done, key=lambda other: abs(other - rung), default=rung)
+def _nearest(done: dict[int, list[_Fit]] | dict[int, list[Array]], octave: int) -> int:
+    return min(done, key=lambda other: abs(other - octave), default=octave)

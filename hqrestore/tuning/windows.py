@@ -5,31 +5,29 @@ import math
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
-from hqrestore.model import Blurred
-
-Window = tuple[slice, ...]
+from hqrestore.files.windows import Window, whole
+from hqrestore.problem import Problem
 
 _MOST_CANDIDATES = 256
 _SAMPLES_IN_A_CANDIDATE = 4096
 
 
-def representative_windows(
-    measurement: Blurred, size: int = 256**2, count: int = 4
-) -> list[Window]:
-    """Up to `count` windows for `Blurred.crop`, with about `size` samples of a channel together.
+def representative_windows(problem: Problem, size: int = 256**2, count: int = 4) -> list[Window]:
+    """Up to `count` windows for `Problem.crop`, with about `size` samples of a channel together.
 
     Windows grow, and become fewer, to hold a large PSF. A picture not much larger than they are
     is its own only window. Otherwise candidates are ranked by their detail and cut into groups of
     equal size, and each group sends the member nearest to its mean.
     """
-    sizes = measurement.data.shape[1:]
-    reach = measurement.psfs[0].shape if measurement.psfs else (1,) * len(sizes)
+    sizes, reach = problem.data.shape[1:], problem.forward.reach
+    if reach is None:
+        return [whole(sizes)]
     shape = _window_shape(sizes, reach, size / count)
     count = min(count, max(round(size / math.prod(shape)), 1))
     if 2 * max(count * math.prod(shape), size) > math.prod(sizes):
-        return [tuple(slice(0, n) for n in sizes)]
+        return [whole(sizes)]
     windows = _candidates(sizes, shape)
-    detail, known = np.array([_detail(measurement, window) for window in windows]).T
+    detail, known = np.array([_detail(problem, window) for window in windows]).T
     ranked = np.argsort(detail, kind="stable")
     ranked = ranked[known[ranked] >= known.max() / 2]
     # An empty background has no say: any weight serves it.
@@ -58,15 +56,15 @@ def _candidates(sizes: Shape, shape: Shape) -> list[Window]:
     return [tuple(a[i] for a, i in zip(axes, at, strict=True)) for at in np.ndindex(*places)]
 
 
-def _detail(measurement: Blurred, window: Window) -> tuple[float, float]:
+def _detail(problem: Problem, window: Window) -> tuple[float, float]:
     """The mean difference between samples a few apart, and the share that was measured."""
-    part = measurement.data[(slice(None), *window)]
+    part = problem.data[(slice(None), *window)]
     stride = max(round((part[0].size / _SAMPLES_IN_A_CANDIDATE) ** (1 / len(window))), 1)
     sparse = (slice(None), *(slice(w.start, w.stop, stride) for w in window))
-    values = measurement.data[sparse].astype(float)
+    values = problem.data[sparse].astype(float)
     known: Array = np.ones(values.shape, bool)
-    if measurement.weights is not None:
-        known = measurement.weights[sparse] > 0
+    if problem.weights is not None:
+        known = problem.weights[sparse] > 0
     steps = np.abs(np.diff(values[known]))
     if steps.size < 8:
         return 0.0, float(known.mean())

@@ -65,14 +65,19 @@ def test_a_config_reads_the_same_however_it_was_saved(load, encoding):
     assert [prior.beta for prior in config.priors] == ["auto", (0.1, 0.2)]
     assert config.batch.memory == 3 * 2**29
     assert config.continuation.prior_alpha == (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
-    assert config.continuation.stages[1] == (1e-4, None, 10, None)
+    assert config.continuation.stages[1] == {
+        "prior_alpha": 1e-4,
+        "fidelity_alpha": None,
+        "iterations": 10,
+        "cg_iterations": None,
+    }
 
 
 def test_a_summary_repeats_its_config(load):
     config = load()
     again = load(json.dumps({"config": to_mapping(config)}), name="run.summary.json")
     assert again == config
-    assert ignored_keys(again) == []
+    assert ignored_keys(again) == {}
 
 
 def test_paths_start_from_the_config_or_from_the_working_directory(load, tmp_path, monkeypatch):
@@ -111,13 +116,13 @@ def test_overrides_reach_each_prior_and_replace_rival_keys(load):
 
 def test_an_ignored_key_is_pointed_out_and_kept_for_overrides(load):
     config = load(TEXT, "blur.radius=3", "solver.c=1")
-    assert ignored_keys(config) == [
+    assert list(ignored_keys(config).values()) == [
         'blur.radius is ignored because psf = "gaussian"',
         'solver.c is ignored because form = "multiplicative"',
     ]
     assert "radius" not in to_mapping(config)["blur"]
     assert with_overrides(config, ["blur.psf=disk"]).blur.radius == 3
-    [notice] = ignored_keys(load(TEXT, "solver.form=auto", "solver.eta=0.1"))
+    [notice] = ignored_keys(load(TEXT, "solver.form=auto", "solver.eta=0.1")).values()
     assert notice == 'solver.eta is ignored because form = "auto" has no inner PCG'
 
 
@@ -181,7 +186,7 @@ def assert_loads_back_or_is_refused(attempt):
         return
     again = config_from_mapping(json.loads(json.dumps(mapping, allow_nan=False)), Path("/"))
     assert to_mapping(again) == mapping
-    assert ignored_keys(again) == []
+    assert ignored_keys(again) == {}
 
 
 @settings(max_examples=200)

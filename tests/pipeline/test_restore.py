@@ -6,7 +6,7 @@ from scipy import fft, ndimage, sparse
 
 import hqrestore
 from hqrestore import restore
-from hqrestore.files import read_picture
+from hqrestore.files import read_image
 from tests.support import blocks
 
 PSF = np.array([[0, 1, 0, 0], [1, 4, 2, 0], [0, 1, 2, 1.0]])
@@ -67,6 +67,44 @@ def test_nan_pixels_and_masked_pixels_are_alike_unmeasured():
     assert rms(holed.image - clean) < rms(image - clean) / 2
 
 
+def test_the_summary_names_the_psf_and_repeats_the_run():
+    image = blurred(blocks())
+    first = restore(image, PSF)
+    assert (first.summary["config"]["blur"]["psf"], first.summary["psf_shape"]) == ("array", [3, 4])
+    assert "path" not in first.summary["config"]["input"]
+    again = restore(image, PSF, settings=first.summary["config"])
+    assert np.array_equal(again.image, first.image)
+    with pytest.raises(hqrestore.InputError, match="`psf`"):
+        restore(image, settings=first.summary["config"])
+
+
+def test_settings_win_over_the_arguments(tmp_path):
+    image, mask = blurred(blocks()), np.random.default_rng(1).random((48, 56)) > 0.3
+    np.save(tmp_path / "mask.npy", mask)
+    settings = {"blur": {"psf": "box", "size": 3}, "input": {"mask": tmp_path / "mask.npy"}}
+    result = restore(image, PSF, mask=~mask, settings=settings, **FIXED)
+    expected = restore(image, np.ones((3, 3)), mask=mask, **FIXED)
+    assert np.allclose(result.image, expected.image)
+    assert [notice.split()[0] for notice in result.notices] == ["`psf`", "`mask`"]
+
+
+MRI = {"input": {"degrade": True}, "sampling": {"pattern": "radial", "lines": 20}}
+
+
+@pytest.mark.parametrize(
+    ("given", "name"),
+    [
+        ({"psf": PSF, "settings": MRI}, "`psf`"),
+        ({"mask": np.ones((48, 56)), "settings": MRI}, "`mask`"),
+        ({"settings": {"prior": {"operator": "dct", "isotropic": False}}}, "prior.isotropic"),
+        ({"settings": {"output": {"report": True}}}, "[output]"),
+    ],
+)
+def test_nothing_is_dropped_in_silence(given, name):
+    notices = restore(blocks(), **given, **FIXED).notices
+    assert any(notice.startswith(f"{name} is ignored because") for notice in notices)
+
+
 def test_each_colour_has_its_psf_and_alpha_passes_through():
     psfs = [PSF, PSF[::-1], PSF[:, ::-1]]
     clean = np.stack([blocks(seed=seed) for seed in range(4)], axis=-1)
@@ -99,7 +137,7 @@ def test_a_stack_keeps_its_voxel_size_and_the_prior_uses_it(tmp_path):
         [hqrestore.Term(hqrestore.Identity(noisy.shape), data=noisy), prior]
     )
     assert rms(objective.value_and_gradient(result.image)[1]) < 1e-3
-    spacing = read_picture(tmp_path / "s.restored.tif").spacing
+    spacing = read_image(tmp_path / "s.restored.tif").spacing
     assert spacing == pytest.approx({"Z": 0.6, "Y": 0.2, "X": 0.2})
 
 
@@ -130,6 +168,9 @@ def test_a_reference_scores_but_does_not_steer(tmp_path):
     text = 'input.path = "y.npy"\nblur = {psf = "gaussian", sigma = 0.8}\n'
     scored = run(tmp_path, text + 'input.reference = "sharp.png"')
     assert np.array_equal(scored.image, run(tmp_path, text).image)
+    before, after = rms(blurred(clean) - clean), rms(scored.image - clean)
+    assert scored.summary["snr"] == pytest.approx(20 * np.log10(clean.std() / after), abs=0.01)
+    assert scored.summary["isnr"] == pytest.approx(20 * np.log10(before / after), abs=0.01)
     assert scored.summary["psnr"] == pytest.approx(
         -20 * np.log10(rms(scored.image - clean)), abs=0.01
     )
@@ -156,12 +197,13 @@ def test_measured_kspace_gives_back_a_complex_image(tmp_path, coils):
 
 def test_every_format_passes_through_a_vanishing_prior(data, tmp_path):
     files = sorted(path for path in (data / "formats").rglob("*") if path.is_file())
+    files = [path for path in files if path.parent.name != "vendor"]  # Those are only read.
     (tmp_path / "job.toml").write_text("prior = {beta = 1e-12, alpha = 1e-2}")
     assert len(files) > 60
     for path in files:
         output = tmp_path / f"out{'.png' if path.suffix == '.jpg' else path.suffix}"
         hqrestore.run(tmp_path / "job.toml", [f"input.path={path}", f"output.path={output}"])
-        before, after = read_picture(path), read_picture(output)
+        before, after = read_image(path), read_image(output)
         assert (after.axes, after.pixels.dtype) == (before.axes, before.pixels.dtype), path
         assert np.allclose(after.pixels, before.pixels, rtol=0, atol=1e-7), path
         assert np.array_equal(after.alpha, before.alpha), path

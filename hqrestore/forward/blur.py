@@ -1,0 +1,97 @@
+"""Data that are the picture itself, or its convolution with a PSF."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.config import Config
+from hqrestore.core.operators import Convolution, Identity, Operator, PerChannel
+from hqrestore.files import Image
+from hqrestore.files.layout import Layout
+from hqrestore.files.windows import Window, shape_of
+from hqrestore.forward.base import Acquisition, Cuts, ForwardModel, Notify, Panel, of_pixels
+from hqrestore.forward.echo import echo_length
+from hqrestore.forward.psf_settings import channel_axis, make_psfs
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Blur(ForwardModel):
+    psfs: tuple[Array, ...] = ()  # None, one for all channels, or one of a common shape for each.
+    boundary: str = "unknown"
+
+    @cached_property
+    def _convolutions(self) -> list[Convolution]:
+        return [Convolution(psf, self.shape[1:], self.boundary) for psf in self.psfs]
+
+    @cached_property
+    def operator(self) -> Operator:
+        operators: list[Operator] = [*self._convolutions] or [Identity(self.shape[1:])]
+        return PerChannel(operators * (self.shape[0] // len(operators)))
+
+    @property
+    def periodic(self) -> bool:
+        return self.boundary == "periodic"
+
+    @property
+    def reach(self) -> Shape:
+        return self.psfs[0].shape if self.psfs else (1,) * (len(self.shape) - 1)
+
+    def start(self, data: Array) -> Array:
+        return self.extend(data)
+
+    def frame(self, x: Array) -> Array:
+        return x[:, *self._convolutions[0].frame] if self.psfs else x
+
+    def extend(self, plane: Array) -> Array:
+        if not self.psfs:
+            return plane
+        return np.pad(plane, [(0, 0), *self._convolutions[0].margins], "edge")
+
+    def simulate(self, plane: Array) -> Array:
+        """A clean picture has no scene outside its frame, so a mirror simulates "unknown"."""
+        mirrored = replace(self, boundary="reflect") if self.boundary == "unknown" else self
+        return mirrored.operator.apply(plane)
+
+    def crop(self, window: Window) -> Self:
+        return replace(super().crop(window), boundary="unknown")
+
+    def tile(self, window: Window, cuts: Cuts) -> tuple[Self, Array | None]:
+        """One boundary serves all sides of a convolution. So a tile that meets the frame takes the
+        frame's, and leaves out the data that the blur draws across its cuts."""
+        if self.boundary == "unknown" or all(map(all, cuts)):
+            return self.crop(window), None
+        inside = np.zeros(shape_of(window), bool)
+        axes = zip(cuts, self.reach, inside.shape, strict=True)
+        inside[tuple(slice(k // 2 * low, n - k // 2 * high) for (low, high), k, n in axes)] = True
+        return super().crop(window), inside
+
+    def echo(self) -> Shape:
+        return tuple(
+            max([half, *(echo_length(psf, axis) for psf in self.psfs)])
+            for axis, half in enumerate(super().echo())
+        )
+
+    def panels(self) -> list[Panel]:
+        if not self.psfs:
+            return []
+        # A border of zeros keeps a one-row PSF a picture, and shows where any PSF ends.
+        borders = np.maximum(max(self.reach) // 2 - np.array(self.reach), 2) // 2
+        borders *= np.array(self.shape[1:]) > 1
+        padded = np.pad(self.psfs, [(0, 0), *zip(borders, borders, strict=True)])
+        return [Panel(f"PSF, {'×'.join(map(str, self.reach))}", padded, "magma")]
+
+
+def acquire(config: Config, image: Image, notify: Notify, given: Sequence[Array]) -> Acquisition:
+    psfs = make_psfs(config.blur, Layout(image.axes, image.shape), notify, given)
+
+    def model(layout: Layout, number: int) -> Blur:
+        channel = layout.planes[number].get(channel_axis(layout))
+        own = psfs if len(psfs) < 2 or channel is None else (psfs[channel],)
+        return Blur(shape=layout.plane_shape, psfs=own, boundary=config.blur.boundary)
+
+    facts = {"psf_shape": list(psfs[0].shape)} if psfs else {}
+    return replace(of_pixels(config, image, image, model), facts=facts)

@@ -1,0 +1,83 @@
+"""Data that a user's matrix made from each flattened channel."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.config import Config
+from hqrestore.core.operators import Matrix, Operator, PerChannel
+from hqrestore.errors import InputError
+from hqrestore.files import Image, read_matrix
+from hqrestore.files.layout import Layout
+from hqrestore.forward.base import Acquisition, ForwardModel, Notify, Panel, of_pixels
+
+_LONGEST_SIDE_SHOWN = 600
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MatrixModel(ForwardModel):
+    matrix: Any  # Dense or sparse.
+    channel_shape: Shape  # Of one channel of the data.
+
+    name = "a blur matrix"
+
+    @property
+    def data_shape(self) -> Shape:
+        return (self.shape[0], *self.channel_shape)
+
+    @cached_property
+    def operator(self) -> Operator:
+        return PerChannel([Matrix(self.matrix, self.shape[1:], self.channel_shape)] * self.shape[0])
+
+    def start(self, data: Array) -> Array:
+        return data if data.shape == self.shape else np.zeros(self.shape, data.dtype)
+
+    def gain(self, data: Array) -> float:
+        """A PSF sums to 1, but a matrix need not."""
+        back = self.operator.adjoint(data.astype(float))
+        again = self.operator.apply(back)
+        return math.sqrt(np.mean(again**2) / np.mean(back**2)) if again.any() else 1.0
+
+    def memory(self) -> int:
+        return int(3 * 8 * self.matrix.size)  # As read, converted and transposed.
+
+    def panels(self) -> list[Panel]:
+        rows, columns = self.matrix.shape
+        step, is_dense = (
+            -(-max(rows, columns) // _LONGEST_SIDE_SHOWN),
+            type(self.matrix) is np.ndarray,
+        )
+        entries = (self.matrix if is_dense else self.matrix.tocsr())[::step, ::step]
+        entries = entries if is_dense else entries.toarray()
+        return [Panel(f"Matrix, {rows}×{columns}", entries[None], "magma")]
+
+
+def acquire(config: Config, image: Image, notify: Notify) -> Acquisition:
+    """Unless the matrix is square, its other end is a signal."""
+    assert isinstance(config.blur.path, Path)
+    matrix, is_clean = read_matrix(config.blur.path), config.input.degrade
+    rows, columns = matrix.shape
+    ours, other = (columns, rows) if is_clean else (rows, columns)
+    size = math.prod(Layout(image.axes, image.shape).spatial_shape)
+    if ours != size:
+        raise InputError(
+            f"blur.path, {config.blur.path}, is a {rows}×{columns} matrix, but it needs one "
+            f"{'column' if is_clean else 'row'} for each of the input's {size} samples"
+        )
+    data = result = image
+    if rows != columns:
+        if size != math.prod(image.shape):
+            raise InputError("a matrix that is not square needs an input with a single channel")
+        signal = Image(np.zeros(other, image.dtype), "X", full_scale=image.full_scale)
+        data, result = (signal, image) if is_clean else (image, signal)
+    channel_shape = Layout(data.axes, data.shape).spatial_shape
+
+    def model(layout: Layout, _: int) -> MatrixModel:
+        return MatrixModel(shape=layout.plane_shape, matrix=matrix, channel_shape=channel_shape)
+
+    return of_pixels(config, data, result, model)

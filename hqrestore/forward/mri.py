@@ -1,0 +1,206 @@
+"""Data that are samples of centred k-space, from one coil or many."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy import fft
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.config import Config, Sampling
+from hqrestore.core.operators import FourierSampling
+from hqrestore.errors import InputError
+from hqrestore.files import Image, read_image, read_kspace
+from hqrestore.files.layout import Layout
+from hqrestore.files.masks import fitted_mask
+from hqrestore.files.windows import Window, stand_in, whole
+from hqrestore.forward import masks
+from hqrestore.forward.base import Acquisition, ForwardModel, Notify, Panel
+from hqrestore.forward.coils import estimate_coil_maps
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class KSpaceSampling(ForwardModel):
+    """The restored plane may be only the centre of the image that k-space describes."""
+
+    mask: Array
+    coil_maps: Array | None
+    real: bool
+
+    name, gives_pixels = "MRI", False
+    slope_per_sigma = 0.8  # Total variation's best β lies near the noise's σ.
+
+    @cached_property
+    def operator(self) -> FourierSampling:
+        return FourierSampling(self.mask, real=self.real, coil_maps=self.coil_maps)
+
+    @property
+    def data_shape(self) -> Shape:
+        return (1, *self.mask.shape) if self.coil_maps is None else self.coil_maps.shape
+
+    @property
+    def periodic(self) -> bool:
+        return True
+
+    @property
+    def sampled(self) -> Any:
+        return np.s_[:, self.mask]
+
+    def pack(self, values: Array) -> Array:
+        return self.operator.pack(values)
+
+    def start(self, data: Array) -> Array:
+        """The zero-filled image."""
+        return self.operator.adjoint(data)
+
+    def frame(self, x: Array) -> Array:
+        """One channel, complex if x has two. It is zero where no coil sees."""
+        image = x if self.real else x[:1] + 1j * x[1:]
+        seen = True if self.coil_maps is None else self._seen
+        return np.asarray(image * seen)[:, *self._centre]
+
+    def extend(self, plane: Array) -> Array:
+        x = np.zeros(self.operator.input_shape, plane.real.dtype)
+        x[:, *self._centre] = np.concatenate([plane.real, plane.imag])[: len(x)]
+        return x
+
+    def simulate(self, plane: Array) -> Array:
+        images = plane.astype(complex) * (1 if self.coil_maps is None else self.coil_maps)
+        axes = tuple(range(1, images.ndim))
+        kspace = fft.fftn(fft.ifftshift(images, axes), axes=axes, norm="ortho")
+        return np.asarray(fft.fftshift(kspace, axes))
+
+    def pure_noise(self, data: Array) -> Array:
+        """The outermost twentieth of the samples, where a scan's noise outweighs its image."""
+        radii = self.operator.radii()
+        return np.asarray(data[..., radii >= np.quantile(radii, 0.95)])
+
+    def memory(self) -> int:
+        return 200 * math.prod(self.data_shape)  # Each coil's map, image and samples, as measured.
+
+    def panels(self) -> list[Panel]:
+        return [Panel(f"k-space mask: {self.mask.mean():.1%} sampled", self.mask[None])]
+
+    def residual(self, data: Array, plane: Array) -> Panel:
+        if plane.shape[1:] != self.mask.shape:  # A x needs what was cropped away.
+            return Panel("Zero-filled − result", self.frame(self.start(data)) - plane)
+        misfit = data - self.operator.apply(self.extend(plane))
+        return Panel("Residual, Aᴴ(y − Ax)", self.frame(self.operator.adjoint(misfit)))
+
+    @cached_property
+    def _seen(self) -> Array:
+        return np.asarray(np.any(self.coil_maps, axis=0))
+
+    @property
+    def _centre(self) -> Window:
+        pairs = zip(self.mask.shape, self.shape[1:], strict=True)
+        return tuple(slice((n - m) // 2, (n - m) // 2 + m) for n, m in pairs)
+
+
+class _Scan(Acquisition):
+    def preview(self) -> tuple[str, Image]:
+        is_complex = self.models[0].operator.input_shape[0] == 2
+        images = np.empty(self.result.shape, np.complex64 if is_complex else np.float32)
+        for number, model in enumerate(self.models):
+            data = model.pack(self.data_layout.read(self.data.pixels, number))
+            self.layout.write(
+                images, number, whole(model.shape[1:]), model.frame(model.start(data))
+            )
+        return "Zero-filled", replace(self.result, pixels=images)
+
+
+def acquire_clean(config: Config, image: Image, notify: Notify) -> Acquisition:
+    """A clean image whose k-space is to be sampled."""
+    sampling, layout = _checked(config), Layout(image.axes, image.shape, coupled=False)
+    is_complex, count, scale = image.dtype.kind == "c", len(layout.planes), image.full_scale
+    if is_complex and sampling.image == "real":
+        raise InputError('sampling.image is "real", but the picture is complex: leave it out')
+    mask = _pattern(sampling, layout.spatial_shape, config.noise.seed)
+    real = not is_complex and sampling.image != "complex"
+    models = [
+        KSpaceSampling(shape=layout.plane_shape, mask=mask, coil_maps=maps, real=real)
+        for maps in _given_maps(sampling, count, None, mask.shape)
+    ]
+    if is_complex:
+        image = replace(image, full_scale=float(np.abs(image.sample).max()) or 1.0)
+    kspace = stand_in((count, *models[0].data_shape), np.dtype(complex))
+    return replace(_scan(models, image, kspace, notify), scale=scale)
+
+
+def acquire_measured(config: Config, path: Path, notify: Notify) -> Acquisition:
+    """k-space from a file. Slices are restored one by one."""
+    sampling, measured = _checked(config), read_kspace(path, config.input.axes)
+    for notice in measured.notices:
+        notify(notice)
+    slices, coils, *sizes = measured.samples.shape
+    pattern, real = _pattern(sampling, tuple(sizes), config.noise.seed), sampling.image == "real"
+    given, kept = (
+        _given_maps(sampling, slices, coils, pattern.shape),
+        measured.crop or pattern.shape,
+    )
+    models = []
+    for kspace, maps in zip(measured.samples, given, strict=True):
+        # A mask file vouches for its samples, even for those that happen to be zero.
+        mask = pattern if sampling.pattern == "file" else pattern & (kspace != 0).any(axis=0)
+        if maps is None and coils > 1:
+            notify(f"estimating {coils} coil maps from the fully sampled centre")
+            maps = estimate_coil_maps(kspace, mask)
+        models.append(KSpaceSampling(shape=(1, *kept), mask=mask, coil_maps=maps, real=real))
+    pixels = np.zeros((slices,) * (slices > 1) + kept, np.float32 if real else np.complex64)
+    result = Image(pixels, "T" * (slices > 1) + "ZYX"[-len(kept) :])
+    return replace(_scan(models, result, measured.samples, notify), has_white=False)
+
+
+def _scan(models: list[KSpaceSampling], result: Image, kspace: Array, notify: Notify) -> _Scan:
+    """`kspace` is (planes, coils, *axes). The coils are a plane's channels."""
+    fraction, axes = float(models[-1].mask.mean()), "TS" + "ZYX"[2 - kspace.ndim :]
+    notify(f"{fraction:.2%} of k-space is sampled")
+    return _Scan(
+        models=[*models],
+        result=result,
+        layout=Layout(result.axes, result.shape, coupled=False),
+        data=Image(kspace, axes),
+        data_layout=Layout(axes, kspace.shape),
+        scale=1.0,
+        facts={"sampled_fraction": fraction},
+    )
+
+
+def _checked(config: Config) -> Sampling:
+    if config.blur.psf != "none":
+        raise InputError("[blur] and [sampling] cannot be combined: remove one")
+    if config.input.mask is not None:
+        raise InputError("input.mask is for pixels; give a k-space mask as sampling.path")
+    if config.noise.kind not in ("gaussian", "none"):
+        raise InputError(f'noise.kind = "{config.noise.kind}" is not for k-space: use "gaussian"')
+    return config.sampling or Sampling()
+
+
+def _pattern(sampling: Sampling, shape: Shape, seed: int) -> Array:
+    if sampling.pattern == "radial" and sampling.lines:
+        return masks.radial(shape, sampling.lines)
+    if sampling.pattern in ("cartesian", "random") and sampling.fraction:
+        draw = masks.cartesian if sampling.pattern == "cartesian" else masks.variable_density
+        return draw(shape, sampling.fraction, seed)
+    if sampling.pattern == "file" and sampling.path:
+        key = f"the mask in sampling.path, {sampling.path},"
+        mask = fitted_mask(key, read_image(sampling.path), "ZYX"[-len(shape) :], shape)
+        return np.broadcast_to(mask[whole(mask.shape)], shape)
+    return np.ones(shape, bool)
+
+
+def _given_maps(sampling: Sampling, slices: int, coils: int | None, shape: Shape) -> list[Any]:
+    """For each slice, sampling.coil_maps as (coils, *shape), or None."""
+    if sampling.coil_maps is None:
+        return [None] * slices
+    maps = read_kspace(sampling.coil_maps).samples
+    wanted = (slices, coils or maps.shape[1], *shape)
+    if maps.shape[1:] != wanted[1:] or len(maps) not in (1, slices):
+        raise InputError(
+            f"sampling.coil_maps, {sampling.coil_maps}, has (slices, coils, image) of "
+            f"{maps.shape}, but the data need {wanted}"
+        )
+    return list(np.broadcast_to(maps, wanted))

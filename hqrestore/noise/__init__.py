@@ -1,0 +1,15 @@
+"""Noise models. docs/architecture.md shows how to add one."""
+
+from hqrestore.noise.gaussian import GaussianNoise, NoNoise
+from hqrestore.noise.impulses import RandomImpulses, SaltAndPepper
+from hqrestore.noise.photons import PhotonNoise
+
+__all__ = ["BY_NAME", "GaussianNoise"]
+
+BY_NAME: dict[str, type[GaussianNoise]] = {  # By noise.kind.
+    "gaussian": GaussianNoise,
+    "none": NoNoise,
+    "poisson": PhotonNoise,
+    "salt-pepper": SaltAndPepper,
+    "random-impulse": RandomImpulses,
+}

@@ -1,0 +1,76 @@
+"""Solve a job tile by tile. This process reads and writes, and workers get only their tasks."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from hqrestore.arrays import Array
+from hqrestore.errors import InputError, RunError
+from hqrestore.files.windows import within
+from hqrestore.pipeline.job import Job
+from hqrestore.pipeline.monitor import Monitor
+from hqrestore.pipeline.sample import plan_for_plane
+from hqrestore.pipeline.tasks import Part, Task
+from hqrestore.pipeline.tiling import Tile
+from hqrestore.pipeline.workers import Workers
+
+
+def solve_job(job: Job, workers: Workers, monitor: Monitor) -> tuple[Any, list[Part]]:
+    """The result in file units, and a part for each tile that was solved.
+
+    Tiles are added in one order whoever solves them, which keeps the rounding the same. After an
+    interruption, those that were not reached hold their starting points.
+    """
+    places = [(number, tile) for number in range(len(job.noises)) for tile in job.tiles]
+    result, parts, outline = None, dict[int, Part](), job.acquisition.result
+    monitor.phase("solving")
+    try:
+        for index, answer in workers.map(Task.solve, _tasks(job, monitor), monitor):
+            if isinstance(answer, RunError):
+                raise answer
+            if result is None:
+                result = job.zeros(outline.shape, np.result_type(answer[0], outline.dtype))
+            _add(job, result, *places[index], answer[0])
+            parts[index] = answer[1]
+            if job.sizing.tiling:
+                monitor.progress("tiles", len(parts), len(places))
+            del answer  # Or it would stay in memory through the next solve.
+    except KeyboardInterrupt:  # It came while a later plane was being tuned.
+        if not monitor.stop_requested:
+            raise
+    if not parts:
+        raise KeyboardInterrupt
+    for number, tile in (place for index, place in enumerate(places) if index not in parts):
+        task = Task.of(job, number, job.problem(number, tile.window, tile.cuts), tile)
+        _add(job, result, number, tile, task.in_file_units(task.starting_point(task.problem)))
+    return result, list(parts.values())
+
+
+def _tasks(job: Job, monitor: Monitor) -> Iterator[Task]:
+    any_measured = False
+    for number in range(len(job.noises)):
+        plan = plan_for_plane(job, number, monitor) if len(job.tiles) > 1 else None
+        monitor.phase("solving")
+        for tile in job.tiles:
+            problem = job.problem(number, tile.window, tile.cuts)
+            any_measured |= problem.measured_count > 0
+            if not problem.measured_count:
+                monitor.notice("parts in which nothing was measured are filled with one level")
+                level = float(np.median(job.acquisition.data.sample)) / job.scale
+                problem = replace(problem, data=np.full_like(problem.data, level), weights=None)
+            yield replace(Task.of(job, number, problem, tile), plan=plan)
+    if not any_measured:
+        raise InputError("input.mask leaves only NaN or infinite values: nothing was measured")
+
+
+def _add(job: Job, result: Any, number: int, tile: Tile, pixels: Array) -> None:
+    layout, region = job.acquisition.layout, job.acquisition.models[number].region
+    tile = Tile(region(tile.window), region(tile.core), region(tile.kept), tile.cuts)
+    if len(job.tiles) > 1:
+        share = reduce(np.multiply.outer, tile.shares())
+        pixels = share * pixels[:, *within(tile.kept, tile.window)]
+        pixels += layout.read(result, number, tile.kept)
+    layout.write(result, number, tile.kept, pixels)

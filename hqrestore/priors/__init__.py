@@ -1,0 +1,16 @@
+"""Priors: what pictures are like. docs/architecture.md shows how to add one."""
+
+from hqrestore.priors.base import Penalty, Prior
+from hqrestore.priors.cosines import CosinePrior
+from hqrestore.priors.differences import GradientPrior, HessianPrior
+from hqrestore.priors.orthogonal import IdentityPrior, WaveletPrior
+
+__all__ = ["BY_NAME", "GradientPrior", "Penalty", "Prior"]
+
+BY_NAME: dict[str, type[Prior]] = {  # By prior.operator.
+    "gradient": GradientPrior,
+    "hessian": HessianPrior,
+    "identity": IdentityPrior,
+    "wavelet": WaveletPrior,
+    "dct": CosinePrior,
+}

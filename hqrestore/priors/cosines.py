@@ -1,0 +1,27 @@
+"""The dct prior, on the local energy of each cosine of a small block."""
+
+import math
+
+from hqrestore.arrays import Shape
+from hqrestore.core.operators.cosines import CosineBank, block_shape
+from hqrestore.core.terms import Term
+from hqrestore.core.terms.pooled import PooledTerm
+from hqrestore.priors.base import Prior
+from hqrestore.problem import Problem
+
+
+class CosinePrior(Prior):
+    arrays, refines = 35, True
+    slope_share = 0.24  # Its many filters each need only this much.
+
+    def operator(self, problem: Problem) -> CosineBank:
+        forward = problem.forward
+        shape = forward.operator.input_shape
+        return CosineBank(shape, periodic=forward.periodic, spacing=forward.spacing)
+
+    def term(self, problem: Problem) -> Term:
+        return PooledTerm(self.operator(problem), self.potential, self.beta or 0.0)
+
+    def slope_factor(self, shape: Shape) -> float:
+        """Each sample lies in as many blocks as a block has samples, which is 16 in an image."""
+        return 16 / math.prod(block_shape(shape[1:]))

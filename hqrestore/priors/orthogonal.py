@@ -1,0 +1,28 @@
+"""Priors on the pixels themselves, and on their wavelet coefficients."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+from hqrestore import config
+from hqrestore.core.operators import Identity, Operator, Wavelet
+from hqrestore.priors.base import Prior
+from hqrestore.problem import Problem
+
+
+class IdentityPrior(Prior):
+    def operator(self, problem: Problem) -> Operator:
+        return Identity(problem.forward.operator.input_shape, multichannel=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveletPrior(Prior):
+    wavelet: str = "db4"
+
+    label, local, arrays = "a wavelet prior", False, 5
+
+    @classmethod
+    def from_config(cls, table: config.Prior, **values: Any) -> Self:
+        return super().from_config(table, wavelet=table.name, **values)
+
+    def operator(self, problem: Problem) -> Operator:
+        return Wavelet(problem.forward.operator.input_shape, self.wavelet, multichannel=True)

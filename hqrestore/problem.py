@@ -1,0 +1,138 @@
+"""A problem: one plane's data, how they were formed, and what their noise is."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from hqrestore.arrays import Array
+from hqrestore.core.potentials import Potential
+from hqrestore.core.terms import Term
+from hqrestore.files.windows import Window
+from hqrestore.forward.base import ForwardModel, Notify
+
+_SAMPLES_FOR_CONTRAST = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All in solver units, with channels on the first axis."""
+
+    data: Array  # Finite, and shaped like the operator's output.
+    forward: ForwardModel
+    noise: "NoiseModel"
+    weights: Array | None = None  # Shaped like the data; zero where nothing was measured.
+    smoothing: Array | None = None  # The priors' weights, like one channel of the restored plane.
+
+    @cached_property
+    def contrast(self) -> float:
+        """The range of the picture's values, but for a thousandth at each end. Never zero."""
+        data, weights = self.data, self.weights
+        if not self.forward.gives_pixels:
+            data, weights = np.abs(self.forward.frame(self.start())), None
+        picked = np.arange(min(data.size, _SAMPLES_FOR_CONTRAST))
+        if data.size > _SAMPLES_FOR_CONTRAST:
+            picked = np.random.default_rng(0).integers(data.size, size=_SAMPLES_FOR_CONTRAST)
+        values = data.take(picked if weights is None else picked[weights.take(picked) > 0])
+        if not values.size:
+            return 1.0
+        low, high = np.quantile(values, [0.001, 0.999], method="nearest")
+        return float(high - low or np.ptp(values) or abs(high) or 1.0) / self.forward.gain(data)
+
+    @property
+    def measured_count(self) -> int:
+        return self.data.size if self.weights is None else int(np.count_nonzero(self.weights))
+
+    def filled(self) -> Array:
+        """The data, with their gaps filled from around them."""
+        if self.weights is None or self.weights.all():
+            return self.data
+        return fill_gaps(self.data, self.weights > 0)
+
+    def start(self) -> Array:
+        """The plainest estimate of x."""
+        return self.forward.start(self.data if self.forward.reach is None else self.filled())
+
+    def without(self, spoilt: Array) -> "Problem":
+        """With no weight on these samples."""
+        weights = ~spoilt if self.weights is None else self.weights * ~spoilt
+        return replace(self, weights=weights.astype(self.data.dtype, copy=False))
+
+    def crop(self, window: Window) -> "Problem":
+        """A window of the data, with the scene around it unknown."""
+        return replace(
+            self,
+            data=np.ascontiguousarray(self.data[:, *window]),
+            forward=self.forward.crop(window),
+            weights=None if self.weights is None else self.weights[:, *window].copy(),
+            smoothing=None
+            if self.smoothing is None
+            else self.smoothing[self.forward.region(window)],
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseModel(ABC):
+    """What the rest of the package asks of a noise model. A value of None is yet to be found."""
+
+    sigma: float | None = None  # Of its Gaussian part.
+    snr_db: float | None = None  # The pipeline turns this into sigma, by the data's variance.
+    estimated: bool = False  # Whether sigma was estimated, and so may include fine texture.
+
+    absent: ClassVar[bool] = False  # Whether the data are exact.
+    # Memory, as arrays of the data's size: added to the solver's, and needed to weigh and tune.
+    solver_arrays: ClassVar[int] = 0
+    tuning_arrays: ClassVar[int] = 4
+    needs_float64: ClassVar[bool] = False
+
+    @abstractmethod
+    def simulate(self, clean: Array, random: np.random.Generator) -> Array:
+        """Noisy data, in the model's own units."""
+
+    @abstractmethod
+    def weigh(self, problem: Problem, notify: Notify, *, robust: bool) -> Problem:
+        """The problem with the weights that this noise calls for, and with whatever of the noise
+        had to be estimated for them. `robust` says that the user has chosen a data term."""
+
+    @abstractmethod
+    def in_units_of(self, unit: float) -> Self:
+        """With every level divided by `unit`."""
+
+    @property
+    def level(self) -> float | None:
+        """The standard deviation of a sample of weight 1."""
+        return self.sigma
+
+    @property
+    def darkest(self) -> float:
+        """The scene is nowhere below this."""
+        return -math.inf
+
+    def data_term(self, problem: Problem, potential: Potential) -> Term:
+        operator = problem.forward.operator
+        return Term(operator, potential, data=problem.data, weights=problem.weights)
+
+    def settings(self) -> dict[str, Any]:
+        """The keys of [noise] that a summary must hold to repeat the run."""
+        return {}
+
+
+def fill_gaps(picture: Array, known: Array) -> Array:
+    """Replace what is not known by the mean of the smallest block of 2, 4, 8… samples a side that
+    holds something known. The solver would take many iterations to fill a wide gap by itself."""
+    levels = [(np.where(known, picture, 0), known.astype(picture.dtype))]
+    while not levels[-1][1].all() and max(levels[-1][1].shape[1:]) > 1:
+        sums, counts = levels[-1]
+        for axis in range(1, picture.ndim):
+            pairs = np.arange(0, sums.shape[axis], 2)
+            sums, counts = np.add.reduceat(sums, pairs, axis), np.add.reduceat(counts, pairs, axis)
+        levels.append((sums, counts))
+    filled = np.zeros_like(levels[-1][0])
+    for sums, counts in reversed(levels):
+        for axis in range(1, picture.ndim):
+            filled = filled.take(np.arange(sums.shape[axis]) // 2, axis)
+        np.divide(sums, counts, out=filled, where=counts > 0)
+    return filled

@@ -1,0 +1,84 @@
+"""What a study works on: one tuned plane, ready to be solved in different ways."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hqrestore.arrays import Array
+from hqrestore.config import Config, matching_paths
+from hqrestore.core.kernels.compiler import announcing_compilation
+from hqrestore.core.objective import Objective
+from hqrestore.core.solvers import Solution, Solver
+from hqrestore.errors import InputError
+from hqrestore.files import check_writable
+from hqrestore.pipeline import Monitor
+from hqrestore.pipeline.job import Job, open_job
+from hqrestore.pipeline.outputs import Outputs, files_read
+from hqrestore.pipeline.prepare import checked, with_data
+from hqrestore.pipeline.settings import stages_of
+from hqrestore.pipeline.tasks import Task
+from hqrestore.problem import Problem
+from hqrestore.stage import solve_in_stages
+from hqrestore.tuning.planner import Plan
+
+_WORTH_REPEATING = 0.5  # Seconds. In a shorter solve, loading the kernels would show.
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    job: Job
+    task: Task
+    problem: Problem
+    plan: Plan
+
+    @property
+    def objective(self) -> Objective:
+        """The last stage's."""
+        return stages_of(self.job.config, self.plan)[-1].objective(self.problem)
+
+    def start(self, config: Config) -> Array:
+        return replace(self.task, config=config).starting_point(self.problem)
+
+    def timed_solve(self, config: Config, solver: Solver) -> Solution:
+        """A solve whose time holds no compilation."""
+        arguments = self.problem, stages_of(config, self.plan), self.start(config), solver
+        compiled: list[bool] = []
+        with announcing_compilation(lambda: compiled.append(True)):
+            solution = solve_in_stages(*arguments)
+        if compiled or solution.seconds < _WORTH_REPEATING:
+            return solve_in_stages(*arguments)
+        return solution
+
+
+@contextmanager
+def open_subject(config: Config, monitor: Monitor) -> Iterator[Subject]:
+    # A study tries several forms, so it does not refuse a potential for the config's own.
+    config = config.changed("solver", form="auto")
+    with open_job(config, _source(config), monitor.notice, may_tile=False) as job:
+        if (planes := len(job.acquisition.models)) > 1:
+            raise InputError(
+                f"the input has {planes} planes, and a study takes one: "
+                "save a single time point and channel"
+            )
+        job = with_data(checked(job, monitor.notice))
+        task = Task.of(job, 0, job.problem(0), job.tiles[0])
+        yield Subject(job, task, *task.tuned(monitor))
+
+
+def outputs_of(config: Config, endings: Iterable[str]) -> list[Path]:
+    """Files beside the config's result, once they are known to be safe to write."""
+    source = _source(config)
+    paths = [Outputs.of(config, source).beside(ending) for ending in endings]
+    check_writable(paths, files_read(config, source))
+    return paths
+
+
+def _source(config: Config) -> Path:
+    sources = [path for pattern in config.input.paths for path in matching_paths(pattern)]
+    if len(sources) != 1:
+        raise InputError(
+            f"input.path names {len(sources)} files, and a study takes one: "
+            "choose it with --set input.path=FILE"
+        )
+    return sources[0]

@@ -1,0 +1,70 @@
+"""The constants of tuning, with their reasons. docs/tuning.md says what they were measured on."""
+
+from typing import NamedTuple
+
+# Sizes of differences, as shares of the picture's contrast.
+WIDTH = 0.01  # Those below this are smoothed as by a square, and those above count as edges.
+EDGE = 0.04  # A typical one, at which the slopes of different potentials are matched.
+LP_WIDTH = 1e-4  # lp is then as good as |t|^p, and float32 still resolves it.
+LP_WIDTH_BESIDE_ROBUST = 3e-3  # Two very narrow terms converge slowly, to no better a picture.
+UNDERSAMPLED_WIDTH = 2e-3  # Missing frequencies are only recovered by a prior that is nearly ℓ1.
+
+# Levels of noise, as shares of the contrast.
+LEAST_NOISE = 1e-4  # Even exact data are matched no better than this.
+USUAL_MISFIT = 0.004  # A real blur is seldom known better, so the search starts no lower.
+
+# Trial solves.
+MOST_OCTAVES = 12  # The search goes this many doublings of beta either way from its first guess.
+TRIAL_SIZES = 256**2, 512**2  # The least and the most samples that they see.
+TRIAL_CHANGES = 2e-5, 6e-4  # The limits of their stopping tolerance.
+TRIAL_ITERATIONS = 100
+PROBE_SIZE = 0.5  # Of the noise: small enough to be linear, large enough to outweigh solve errors.
+FEWEST_SAMPLES = 16  # With fewer, the first guess stands.
+NEARLY_WHOLE = 0.75  # With a smaller share measured, the gaps make any residual look white.
+
+# Priors that refine the gradient prior's result.
+WIDTH_PER_DETAIL = 0.14  # Of the gradient's mean size: a busy picture has larger coefficients.
+OTHERS_SHARE = 0.2  # Of the gradient prior's slope, for other priors beside such a one.
+ROUGH_CHANGE = 4e-4  # The tolerance of the stage that they start from.
+REFINING_ITERATIONS = 24  # Going on to the local minimum flattens faint texture again.
+
+# A faint prior under a blur with many gaps is approached from stronger ones.
+FAINT_SLOPE = 5e-5  # As a share of the contrast.
+APPROACH_RATIO = 5
+
+
+class RULE:
+    """The choice between the least risk and the whitest residual."""
+
+    # The residual's variance over that of the finest detail is 1 for white noise and a true PSF.
+    # As it rises between these values, the floor under beta rises toward the whitest residual.
+    excess = 1.15, 2.0
+    octaves_below_whitest = 3.0, 0.25
+    # Fine texture is mistaken for noise, so cross-validation may lower beta by this much.
+    texture_octaves = 2
+
+
+class GHOSTS:
+    """Raising beta against the echoes that a wrong PSF leaves where the data are flat."""
+
+    calm_variance = 1.5  # Over the noise's. A place is flat if blurring it again removes less.
+    least_calm_share = 0.1  # Fewer flat places may be a texture that the blur has wiped out.
+    sigmas = 5.5  # With a true PSF, flat places keep detail of up to so many σ.
+    share_of_contrast = 0.02  # Fainter ghosts do not matter.
+    lasting = 0.6  # A true PSF rings too in faint noise, but falls below this two octaves higher.
+    most_octaves = 6
+    overshoot = 1.25  # Go 25% further on a log scale, as ghosts are still visible at the threshold.
+
+
+class Pace(NamedTuple):
+    """Of a schedule of ever narrower potentials."""
+
+    start: float  # The priors' first width, as a share of the contrast.
+    ratio: float  # The most by which a width shrinks from one stage to the next.
+    settled: float  # A stage ends when x moves by this share of its width, against its spread.
+    most_iterations: int
+
+
+CONVEX_PACE = Pace(0.03, 4, 1, 100)  # Such a schedule only saves time.
+NON_CONVEX_PACE = Pace(0.1, 2, 0.015, 600)  # A hurried one ends in a poor local minimum.
+FIDELITY_LEAD = 3  # Residuals are smaller than differences, so the data term starts narrower.

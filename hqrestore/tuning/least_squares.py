@@ -1,0 +1,99 @@
+"""Beta and alpha for a squared data term and convex priors, by trial solves."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hqrestore.files.windows import shape_of
+from hqrestore.noise.level import estimate_sigma
+from hqrestore.problem import Problem
+from hqrestore.stage import Stage
+from hqrestore.tuning import constants
+from hqrestore.tuning.constants import EDGE, WIDTH
+from hqrestore.tuning.rule import best_octave
+from hqrestore.tuning.spikes import without_spikes
+from hqrestore.tuning.trials import Trials
+from hqrestore.tuning.windows import representative_windows
+
+
+def choose(problem: Problem, wanted: Stage) -> Stage:
+    """With all that was open filled in. Only an open beta costs solves."""
+    return _settled(problem, wanted, _best_slope(problem, wanted) if wanted.open_betas else 0.0)
+
+
+def stages(problem: Problem, last: Stage) -> tuple[Stage, ...]:
+    """A faint prior under a blur with many gaps is approached from larger betas. Solved at once,
+    the first iterations would deblur the gaps' crude filling, and that prior be slow to undo it."""
+    contrast, ratio = problem.contrast, constants.APPROACH_RATIO
+    slope = sum((prior.beta or 0) * prior.slope(EDGE * contrast) for prior in last.priors)
+    if not slope or problem.forward.operator.pixelwise or _nearly_whole(problem):
+        return (last,)
+    approach = []
+    for k in range(min(math.ceil(math.log(constants.FAINT_SLOPE * contrast / slope, ratio)), 6)):
+        priors = tuple(replace(p, beta=(p.beta or 0) * ratio ** (k + 1)) for p in last.priors)
+        approach.append(replace(last, priors=priors, iterations=100, change=1e-3))
+    return (*reversed(approach), last)
+
+
+def _nearly_whole(problem: Problem) -> bool:
+    return problem.measured_count > constants.NEARLY_WHOLE * problem.data.size
+
+
+def _settled(problem: Problem, wanted: Stage, slope: float) -> Stage:
+    """The priors with an open beta share `slope`, the sum of their β φ' at an edge."""
+    share = slope / max(wanted.open_betas, 1)
+    length = problem.contrast * math.sqrt(len(problem.data))  # Norms take in all channels.
+    priors = tuple(prior.settled(WIDTH * length, share, EDGE * length) for prior in wanted.priors)
+    return replace(wanted, priors=priors)
+
+
+def _best_slope(problem: Problem, wanted: Stage) -> float:
+    contrast, noise, blurs = problem.contrast, problem.noise, problem.forward.blurs
+    gain = problem.forward.gain(problem.data)
+    least = constants.LEAST_NOISE * contrast * gain
+    sigma = max(noise.level or 0.0, least)
+
+    def guess(level: float) -> float:
+        """About where the search ends on photographs. It only saves trials."""
+        return (6 if blurs else 12) * contrast * gain**2 * math.pow(level / gain / contrast, 1.7)
+
+    is_exact = noise.level == 0 and not noise.estimated
+    if is_exact or problem.measured_count < constants.FEWEST_SAMPLES:
+        return guess(sigma)
+    first = guess(max(sigma, constants.USUAL_MISFIT * contrast) if blurs else sigma)
+    trials = Trials(
+        trial_parts(problem, sigma),
+        lambda octave: _settled(problem, wanted, first * 2.0**octave),
+        sigma,
+        contrast,
+    )
+    fine_sigma = None
+    # The checks for a wrong PSF compare the result with the data, pixel by pixel.
+    if blurs and _nearly_whole(problem) and problem.forward.shape == problem.data.shape:
+        fine_sigma = sigma if noise.estimated else max(estimate_sigma(problem), least)
+    octave = best_octave(trials, sigma, estimated=noise.estimated, fine_sigma=fine_sigma)
+    return float(first * 2**octave)
+
+
+def trial_parts(problem: Problem, sigma: float) -> list[Problem]:
+    """What the trials restore: representative crops, with no hot pixels."""
+    if problem.forward.reach is None:
+        return [problem]
+    size = int(np.clip(problem.data[0].size // 32, *constants.TRIAL_SIZES))
+    parts = []
+    for window in representative_windows(problem, size, size // 128**2):
+        part = problem if shape_of(window) == problem.data.shape[1:] else problem.crop(window)
+        parts.append(replace(part, data=without_spikes(part.filled(), sigma)))
+    if problem.forward.blurs or len(parts) == 1:
+        return parts
+    # Without blur a seam is just one more edge, and one solve costs less than several small ones.
+    joined: dict[str, Any] = {
+        key: np.concatenate([getattr(part, key) for part in parts], axis=-1)
+        for key in ("data", "weights", "smoothing")
+        if getattr(problem, key) is not None
+    }
+    return [
+        replace(problem, forward=replace(problem.forward, shape=joined["data"].shape), **joined)
+    ]
