@@ -5,7 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from hqrestore.config import choices
-from hqrestore.config.schema import Blur, Config, Fidelity, Noise, Prior, Sampling, Solver
+from hqrestore.config.blur import PSF_KEYS, Blur
+from hqrestore.config.noise import NOISE_KEYS, Noise
+from hqrestore.config.prior import ALWAYS_ISOTROPIC, Fidelity, Prior
+from hqrestore.config.schema import Config, Sampling, Solver
 from hqrestore.config.values import Section
 
 Unused = Iterator[tuple[str, str]]  # Each key, with the reason that it is not read.
@@ -57,11 +60,11 @@ def _sections(config: Config) -> Iterator[tuple[str, Section]]:
 def _unused(section: Section, config: Config) -> Unused:
     match section:
         case Blur():
-            yield from _of_other_choices("psf", section.psf, choices.PSF_KEYS)
+            yield from _of_other_choices("psf", section.psf, PSF_KEYS)
         case Sampling():
             yield from _of_other_choices("pattern", section.pattern, choices.PATTERN_KEYS)
         case Noise():
-            yield from _of_other_choices("kind", section.kind, choices.NOISE_KEYS)
+            yield from _of_other_choices("kind", section.kind, NOISE_KEYS)
         case Fidelity():
             yield from _unused_by_potential(section)
             if config.continuation and config.continuation.fidelity_alpha:
@@ -69,7 +72,7 @@ def _unused(section: Section, config: Config) -> Unused:
         case Prior():
             yield from _unused_by_potential(section)
             yield from _of_other_choices("operator", section.operator, {"wavelet": ("name",)})
-            if section.operator in choices.ALWAYS_ISOTROPIC and not section.isotropic:
+            if section.operator in ALWAYS_ISOTROPIC and not section.isotropic:
                 yield "isotropic", f'operator = "{section.operator}"'
             if config.continuation and config.continuation.prior_alpha and len(config.priors) == 1:
                 yield "alpha", "continuation.prior_alpha replaces it"

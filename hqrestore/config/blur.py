@@ -1,0 +1,92 @@
+"""The [blur] table."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
+
+from hqrestore.config.fields import (
+    MAX_PSF_WIDTH,
+    AutoLevel,
+    Level,
+    Sizes,
+    Switch,
+    Widths,
+    path_implies_file,
+    require,
+)
+from hqrestore.config.paths import read_path_or_paths
+from hqrestore.config.values import Section, choice, single
+
+_Psf = Literal["none", "gaussian", "disk", "motion", "box", "file", "matrix", "array"]
+Psf = Annotated[_Psf, choice(_Psf, {"gauss": "gaussian", "disc": "disk", "defocus": "disk"})]
+
+_Boundary = Literal["unknown", "reflect", "periodic", "zero"]
+Boundary = Annotated[
+    _Boundary,
+    choice(
+        _Boundary,
+        {
+            "neumann": "reflect",
+            "symmetric": "reflect",
+            "circular": "periodic",
+            "wrap": "periodic",
+            "dirichlet": "zero",
+            "zeros": "zero",
+        },
+    ),
+]
+
+# The keys of its own that each choice reads. It ignores those of the other
+PSF_KEYS = {
+    "gaussian": ("sigma", "fwhm", "size"),
+    "disk": ("radius",),
+    "motion": ("length", "angle"),
+    "box": ("size",),
+    "file": ("path", "background", "centre"),
+    "matrix": ("path",),
+    "array": ("background", "centre"),
+}
+
+
+class Blur(Section):
+    psf: Psf = "none"
+    fwhm: Widths | None = None
+    sigma: Widths | None = None
+    size: Sizes | None = None
+    radius: Annotated[float, single(above=0, at_most=MAX_PSF_WIDTH // 2)] | None = None
+    length: Annotated[float, single(above=0, at_most=MAX_PSF_WIDTH - 1)] | None = None
+    angle: Level = 0.0
+    path: Annotated[Path | tuple[Path, ...], BeforeValidator(read_path_or_paths)] | None = None
+    background: AutoLevel = "none"
+    centre: Switch = False
+    boundary: Boundary = "unknown"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete(cls, table: Any) -> Any:
+        if isinstance(table, Mapping) and "center" in table and "centre" not in table:
+            table = {"centre" if key == "center" else key: value for key, value in table.items()}
+        return path_implies_file(table, "psf")
+
+    @field_validator("sigma")
+    @classmethod
+    def _check_one_width(cls, sigma: Any, info: ValidationInfo) -> Any:
+        if info.data.get("psf") == "gaussian" and "fwhm" in info.data:
+            if sigma is None and info.data["fwhm"] is None:
+                raise ValueError('or fwhm is needed with psf = "gaussian"')
+            if sigma is not None and info.data["fwhm"] is not None:
+                raise ValueError("and fwhm both give the width (fwhm = 2.355 sigma); keep one")
+        return sigma
+
+    @field_validator("size", "radius", "length", "path")
+    @classmethod
+    def _check_given(cls, value: Any, info: ValidationInfo) -> Any:
+        if (
+            info.field_name == "path"
+            and isinstance(value, tuple)
+            and info.data.get("psf") == "matrix"
+        ):
+            raise ValueError('must be one file with psf = "matrix"')
+        return require(value, info, "psf", PSF_KEYS)

@@ -1,0 +1,59 @@
+"""The [prior] and [fidelity] tables."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, ValidationInfo, field_validator
+
+from hqrestore.config import values
+from hqrestore.config.fields import Exponent, Switch, Tunable, require
+from hqrestore.config.values import Section, choice
+
+_Potential = Literal[
+    "hyperbolic", "huber", "logcosh", "fair", "lp", "square", "cauchy", "geman-mcclure"
+]
+Potential = Annotated[
+    _Potential,
+    choice(
+        _Potential, {"charbonnier": "hyperbolic", "quadratic": "square", "lorentzian": "cauchy"}
+    ),
+]
+
+_Operator = Literal["gradient", "hessian", "identity", "wavelet", "dct"]
+Operator = Annotated[_Operator, choice(_Operator)]
+
+ALWAYS_ISOTROPIC = ("dct",)
+
+
+class _Term(Section):
+    """What [fidelity] and [prior] share: a potential and its parameters."""
+
+    potential: Potential | None = None
+    p: Exponent | None = None
+    alpha: Tunable = "auto"
+
+    @field_validator("p")
+    @classmethod
+    def _check_given(cls, p: Any, info: ValidationInfo) -> Any:
+        return require(p, info, "potential", {"lp": ("p",)})
+
+    @field_validator("alpha")
+    @classmethod
+    def _check_smooth(cls, alpha: Any, info: ValidationInfo) -> Any:
+        has_zero = 0 in (alpha if isinstance(alpha, tuple) else (alpha,))
+        if has_zero and {"potential", "p"} <= info.data.keys():
+            potential, p = info.data["potential"], info.data["p"]
+            if potential != "square" and not (potential == "lp" and p > 1):
+                raise ValueError('must be > 0; only potential = "lp" with p > 1 is smooth at 0')
+        return alpha
+
+
+class Fidelity(_Term):
+    potential: Potential = "square"
+
+
+class Prior(_Term):
+    operator: Operator = "gradient"
+    name: Annotated[str, BeforeValidator(values.read_wavelet)] = "db4"
+    isotropic: Switch = True
+    couple_channels: Switch = True
+    beta: Tunable = "auto"
