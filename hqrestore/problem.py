@@ -11,6 +11,7 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.core.potentials import Potential
 from hqrestore.core.terms import Term
+from hqrestore.core.terms.likelihoods import OneSidedTerm
 from hqrestore.files.windows import Window
 from hqrestore.forward.base import ForwardModel, Notify
 
@@ -26,6 +27,7 @@ class Problem:
     noise: "NoiseModel"
     weights: Array | None = None  # Shaped like the data; zero where nothing was measured.
     smoothing: Array | None = None  # The priors' weights, like one channel of the restored plane.
+    clipped: Array | None = None  # Like the data; true where they say only "at least this much".
 
     @cached_property
     def contrast(self) -> float:
@@ -56,6 +58,13 @@ class Problem:
         """The plainest estimate of x."""
         return self.forward.start(self.data if self.forward.reach is None else self.filled())
 
+    def residual(self, x: Array) -> Array:
+        """y − A x, but zero where A x passes a clipped value. It is not weighted."""
+        residual: Array = self.data - self.forward.operator.apply(x)
+        if self.clipped is not None:
+            residual[self.clipped & (residual < 0)] = 0
+        return residual
+
     def without(self, spoilt: Array) -> "Problem":
         """With no weight on these samples."""
         weights = ~spoilt if self.weights is None else self.weights * ~spoilt
@@ -68,6 +77,7 @@ class Problem:
             data=np.ascontiguousarray(self.data[:, *window]),
             forward=self.forward.crop(window),
             weights=None if self.weights is None else self.weights[:, *window].copy(),
+            clipped=None if self.clipped is None else self.clipped[:, *window].copy(),
             smoothing=None
             if self.smoothing is None
             else self.smoothing[self.forward.region(window)],
@@ -112,8 +122,10 @@ class NoiseModel(ABC):
         return -math.inf
 
     def data_term(self, problem: Problem, potential: Potential) -> Term:
-        operator = problem.forward.operator
-        return Term(operator, potential, data=problem.data, weights=problem.weights)
+        operator, data, weights = problem.forward.operator, problem.data, problem.weights
+        if problem.clipped is not None and potential.quadratic and problem.clipped.any():
+            return OneSidedTerm(operator, data=data, weights=weights, clipped=problem.clipped)
+        return Term(operator, potential, data=data, weights=weights)
 
     def settings(self) -> dict[str, Any]:
         """The keys of [noise] that a summary must hold to repeat the run."""

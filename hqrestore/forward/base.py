@@ -153,6 +153,7 @@ class Acquisition:
     data_layout: Layout
     scale: float  # The solver's unit in file units, unless the config gives one.
     has_white: bool = True  # Whether `result.full_scale` means anything.
+    computed_psf: Image | None = None  # One that was worked out here, to be saved for the user.
     facts: dict[str, Any] = field(default_factory=dict)  # For the summary.
 
     def preview(self) -> tuple[str, Image]:

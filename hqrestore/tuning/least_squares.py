@@ -91,7 +91,7 @@ def trial_parts(problem: Problem, sigma: float) -> list[Problem]:
     # Without blur a seam is just one more edge, and one solve costs less than several small ones.
     joined: dict[str, Any] = {
         key: np.concatenate([getattr(part, key) for part in parts], axis=-1)
-        for key in ("data", "weights", "smoothing")
+        for key in ("data", "weights", "smoothing", "clipped")
         if getattr(problem, key) is not None
     }
     return [

@@ -103,7 +103,7 @@ class Trials:
             earlier, fits = self._fits.get(_nearest(self._fits, octave)), []
             for k, part in enumerate(self._parts):
                 x = self._solve(part, octave, earlier[k].x if earlier else part.start())
-                fits.append(_Fit(x, self._roots[k] * (part.data - part.forward.operator.apply(x))))
+                fits.append(_Fit(x, self._roots[k] * part.residual(x)))
             self._fits[octave] = fits
         return self._fits[octave]
 
