@@ -76,6 +76,13 @@ def divide(x: Array, divisor: Array, b: float, y: Array) -> None:
     in_parts(_divide, x.size, x.size, *flat)
 
 
+def mix_channels(matrix: Array, x: Array, out: Array, *, add: bool = False) -> None:
+    """Set, or add to, out[c] the sum of matrix[c, k] x[k]. `out` may be x itself."""
+    planes = x.reshape(len(matrix), -1), out.reshape(len(matrix), -1)
+    matrix = np.array(matrix, x.dtype, order="C")
+    in_parts(_mix_channels, blocks(planes[0].shape[1]), x.size, matrix, *planes, add)
+
+
 def advance(
     a: float, direction: Array, b: float, step: Array, x: Array
 ) -> tuple[float, float, float]:
@@ -112,6 +119,22 @@ def _divide(start: int, stop: int, x: Array, divisor: Array, b: float, y: Array)
     q, u, d, v = x.dtype.type(b), x[start:stop], divisor[start:], y[start:]
     for i in range(len(u)):
         v[i] = u[i] / d[i] + q * v[i]
+
+
+@kernel
+def _mix_channels(start: int, stop: int, matrix: Array, x: Array, out: Array, add: bool) -> None:
+    mixed = np.empty((len(x), BLOCK), x.dtype)
+    for first in range(start * BLOCK, stop * BLOCK, BLOCK):
+        mixed[:] = 0
+        for c in range(len(x)):
+            for k in range(len(x)):
+                total, share, source = mixed[c], matrix[c, k], x[k, first : first + BLOCK]
+                for i in range(len(source)):
+                    total[i] += share * source[i]
+        for c in range(len(x)):
+            total, target = mixed[c], out[c, first : first + BLOCK]
+            for i in range(len(target)):
+                target[i] = target[i] + total[i] if add else total[i]
 
 
 @kernel

@@ -26,6 +26,7 @@ class TermDefinition:
         data: ArrayLike | None = None,
         weights: ArrayLike | None = None,
         isotropic: bool = True,
+        mixing: ArrayLike | None = None,
     ) -> None:
         self.operator = operator if isinstance(operator, Operator) else Matrix(operator)
         self.potential, self.beta, self.isotropic = potential or Potential(), float(beta), isotropic
@@ -38,6 +39,7 @@ class TermDefinition:
         )
         if self.weights is not None and self.weights.min() < 0:
             raise InputError("a term's weights must not be negative")
+        self.mixing = None if mixing is None else _checked_mixing(mixing, self.operator)
 
     @property
     def layout(self) -> tuple[int, int, int]:
@@ -53,6 +55,15 @@ class TermDefinition:
         if self.weights is None:
             return np.empty((0,) * len(shape), dtype)
         return np.require(self.weights, dtype, ["C", "W", "A"]).reshape(shape)
+
+
+def _checked_mixing(values: ArrayLike, operator: Operator) -> Array:
+    channels = operator.input_shape[0]
+    mixing = checked_array("mixing", values, channels**2).reshape(channels, -1).astype(float)
+    symmetric = np.allclose(mixing, mixing.T)
+    if not (operator.multichannel and symmetric and np.linalg.eigvalsh(mixing)[0] > 0):
+        raise InputError("mixing needs a multichannel operator and a positive definite matrix")
+    return mixing
 
 
 def checked_array(name: str, values: ArrayLike, size: int) -> Array:

@@ -25,7 +25,7 @@ class PooledTerm(Term):
 
     operator: CosineBank
 
-    def workspace(self, dtype: np.dtype[Any], curvature: Curvature) -> Workspace:
+    def _unmixed_workspace(self, dtype: np.dtype[Any], curvature: Curvature) -> Workspace:
         return _PooledWorkspace(self, dtype, curvature)
 
 

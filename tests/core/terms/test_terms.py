@@ -9,6 +9,7 @@ SHAPE = (2, 3, 4, 5)
 POTENTIALS = [Potential(name, 0.4, 0.5 if name == "lp" else 1) for name in dense.FORMULAS]
 random = np.random.default_rng(0)
 X, U, V = random.normal(size=(3, *SHAPE))
+MIXING = np.array([[2, -0.5], [-0.5, 1]])
 
 
 def terms_of(potential, beta):
@@ -22,6 +23,7 @@ def terms_of(potential, beta):
         ),
         Term(Hessian(SHAPE, multichannel=True), potential, beta, isotropic=False),
         Term(Identity(SHAPE, multichannel=True), potential, beta),
+        Term(gradient, potential, beta, mixing=MIXING),
     ]
 
 
@@ -75,6 +77,12 @@ def test_each_majorant_lies_above_its_term(potential, additive, beta):
             assert curving == pytest.approx(np.vdot(step, product(workspace, step)))
             majorant = value + np.vdot(gradient, step) + curving / 2
             assert Objective([term]).value_and_gradient(X + step)[0] <= majorant * (1 + 1e-12)
+
+
+def test_a_term_with_mixing_sees_the_mixed_channels():
+    terms = terms_of(Potential("hyperbolic", 0.1), 2)
+    expected = at(terms[1], np.tensordot(MIXING, X, 1), Curvature())[1]
+    assert at(terms[-1], X, Curvature())[1] == pytest.approx(expected)
 
 
 def test_advancing_agrees_with_starting_afresh():

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.transforms import Basis, Grid, fast_shape
 from hqrestore.core.objective import Objective
@@ -10,6 +12,7 @@ from hqrestore.core.solvers.preconditioners.base import Preconditioner
 from hqrestore.core.solvers.preconditioners.dense import Dense
 from hqrestore.core.solvers.preconditioners.diagonal import Diagonal
 from hqrestore.core.solvers.preconditioners.margin import WithMargin
+from hqrestore.core.solvers.preconditioners.rotated import Rotated
 from hqrestore.core.solvers.preconditioners.scaled import Scaled
 from hqrestore.core.solvers.preconditioners.transform import Transform
 from hqrestore.core.solvers.settings import Solver
@@ -23,6 +26,13 @@ def preconditioner_for(objective: Objective, solver: Solver, x: Array) -> Precon
     """The best for this problem. The first term is taken for the data term."""
     if solver.preconditioner == "none":
         return Preconditioner()
+    mixings = [term.mixing for term in objective.terms if term.mixing is not None]
+    if not mixings:
+        return _for_each_channel(objective, solver, x)
+    return Rotated(_for_each_channel(objective, solver, x), np.linalg.eigh(mixings[0])[1], x)
+
+
+def _for_each_channel(objective: Objective, solver: Solver, x: Array) -> Preconditioner:
     operators = [term.operator for term in objective.terms]
     first = operators[0]
     basis = next((operator.basis for operator in operators if operator.basis), Basis.COSINE)
@@ -42,15 +52,21 @@ def preconditioner_for(objective: Objective, solver: Solver, x: Array) -> Precon
     if len(powers) < len(operators):
         small = math.prod(objective.shape) <= _MOST_DENSE_UNKNOWNS
         return Dense(operators, x.dtype) if small else Preconditioner()
+    diagonals = [np.asarray(power.mean()) for power in powers]
+    for k, term in enumerate(objective.terms):
+        if term.mixing is not None:
+            squares = np.linalg.eigvalsh(term.mixing).astype(np.float32) ** 2
+            squares = squares.reshape(-1, *[1] * len(shape))
+            powers[k], diagonals[k] = squares * powers[k], squares * diagonals[k]
     transform = Transform(grid, powers, x.dtype, exact)
     if solver.preconditioner == "transform" or (first.pixelwise and uniform):
         return transform
-    mean_powers = [float(power.mean()) for power in powers]
     if first.pixelwise:
-        return Diagonal(x, mean_powers, transform)
+        return Diagonal(x, diagonals, transform)
     chosen: Preconditioner = transform
     holes = objective.terms[0].weights is not None and not sampled
     if (first.has_margin or holes) and len(first.output_shape) == len(first.input_shape):
+        mean_powers = [float(diagonal.mean()) for diagonal in diagonals]
         chosen = WithMargin(transform, objective.terms[0], mean_powers, x.dtype)
     pattern = objective.terms[1].weights if len(operators) > 1 else None
     if pattern is not None and pattern.shape[1:] == shape and pattern.all():

@@ -16,21 +16,25 @@ _TOO_SMALL_TO_MATTER = 20_000
 
 
 class Diagonal(Preconditioner):
-    """diag(B)⁻¹, plus the transform where that pays. The first term is the data term."""
+    """diag(B)⁻¹, plus the transform where that pays. The first term is the data term.
 
-    def __init__(self, x: Array, mean_powers: Sequence[float], transform: Preconditioner) -> None:
+    `mean_powers` are the diagonals of the terms' GᵀG: one number each, or one for each channel.
+    """
+
+    def __init__(self, x: Array, mean_powers: Sequence[Array], transform: Preconditioner) -> None:
         self._diagonal, self._mean_powers = np.empty_like(x), mean_powers
         self._transform, self._stiff = transform, False
 
     def follow(self, terms: Sequence[Workspace]) -> None:
         means = [t.mean_weight * power for t, power in zip(terms, self._mean_powers, strict=True)]
+        sizes = [float(mean.mean()) for mean in means]
         # The floor keeps a pixel that no term weighs from dividing zero by zero.
-        vectors.fill(self._diagonal, np.finfo(self._diagonal.dtype).eps ** 2 * sum(means) or 1)
+        vectors.fill(self._diagonal, np.finfo(self._diagonal.dtype).eps ** 2 * sum(sizes) or 1)
         for term, mean in zip(terms, means, strict=True):
             if not term.add_diagonal(self._diagonal):
                 self._diagonal += mean
         small = self._diagonal.size < _TOO_SMALL_TO_MATTER
-        self._stiff = sum(means[1:]) > (1 if small else _STIFF) * means[0]
+        self._stiff = sum(sizes[1:]) > (1 if small else _STIFF) * sizes[0]
         if self._stiff:
             self._transform.follow(terms)
 
