@@ -1,8 +1,11 @@
-"""The named choices of [sampling], [solver] and [output], and their synonyms."""
+"""The named choices of [input], [sampling], [solver] and [output], and their synonyms."""
 
 from typing import Annotated, Literal
 
 from hqrestore.config.values import choice
+
+_Spoilt = Literal["find", "keep"]
+Spoilt = Annotated[_Spoilt, choice(_Spoilt)]
 
 _Pattern = Literal["radial", "cartesian", "random", "file"]
 Pattern = Annotated[_Pattern, choice(_Pattern)]

@@ -18,6 +18,7 @@ from hqrestore.config.fields import (
     Count,
     File,
     Level,
+    Numbers,
     Positive,
     Switch,
     path_implies_file,
@@ -26,7 +27,7 @@ from hqrestore.config.fields import (
 from hqrestore.config.noise import NOISE_KEYS, Noise
 from hqrestore.config.paths import read_output_path, read_paths, read_start
 from hqrestore.config.prior import Fidelity, Prior
-from hqrestore.config.values import Section, single
+from hqrestore.config.values import Section, one_or_list, single
 
 MAX_PRIORS = 16
 
@@ -38,6 +39,10 @@ class Input(Section):
     mask: File | None = None
     scale: Annotated[Positive | None, OR_AUTO] = None
     axes: Annotated[str, BeforeValidator(values.read_axes)] | None = None
+    spacing: Annotated[Numbers, one_or_list(above=0)] | None = None
+    series: Annotated[int, single(whole=True, at_least=0, at_most=10**6)] | None = None
+    nodata: Level | None = None
+    spoilt: Annotated[choices.Spoilt | None, OR_AUTO] = None
     saturation: AutoLevel = "auto"
 
 
@@ -124,6 +129,12 @@ class Config(Section):
     continuation: Continuation | None = None
     output: Output = Field(default_factory=Output)
     batch: Batch = Field(default_factory=Batch)
+
+    @property
+    def finds_spoilt(self) -> bool:
+        """A fixed beta keeps its objective, so it gets no search that it does not ask for."""
+        is_automatic = any(prior.beta == "auto" for prior in self.priors)
+        return self.input.spoilt == "find" if self.input.spoilt else is_automatic
 
     def changed(self, table: str, **values: Any) -> Self:
         """A copy with these values in one table. They are not checked."""

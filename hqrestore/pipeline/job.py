@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,9 @@ import numpy as np
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.config import Config
+from hqrestore.errors import InputError
 from hqrestore.files import Image, holds_kspace, open_image
+from hqrestore.files.layout import Layout
 from hqrestore.files.masks import fitted_mask
 from hqrestore.files.raw import scratch_array
 from hqrestore.files.windows import Sliced, Window, whole
@@ -131,7 +133,7 @@ def open_job(
                 source = stack.enter_context(open_image(source, config.input.axes))
             for notice in source.notices:
                 notify(notice)
-            acquisition = acquire(config, source, notify, psfs)
+            acquisition = acquire(config, _with_spacing(config, source), notify, psfs)
         images = {"mask": mask} if mask else {}
         for name, path in companions.paths(config).items():
             images[name] = stack.enter_context(open_image(path))
@@ -146,3 +148,18 @@ def open_job(
             stack=stack,
             outputs=outputs,
         )
+
+
+def _with_spacing(config: Config, image: Image) -> Image:
+    """input.spacing replaces what the file says."""
+    if (steps := config.input.spacing) is None:
+        return image
+    axes = Layout(image.axes, image.shape).spatial
+    steps = steps if isinstance(steps, tuple) else (steps,) * len(axes)
+    if len(steps) != len(axes):
+        raise InputError(
+            f"input.spacing has {len(steps)} values, but the input's spatial axes are {axes}: "
+            "give one number, or one for each"
+        )
+    spacing, metadata = dict(zip(axes, steps, strict=True)), replace(image.metadata, unit="µm")
+    return image.updated(spacing=spacing, metadata=metadata)

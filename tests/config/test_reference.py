@@ -1,4 +1,4 @@
-"""docs/config.md against the schema."""
+"""The config reference in docs/ against the schema."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,8 @@ import pywt
 from hqrestore.config.schema import SECTIONS, keys_of
 from hqrestore.config.values import read_wavelet
 
-REFERENCE = (Path(__file__).parents[2] / "docs/config.md").read_text(encoding="utf-8")
+PAGES = sorted((Path(__file__).parents[2] / "docs").glob("config*.md"))
+REFERENCE = "\n## ".join(page.read_text(encoding="utf-8") for page in PAGES)
 
 
 def choices_in(annotation):
