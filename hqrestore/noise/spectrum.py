@@ -1,0 +1,49 @@
+"""The spectrum of noise that is correlated between neighbouring pixels, and between colours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy import fft
+
+from hqrestore.arrays import Array, Shape
+
+# The middle of each band of the spectrum, in cycles a pixel.
+FREQUENCIES = (0.06, 0.1, 0.16, 0.23, 0.32, 0.44, 0.56)
+
+# An orthonormal basis of RGB: luminance, then two opponent colours.
+OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The noise's amplitude in each band, to any common scale. A colour picture has a row for
+    luminance and one for chroma. A single row serves every channel."""
+
+    rows: tuple[tuple[float, ...], ...]
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of a pixel's noise, on the rows' scale."""
+        return float(np.sqrt(np.mean(self._amplitudes((64, 64)) ** 2)))
+
+    def relative(self) -> "Spectrum":
+        """On the scale where white noise is 1 in every band, and rounded as it is saved."""
+        rows = np.array(self.rows) / self.deviation
+        return Spectrum(tuple(tuple(float(f"{value:.3g}") for value in row) for row in rows))
+
+    def colour(self, white: Array) -> Array:
+        """White noise, (channels, height, width), given this spectrum. Its variance stays."""
+        return self._filter(white, self._amplitudes(white.shape[1:]) / self.deviation)
+
+    def _filter(self, picture: Array, gains: Array) -> Array:
+        basis = OPPONENT if len(self.rows) > 1 else np.eye(len(picture))
+        coefficients = fft.rfft2(np.tensordot(basis, picture, 1))
+        coefficients *= gains[..., : coefficients.shape[-1]]
+        filtered = np.tensordot(basis.T, fft.irfft2(coefficients, picture.shape[1:]), 1)
+        return filtered.astype(picture.dtype)
+
+    def _amplitudes(self, shape: Shape) -> Array:
+        """On the grid of a Fourier transform, for each row of `OPPONENT` or for all channels."""
+        radius = np.hypot(fft.fftfreq(shape[0])[:, None], fft.fftfreq(shape[1]))
+        planes = [np.interp(radius, FREQUENCIES, row) for row in self.rows]
+        return np.stack(planes + planes[1:])
