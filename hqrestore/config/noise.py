@@ -20,12 +20,13 @@ NoiseKind = Annotated[
         },
     ),
 ]
+_Hits = Literal["both", "dark", "bright"]
 
-# The keys of its own that each choice reads. It ignores those of the other
+# The keys of its own that each choice reads. It ignores those of the others.
 NOISE_KEYS = {
     "gaussian": ("sigma", "snr_db"),
-    "salt-pepper": ("fraction", "sigma", "snr_db"),
-    "random-impulse": ("fraction", "sigma", "snr_db"),
+    "salt-pepper": ("fraction", "sigma", "snr_db", "hits"),
+    "random-impulse": ("fraction", "sigma", "snr_db", "hits"),
     "poisson": ("gain", "offset", "sigma"),
 }
 
@@ -35,6 +36,7 @@ class Noise(Section):
     sigma: Annotated[Annotated[Numbers, one_or_list(at_least=0)] | None, OR_AUTO] = None
     snr_db: Annotated[float, single(at_least=-100, at_most=400)] | None = None
     fraction: Annotated[float, single(at_least=0, below=1)] | None = None
+    hits: Annotated[_Hits, choice(_Hits)] | None = None
     gain: Annotated[Annotated[Numbers, one_or_list(above=0)] | None, OR_AUTO] = None
     offset: Annotated[Annotated[Numbers, one_or_list()] | None, OR_AUTO] = None
     seed: Annotated[int, single(whole=True, at_least=0, below=1e20)] = 0

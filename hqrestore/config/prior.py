@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, ValidationInfo, field_validator
 
 from hqrestore.config import values
 from hqrestore.config.fields import Exponent, Switch, Tunable, require
-from hqrestore.config.values import Section, choice
+from hqrestore.config.values import Section, choice, single
 
 _Potential = Literal[
     "hyperbolic", "huber", "logcosh", "fair", "lp", "square", "cauchy", "geman-mcclure"
@@ -57,3 +57,4 @@ class Prior(_Term):
     isotropic: Switch = True
     couple_channels: Switch = True
     beta: Tunable = "auto"
+    strength: Annotated[float, single(at_least=1e-6, at_most=1e6)] | None = None

@@ -49,6 +49,7 @@ class Prior(Penalty, ABC):
     """β Σᵢ φ(‖(G x)ᵢ‖). Priors smooth about equally if they have the same slope β φ' at an edge."""
 
     beta: float | None = None
+    strength: float = 1.0  # Multiplies the beta that tuning finds.
     isotropic: bool = True
 
     label: ClassVar[str] = "this prior"  # For messages.
@@ -61,7 +62,7 @@ class Prior(Penalty, ABC):
     @classmethod
     def from_config(cls, table: config.Prior, **values: Any) -> Self:
         """`values` are the potential and beta of one plane."""
-        return cls(isotropic=table.isotropic, **values)
+        return cls(isotropic=table.isotropic, strength=table.strength or 1.0, **values)
 
     @abstractmethod
     def operator(self, problem: Problem) -> Operator:

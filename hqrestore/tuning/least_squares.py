@@ -12,15 +12,16 @@ from hqrestore.problem import Problem
 from hqrestore.stage import Stage
 from hqrestore.tuning import constants
 from hqrestore.tuning.constants import EDGE, WIDTH
-from hqrestore.tuning.rule import best_octave
+from hqrestore.tuning.rule import Findings, best_octave
 from hqrestore.tuning.spikes import without_spikes
 from hqrestore.tuning.trials import Trials
 from hqrestore.tuning.windows import representative_windows
 
 
-def choose(problem: Problem, wanted: Stage) -> Stage:
+def choose(problem: Problem, wanted: Stage) -> tuple[Stage, Findings]:
     """With all that was open filled in. Only an open beta costs solves."""
-    return _settled(problem, wanted, _best_slope(problem, wanted) if wanted.open_betas else 0.0)
+    slope, findings = _best_slope(problem, wanted) if wanted.open_betas else (0.0, Findings())
+    return _settled(problem, wanted, slope), findings
 
 
 def stages(problem: Problem, last: Stage) -> tuple[Stage, ...]:
@@ -49,7 +50,7 @@ def _settled(problem: Problem, wanted: Stage, slope: float) -> Stage:
     return replace(wanted, priors=priors)
 
 
-def _best_slope(problem: Problem, wanted: Stage) -> float:
+def _best_slope(problem: Problem, wanted: Stage) -> tuple[float, Findings]:
     contrast, noise, blurs = problem.contrast, problem.noise, problem.forward.blurs
     gain = problem.forward.gain(problem.data)
     least = constants.LEAST_NOISE * contrast * gain
@@ -61,7 +62,7 @@ def _best_slope(problem: Problem, wanted: Stage) -> float:
 
     is_exact = noise.level == 0 and not noise.estimated
     if is_exact or problem.measured_count < constants.FEWEST_SAMPLES:
-        return guess(sigma)
+        return guess(sigma), Findings()
     first = guess(max(sigma, constants.USUAL_MISFIT * contrast) if blurs else sigma)
     trials = Trials(
         trial_parts(problem, sigma),
@@ -73,8 +74,8 @@ def _best_slope(problem: Problem, wanted: Stage) -> float:
     # The checks for a wrong PSF compare the result with the data, pixel by pixel.
     if blurs and _nearly_whole(problem) and problem.forward.shape == problem.data.shape:
         fine_sigma = sigma if noise.estimated else max(estimate_sigma(problem), least)
-    octave = best_octave(trials, sigma, estimated=noise.estimated, fine_sigma=fine_sigma)
-    return float(first * 2**octave)
+    octave, findings = best_octave(trials, sigma, estimated=noise.estimated, fine_sigma=fine_sigma)
+    return float(first * 2**octave), findings
 
 
 def trial_parts(problem: Problem, sigma: float) -> list[Problem]:

@@ -8,12 +8,13 @@ from hqrestore.stage import Stage
 from hqrestore.tuning import constants, least_squares
 from hqrestore.tuning.constants import EDGE, LP_WIDTH, WIDTH
 from hqrestore.tuning.holdout import slope_by_holding_out
+from hqrestore.tuning.rule import Findings
 from hqrestore.tuning.schedule import schedule
 
 
-def choose(problem: Problem, wanted: Stage) -> Stage:
+def choose(problem: Problem, wanted: Stage) -> tuple[Stage, Findings]:
     """An open β is found for a hyperbolic prior, then matched in slope at a typical edge."""
-    contrast, slope, width = problem.contrast, 0.0, WIDTH
+    contrast, slope, width, findings = problem.contrast, 0.0, WIDTH, Findings()
     fidelity_width = LP_WIDTH if wanted.fidelity.name == "lp" else WIDTH
     fidelity = wanted.fidelity.with_default_width(fidelity_width * contrast)
     if per_sigma := problem.forward.slope_per_sigma:
@@ -23,7 +24,8 @@ def choose(problem: Problem, wanted: Stage) -> Stage:
         first = next(prior for prior in wanted.priors if prior.beta is None)
         convex = replace(wanted, priors=(replace(first, name="hyperbolic", alpha=None),))
         if fidelity.potential.quadratic:
-            slope = least_squares.choose(problem, convex).priors[0].beta or 0.0
+            plain, findings = least_squares.choose(problem, convex)
+            slope = plain.priors[0].beta or 0.0
         else:
             slope = slope_by_holding_out(problem, convex)
     widths: dict[str | None, float] = dict.fromkeys(("cauchy", "geman-mcclure"), EDGE)
@@ -33,7 +35,7 @@ def choose(problem: Problem, wanted: Stage) -> Stage:
         prior.settled(widths.get(prior.name, width) * contrast, share, EDGE * contrast)
         for prior in wanted.priors
     )
-    return replace(wanted, priors=priors, fidelity=fidelity)
+    return replace(wanted, priors=priors, fidelity=fidelity), findings
 
 
 def stages(problem: Problem, last: Stage, wanted: Stage) -> tuple[Stage, ...]:

@@ -1,7 +1,7 @@
 """The way in to tuning: choose what is open by the rule that suits the job, and plan the stages."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from hqrestore.noise.level import estimate_sigma
@@ -9,6 +9,7 @@ from hqrestore.priors import Penalty, Prior
 from hqrestore.problem import NoiseModel, Problem
 from hqrestore.stage import Stage
 from hqrestore.tuning import least_squares, narrow, refining
+from hqrestore.tuning.rule import Findings
 
 P = TypeVar("P", bound=Penalty)
 
@@ -20,6 +21,7 @@ class Plan:
     stages: tuple[Stage, ...]  # To be solved in turn.
     chosen: Stage  # What the user would have to ask for to get these stages without tuning.
     noise: NoiseModel  # As given or estimated.
+    findings: Findings = field(default_factory=Findings)
     seconds: float = 0.0  # What tuning took.
 
 
@@ -35,15 +37,27 @@ def make_plan(problem: Problem, wanted: Stage) -> Plan:
         noise = replace(noise, sigma=estimate_sigma(problem), estimated=True)
         problem = replace(problem, noise=noise)
     if not is_plain:
-        last = _rounded(narrow.choose(problem, wanted), wanted)
-        return Plan(narrow.stages(problem, last, wanted), narrow.to_repeat(last, wanted), noise)
+        found, findings = narrow.choose(problem, wanted)
+        last = _rounded(_strengthened(found, wanted), wanted)
+        stages = narrow.stages(problem, last, wanted)
+        return Plan(stages, narrow.to_repeat(last, wanted), noise, findings)
     rule = refining if any(prior.refines for prior in wanted.priors) else least_squares
-    last = _rounded(rule.choose(problem, wanted), wanted)
-    return Plan(rule.stages(problem, last), last, noise)
+    found, findings = rule.choose(problem, wanted)
+    last = _rounded(_strengthened(found, wanted), wanted)
+    return Plan(rule.stages(problem, last), last, noise, findings)
 
 
 def _is_narrow(prior: Prior) -> bool:
     return not prior.refines and (prior.name == "lp" or not prior.potential.convex)
+
+
+def _strengthened(found: Stage, wanted: Stage) -> Stage:
+    """With each beta that tuning found multiplied by its prior's strength."""
+    priors = tuple(
+        replace(ours, beta=(ours.beta or 0.0) * asked.strength) if asked.beta is None else ours
+        for ours, asked in zip(found.priors, wanted.priors, strict=True)
+    )
+    return replace(found, priors=priors)
 
 
 def _rounded(chosen: Stage, wanted: Stage) -> Stage:

@@ -12,12 +12,13 @@ from hqrestore.problem import Problem
 from hqrestore.stage import Stage
 from hqrestore.tuning import constants, least_squares
 from hqrestore.tuning.constants import EDGE, ROUGH_CHANGE, WIDTH
+from hqrestore.tuning.rule import Findings
 
 
-def choose(problem: Problem, wanted: Stage) -> Stage:
-    contrast, slope, width = problem.contrast, 0.0, 1.0
+def choose(problem: Problem, wanted: Stage) -> tuple[Stage, Findings]:
+    contrast, slope, width, findings = problem.contrast, 0.0, 1.0, Findings()
     if any(p.beta is None or (p.alpha is None and p.refines) for p in wanted.priors):
-        plain = least_squares.choose(problem, replace(wanted, priors=(GradientPrior(),)))
+        plain, findings = least_squares.choose(problem, replace(wanted, priors=(GradientPrior(),)))
         slope = plain.priors[0].beta or 0.0
         width = constants.WIDTH_PER_DETAIL * _mean_gradient(problem, plain)
         width = max(width, constants.LEAST_NOISE * contrast)
@@ -31,7 +32,7 @@ def choose(problem: Problem, wanted: Stage) -> Stage:
         else:
             share = constants.OTHERS_SHARE * slope
             priors.append(prior.settled(WIDTH * contrast, share, EDGE * contrast))
-    return replace(wanted, priors=tuple(priors))
+    return replace(wanted, priors=tuple(priors)), findings
 
 
 def stages(problem: Problem, last: Stage) -> tuple[Stage, ...]:

@@ -5,6 +5,7 @@ Beta is counted in octaves, or doublings, from a first guess. docs/tuning.md giv
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -13,9 +14,21 @@ from hqrestore.tuning.constants import GHOSTS, MOST_OCTAVES, RULE
 from hqrestore.tuning.trials import Trials
 
 
+@dataclass(frozen=True)
+class Findings:
+    """What the trials showed of how well the model fits. The defaults stand if none were run."""
+
+    at_limit: bool = False  # The search ended at an end of its range.
+    ghosts: bool = False  # Beta was raised against echoes of edges.
+    negative: bool = False  # Beta was raised because the result went far below zero.
+    # The variance that the residual at the chosen beta implies, over the noise's. About 1 if the
+    # model fits.
+    excess: float | None = None
+
+
 def best_octave(
     trials: Trials, sigma: float, *, estimated: bool, fine_sigma: float | None
-) -> float:
+) -> tuple[float, Findings]:
     """The octave to use, not a whole number as a rule.
 
     An `estimated` sigma may be too high. `fine_sigma` is the noise in
@@ -31,12 +44,18 @@ def best_octave(
     def cross_validation(octave: int) -> float:
         return variance(octave) / (1 - trials.degrees_of_freedom(octave))
 
+    def concluded(choice: float, *, negative: bool = False) -> tuple[float, Findings]:
+        octave = choice if fine_sigma is None else _without_ghosts(trials, choice)
+        at_limit = abs(octave) >= MOST_OCTAVES - 0.5
+        excess = variance(trials.nearest_probed(octave)) / sigma**2
+        return octave, Findings(at_limit, octave > choice, negative, excess)
+
     floor, start = -float(MOST_OCTAVES), 0
     if fine_sigma is not None:
         while start < MOST_OCTAVES and trials.impossible(start):
             start += 1
         if start:
-            return _without_ghosts(trials, start)
+            return concluded(start, negative=True)
         whitest = lowest(trials.colour, 0, -MOST_OCTAVES, MOST_OCTAVES)
         start = round(whitest) - 1
         excess = math.log(max(variance(start) / fine_sigma**2, 1))
@@ -46,11 +65,10 @@ def best_octave(
         choice = lowest(
             cross_validation, round(choice), max(floor, choice - RULE.texture_octaves), choice
         )
-    if fine_sigma is None:
-        return choice
-    while choice < 0 and trials.impossible(round(choice)):
-        choice = round(choice) + 1
-    return _without_ghosts(trials, choice)
+    raised = choice
+    while fine_sigma is not None and raised < 0 and trials.impossible(round(raised)):
+        raised = round(raised) + 1
+    return concluded(raised, negative=raised > choice)
 
 
 def _without_ghosts(trials: Trials, choice: float) -> float:

@@ -26,7 +26,7 @@ class Trials:
     """Restores `parts` with `stage_at(octave)`, where each octave doubles beta.
 
     Each is solved once, from the result of the nearest one.
-    ."""
+    """
 
     def __init__(
         self,
@@ -97,6 +97,10 @@ class Trials:
             self._responses[octave] = responses
             self._freedoms[octave] = min(max(total / self._count, 0.0), 1 - 1e-4)
         return self._freedoms[octave]
+
+    def nearest_probed(self, octave: float) -> int:
+        """The nearest octave whose degrees of freedom are known, so that it costs no new solve."""
+        return _nearest(self._responses, round(octave))
 
     def _fit(self, octave: int) -> list[_Fit]:
         if octave not in self._fits:

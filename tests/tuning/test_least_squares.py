@@ -65,6 +65,21 @@ def test_units_and_a_hot_pixel_do_not_matter(psf):
         assert restore(data, psf).summary["beta"] == pytest.approx(plain.summary["beta"], rel=0.05)
 
 
+@pytest.mark.parametrize("prior", [{}, {"operator": "dct"}, {"potential": "cauchy"}], ids=str)
+def test_strength_multiplies_the_automatic_beta_once(prior):
+    data = photographed(None, 0.05)[0][:48, :48]
+    usual = restore(data, settings={"prior": prior})
+    strong = restore(data, settings={"prior": {**prior, "strength": 3}})
+    assert strong.summary["beta"] == pytest.approx(3 * usual.summary["beta"], rel=1e-3)
+    assert np.array_equal(restore(data, settings=strong.summary["config"]).image, strong.image)
+
+
+def test_strength_leaves_a_given_beta_alone_and_says_so():
+    result = restore(CAMERA[:20, :20], beta=0.1, settings={"prior": {"strength": 3}})
+    assert result.summary["beta"] == 0.1
+    assert "prior.strength is ignored because beta is given" in result.notices
+
+
 def test_coupled_colour_beats_channel_by_channel():
     noisy = noise.add_gaussian(CAT, 0.05, 0)
     apart = restore(noisy, settings={"prior": {"couple_channels": False}})
