@@ -8,12 +8,13 @@ from pathlib import Path
 from hqrestore.batch.resume import read_summary
 from hqrestore.config import Config, is_glob, matching_paths
 from hqrestore.errors import InputError
-from hqrestore.files import check_writable, is_input, read_kernel
+from hqrestore.files import check_writable, is_input, read_kernel, suffix_of
 from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.outputs import Outputs, files_read
 
 _BESIDE = re.compile(
-    r"(.*?)(\.partial(-\d+)?)?(\.log\.csv|\.summary\.json|\.report\.png|\.degraded\.\w+|\.\w+)",
+    r"(.*?)(\.partial(-\d+)?)?(\.log\.csv|\.summary\.json|\.report\.png|\.psf\.tif"
+    r"|(?:\.degraded)?\.(?:nii\.gz|\w+))",
     re.DOTALL,
 )
 
@@ -59,7 +60,7 @@ def _is_output(config: Config, path: Path) -> bool:
     name, partial = parts[1], parts[2] or ""
     pattern = config.output.path
     if name.endswith(".restored") and (pattern is None or pattern.stem.endswith(".restored")):
-        source = path.with_name(name.removesuffix(".restored") + path.suffix)
+        source = path.with_name(name.removesuffix(".restored") + suffix_of(path))
         if _identity(Outputs.of(config, source).result.parent) == _identity(path.parent):
             return True
     summary = read_summary(path.with_name(f"{name}{partial}.summary.json"))
@@ -67,7 +68,7 @@ def _is_output(config: Config, path: Path) -> bool:
         return False
     outputs, written = Outputs.of(config, Path(summary["input"])), Outputs(Path(summary["output"]))
     is_ours = _identity(outputs.summary) == _identity(path.with_name(f"{name}.summary.json"))
-    is_listed = not re.fullmatch(r"\.\w+", parts[4]) or path.name == written.result.name
+    is_listed = not re.fullmatch(r"\.(nii\.gz|\w+)", parts[4]) or path.name == written.result.name
     return is_ours and (is_listed or path.suffix == ".hdr")
 
 

@@ -1,22 +1,32 @@
 """Reading and writing files: nothing misread, nothing lost. See docs/files.md."""
 
 from hqrestore.files.atomic import atomic_output
-from hqrestore.files.formats import files_of, holds_kspace, is_input, output_suffix
-from hqrestore.files.image import Image, Metadata
+from hqrestore.files.formats import (
+    files_of,
+    holds_kspace,
+    is_input,
+    output_suffix,
+    stem_of,
+    suffix_of,
+)
+from hqrestore.files.image import Image
 from hqrestore.files.kspace import KSpace
 from hqrestore.files.matrix import read_matrix
-from hqrestore.files.read import open_image, read_image, read_kernel, read_kspace
+from hqrestore.files.metadata import Channel, Metadata
+from hqrestore.files.read import count_series, open_image, read_image, read_kernel, read_kspace
 from hqrestore.files.records import write_csv, write_json
 from hqrestore.files.writable import check_writable
 from hqrestore.files.write import check_output, encoding_bytes, write_image
 
 __all__ = [
+    "Channel",
     "Image",
     "KSpace",
     "Metadata",
     "atomic_output",
     "check_output",
     "check_writable",
+    "count_series",
     "encoding_bytes",
     "files_of",
     "holds_kspace",
@@ -27,6 +37,8 @@ __all__ = [
     "read_kernel",
     "read_kspace",
     "read_matrix",
+    "stem_of",
+    "suffix_of",
     "write_csv",
     "write_image",
     "write_json",

@@ -3,43 +3,17 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.files.axes import SPATIAL, checked_axes, guess_axes, in_order
+from hqrestore.files.metadata import METRES, Channel, Metadata
 from hqrestore.files.windows import Section, Sliced, Window, blocks, whole
 
 _SAMPLE_SIZE = 200_000
-
-
-@dataclass(frozen=True)
-class TableLayout:
-    """How a text table was written, so that the result can be written the same way."""
-
-    suffix: str = ""
-    delimiter: str = ","
-    decimal: str = "."
-    preamble: tuple[tuple[str, ...], ...] = ()  # title and header lines, as cells
-    times: tuple[str, ...] = ()  # the time column, exactly as written
-    time_column: int = 0
-    one_row: bool = False
-
-
-@dataclass(frozen=True)
-class Metadata:
-    """What only the writers need."""
-
-    unit: str = ""  # of Image.spacing; empty if the file names none
-    icc_profile: bytes | None = None
-    png_colour: tuple[tuple[bytes, bytes], ...] = ()  # gamma and primaries, as PNG chunks
-    premultiplied: bool = False  # the pixels have been multiplied by alpha
-    tiff_flavour: Literal["plain", "imagej", "ome"] = "plain"
-    tiff_details: dict[str, Any] = field(default_factory=dict)  # in the flavour's own keys
-    zarr_details: dict[str, Any] = field(default_factory=dict)
-    table: TableLayout = TableLayout()
 
 
 class _FullScale:
@@ -78,6 +52,9 @@ class Image:
     spacing: dict[str, float] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
     metadata: Metadata = field(default_factory=Metadata)
+    optics: tuple[Channel, ...] = ()  # One for each channel, if the file states any.
+    nodata: float | None = None  # The value that the file declares to mean "not measured".
+    series_count: int = 1  # How many scenes or stage positions the file holds. This is one.
     chunks: dict[str, int] = field(default_factory=dict)  # What the file decodes at once, by axis.
     held_bytes: int = 0  # The memory that reading takes besides the windows.
 
@@ -118,6 +95,14 @@ class Image:
     @property
     def dtype(self) -> np.dtype[Any]:
         return self.pixels.dtype
+
+    @property
+    def spacing_um(self) -> dict[str, float]:
+        """`spacing` in µm, if its unit is a length. Dots per inch describe a print instead."""
+        unit = self.metadata.unit
+        if unit not in METRES or unit == "inch":
+            return {}
+        return {axis: step * (METRES[unit] / METRES["µm"]) for axis, step in self.spacing.items()}
 
     @property
     def sample(self) -> Array:
@@ -162,7 +147,10 @@ class Image:
         steps = {a: self.spacing.get(earlier[a]) or self.spacing.get(a) for a in axes}
         spacing = {axis: step for axis, step in steps.items() if step and axis in SPATIAL}
         chunks = {new: self.chunks.get(old, 1) for new, old in earlier.items()}
-        return self.updated(axes=axes, spacing=spacing, chunks=chunks)
+        optics = self.optics
+        if earlier.get("C") != "C" and "C" in axes + self.axes:  # These are other channels now.
+            optics = ()
+        return self.updated(axes=axes, spacing=spacing, chunks=chunks, optics=optics)
 
     @property
     def colour_axis(self) -> str:

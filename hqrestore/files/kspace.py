@@ -1,12 +1,13 @@
 """Measured k-space and coil maps, in one layout whatever the file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.files.axes import checked_axes
+from hqrestore.files.metadata import Metadata
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class KSpace:
     samples: Array
     crop: Shape | None = None
     notices: tuple[str, ...] = ()
+    metadata: Metadata = field(default_factory=Metadata)  # Of the reconstructed image.
 
 
 def arranged(array: Array, axes: str) -> Array:

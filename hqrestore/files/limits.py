@@ -9,9 +9,10 @@ import numpy as np
 from hqrestore.arrays import Shape
 from hqrestore.errors import InputError
 
-MAX_PHOTO_PIXELS = 500_000_000  # PNG, JPEG, BMP, PGM and PPM, which are only decoded whole
+MAX_PHOTO_PIXELS = 500_000_000  # in the formats that hold one image, which are only decoded whole
 MAX_FILE_VALUES = 100_000_000_000
 MAX_LOADED_VALUES = 4_000_000_000
+MAX_SERIES = 1_000_000
 MAX_PSF_VALUES = 300_000_000
 MAX_MATRIX_ENTRIES = 300_000_000
 MAX_TEXT_BYTES = 64_000_000

@@ -53,9 +53,10 @@ class RawArray:
             self.handle.write(run.data)
 
     def mapped(self) -> Array:
-        """The whole array, read as it is used. It outlives the handle, and changes stay private."""
+        """The whole array, read as it is used. It outlives the handle, and is read-only: the
+        system refuses a private writable map that is larger than its memory."""
         self.handle.flush()
-        return np.memmap(self.handle, self.stored, "c", self.offset, self.shape)
+        return np.memmap(self.handle, self.stored, "r", self.offset, self.shape)
 
     def _runs(self, window: Window) -> Iterator[tuple[Shape, int, Array, Window]]:
         """The stretches of the file that a window touches: for each its index in the window, its

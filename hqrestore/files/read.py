@@ -1,7 +1,7 @@
 """Reading a signal, image, stack, PSF or k-space in any format."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,33 +17,49 @@ from hqrestore.files.windows import Lazy, Sliced
 
 
 @contextmanager
-def open_image(path: PathLike, axes: str | None = None) -> Iterator[Image]:
+def open_image(
+    path: PathLike, axes: str | None = None, series: int | None = None
+) -> Iterator[Image]:
     """Read a file's header; its pixels can then be read until the block ends. `axes` is the user's
-    `input.axes`, and overrides what the file says."""
+    `input.axes`, and overrides what the file says. Of several series the first is the default."""
     file = files_of(path)[0]
     with ExitStack() as stack:
         with blamed(file):
-            source = Source(file, axes, stack)
+            source = Source(file, axes, stack, series or 0)
             image = recognise(source).module.read(source)
+            source.choose(range(image.series_count))
             limits.check_count(image.shape, limits.MAX_FILE_VALUES, "values in a file")
         alpha = None if image.alpha is None else _blaming(file, image.alpha)
         yield image.updated(pixels=_blaming(file, image.pixels), alpha=alpha)
 
 
-def read_image(path: PathLike, axes: str | None = None) -> Image:
+def count_series(path: PathLike) -> int:
+    """How many scenes or stage positions a file holds. Its faults are left for its run."""
+    known = named_format(path)
+    if known is None or known.holds not in ("table", "array", "k-space"):
+        with suppress(InputError), open_image(path) as image:
+            return image.series_count
+    return 1
+
+
+def read_image(path: PathLike, axes: str | None = None, series: int | None = None) -> Image:
     """Read a file into memory."""
-    return _loaded(path, axes, limits.MAX_LOADED_VALUES, "values")
+    return _loaded(path, axes, series, limits.MAX_LOADED_VALUES, "values")
 
 
 def read_kernel(path: PathLike, axes: str | None = None) -> Image:
     """Read a PSF. Text is a 2-D table here, even of one row or column, not a set of signals."""
     known = named_format(path)
     axes = "YX" if known and known.holds == "table" else axes
-    return _loaded(path, axes, limits.MAX_PSF_VALUES, "values in a PSF")
+    return _loaded(path, axes, None, limits.MAX_PSF_VALUES, "values in a PSF")
 
 
-def _loaded(path: PathLike, axes: str | None, limit: int, what: str) -> Image:
-    with open_image(path, axes) as image, blamed(files_of(path)[0]):
+def _loaded(path: PathLike, axes: str | None, series: int | None, limit: int, what: str) -> Image:
+    with open_image(path, axes, series) as image, blamed(files_of(path)[0]):
+        if series is None and image.series_count > 1:
+            raise InputError(
+                f"holds {image.series_count} separate images; save the one that is meant"
+            )
         limits.check_count(image.shape, limit, what)
         limits.check_loadable(image.shape, image.dtype)
         return image.loaded()

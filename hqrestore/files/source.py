@@ -4,17 +4,18 @@ import logging
 import os
 import stat
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO, TypeAlias
+from typing import BinaryIO, TypeAlias, TypeVar
 
 from hqrestore.errors import InputError
 from hqrestore.text import printable
 
 PathLike: TypeAlias = str | os.PathLike[str]
+_Series = TypeVar("_Series")
 
 
 class FileError(InputError):
@@ -27,15 +28,27 @@ class FileError(InputError):
 
 @dataclass(frozen=True)
 class Source:
-    """What a format's module is asked to read. `axes` is the user's `input.axes`, or None."""
+    """What a format's module is asked to read. `axes` and `series` are the user's choices."""
 
     path: Path
     axes: str | None
     stack: ExitStack  # What is entered here stays open for as long as the image does.
+    series: int = 0
 
     @cached_property
     def handle(self) -> BinaryIO:
         return self.stack.enter_context(open_regular(self.path))
+
+    def choose(self, series: Sequence[_Series]) -> _Series:
+        """The one that is asked for, of the scenes or stage positions that the file holds."""
+        if not series:
+            raise InputError("holds no image")
+        if not 0 <= self.series < len(series):
+            raise InputError(
+                f"input.series is {self.series}, but the file holds {len(series)} series, "
+                "counted from 0"
+            )
+        return series[self.series]
 
 
 @contextmanager
@@ -57,7 +70,7 @@ def blamed(path: Path) -> Iterator[None]:
     except MemoryError as error:
         raise FileError(path, "does not fit in memory; crop or split it") from error
     except Exception as error:  # decoders raise nearly every type on damaged bytes
-        cause = str(error)[:200] or type(error).__name__
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise FileError(path, f"is damaged or unsupported ({cause}); export it again") from error
 
 

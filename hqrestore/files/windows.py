@@ -100,6 +100,21 @@ def decoded(shape: Shape, dtype: np.dtype[Any], decode: Callable[[], Array]) -> 
     return Lazy(shape, dtype, lambda window: values()[window])
 
 
+def framewise(
+    shape: Shape, dtype: np.dtype[Any], outer: int, read: Callable[[Shape, Window], Array]
+) -> Lazy:
+    """An array whose first `outer` axes count frames. `read(index, window)` reads part of one."""
+
+    def gather(window: Window) -> Array:
+        values = np.empty(shape_of(window), dtype)
+        for place in np.ndindex(values.shape[:outer]):
+            index = tuple(part.start + i for part, i in zip(window, place, strict=False))
+            values[place] = read(index, window[outer:])
+        return values
+
+    return Lazy(shape, dtype, gather)
+
+
 def stand_in(shape: Shape, dtype: np.dtype[Any]) -> Array:
     """Zeros that take no memory."""
     return np.broadcast_to(np.zeros((), dtype), shape)

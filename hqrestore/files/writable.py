@@ -38,7 +38,7 @@ def _obstacle(file: Path, protected: dict[tuple[int, int], Path]) -> str | None:
         status = target.stat()
         if source := protected.get((status.st_dev, status.st_ino)):
             return f"would overwrite the input {source}"
-        if known and known.markers:
+        if known and known.is_folder and not known.result:
             for source in protected.values():
                 if source.resolve().is_relative_to(target):
                     return f"would overwrite the input {source}"

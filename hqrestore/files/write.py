@@ -10,7 +10,7 @@ from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 from hqrestore.files.axes import SPATIAL
 from hqrestore.files.depth import Depth, choose_depth, convert
-from hqrestore.files.formats import WRITABLE, Format, photo
+from hqrestore.files.formats import WRITABLE, Format, photo, suffix_of
 from hqrestore.files.image import Image
 from hqrestore.files.source import FileError, PathLike
 from hqrestore.files.windows import Lazy, Sliced, Window
@@ -44,6 +44,9 @@ def write_image(path: PathLike, values: Sliced, template: Image, dtype: str = "s
 
     pixels, white = Lazy(values.shape, depth.dtype, pixels_at), depth.top or template.full_scale
     result = replace(template, pixels=pixels, full_scale=white)
+    if dtype != "same":
+        nodata = template.nodata if depth.gain == 1 else None
+        result = replace(result, metadata=replace(template.metadata, scaling=None), nodata=nodata)
     if (alpha := template.alpha) is not None:
         converted = Lazy(alpha.shape, depth.dtype, lambda window: convert(alpha[window], depth)[0])
         result = replace(result, alpha=converted)
@@ -53,7 +56,7 @@ def write_image(path: PathLike, values: Sliced, template: Image, dtype: str = "s
 
 def encoding_bytes(path: PathLike, template: Image) -> int:
     """The memory that writing takes if the format is encoded whole, and otherwise 0."""
-    target = WRITABLE.get(Path(path).suffix.lower())
+    target = WRITABLE.get(suffix_of(path).lower())
     if target and target.piecewise:
         return 0
     return 4 * math.prod(template.shape) * min(template.dtype.itemsize, 2)
@@ -61,14 +64,16 @@ def encoding_bytes(path: PathLike, template: Image) -> int:
 
 def check_output(path: PathLike, template: Image, dtype: str = "same") -> tuple[Format, Depth]:
     """The output's format and depth, unless the format is unknown or cannot hold this image."""
-    suffix = Path(path).suffix.lower()
+    suffix = suffix_of(path).lower()
     try:
         if suffix not in WRITABLE:
             raise InputError(f"names no known format; end output.path in {', '.join(WRITABLE)}")
         target = WRITABLE[suffix]
-        _ = target.module  # A missing library shows now, before any work is done.
         _check_layout(suffix, template)
-        return target, choose_depth(target, template, dtype)
+        depth = choose_depth(target, template, dtype)
+        if hasattr(target.module, "check"):
+            target.module.check(Path(path), template, depth.dtype)
+        return target, depth
     except FileError:  # The input is damaged.
         raise
     except InputError as error:
@@ -78,7 +83,7 @@ def check_output(path: PathLike, template: Image, dtype: str = "same") -> tuple[
 def _check_layout(suffix: str, template: Image) -> None:
     target = WRITABLE[suffix]
     is_signal = sum(axis in SPATIAL for axis in template.axes) < 2
-    if is_signal and target.holds in ("one image", "stack"):
+    if is_signal and target.holds in ("one image", "stack") and not target.signals:
         raise InputError(f"{suffix} cannot hold a 1-D signal; write .csv or .npy")
     if target.holds == "table" and len(template.shape) > 2:
         raise InputError(f"{suffix} cannot hold the axes {template.axes}; write .tif or .npy")

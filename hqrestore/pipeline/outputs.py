@@ -5,7 +5,7 @@ from itertools import count
 from pathlib import Path
 
 from hqrestore.config import Config
-from hqrestore.files import output_suffix
+from hqrestore.files import output_suffix, stem_of, suffix_of
 
 
 @dataclass(frozen=True)
@@ -16,15 +16,17 @@ class Outputs:
 
     @classmethod
     def of(cls, config: Config, source: Path) -> "Outputs":
-        suffix = output_suffix(source)
+        stem, suffix = stem_of(source), output_suffix(source)
+        if config.input.series is not None:
+            stem += f".series{config.input.series}"
         if config.output.path is None:
-            return cls(source.with_name(f"{source.stem}.restored{suffix}"))
+            return cls(source.with_name(f"{stem}.restored{suffix}"))
         # The stem goes in last, so that braces in a file's own name stay as they are.
         pattern = str(config.output.path).replace("{suffix}", suffix)
-        return cls(Path(pattern.replace("{stem}", source.stem)))
+        return cls(Path(pattern.replace("{stem}", stem)))
 
     def beside(self, ending: str) -> Path:
-        return self.result.with_name(f"{self.result.stem}.{ending}")
+        return self.result.with_name(f"{stem_of(self.result)}.{ending}")
 
     @property
     def log(self) -> Path:
@@ -36,11 +38,15 @@ class Outputs:
 
     @property
     def degraded(self) -> Path:
-        return self.beside(f"degraded{self.result.suffix}")
+        return self.beside(f"degraded{suffix_of(self.result)}")
 
     @property
     def report(self) -> Path:
         return self.beside("report.png")
+
+    @property
+    def psf(self) -> Path:
+        return self.beside("psf.tif")
 
     def files(self, config: Config) -> list[Path]:
         extras = [self.degraded] * config.input.degrade + [self.report] * config.output.report

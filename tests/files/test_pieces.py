@@ -96,7 +96,7 @@ def test_real_files_give_the_same_windows(data):
         if path.suffix not in (".png", ".jpg", ".tif", ".tiff"):
             continue
         with open_image(path) as pieces:
-            assert_same_windows(pieces, read_image(path))
+            assert_same_windows(pieces, read_image(path, series=0))
 
 
 @pytest.mark.parametrize("name", SOURCES)

@@ -1,12 +1,17 @@
 """The file formats: how each is recognised, what it can hold, and the module behind it.
 
 A module is imported on first use. It provides `read(source) -> Image`, which decodes no pixels, and
-`write(path, image)` unless its row names another format for the result.
+`write(path, image)` unless its row names another format for the result. It may provide
+`check(path, image, dtype)`, to refuse before any work is done what `write` could not store.
 """
 
 import importlib
 import os
+import re
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from types import ModuleType
 from typing import Literal
@@ -19,14 +24,15 @@ from hqrestore.files.source import PathLike, Source
 class Format:
     name: str  # In lower case, it names the module.
     suffixes: tuple[str, ...]
-    signatures: tuple[bytes, ...] = ()  # How a file starts.
+    signature: bytes = b""  # A regular expression for how a file starts.
     holds: Literal["one image", "stack", "table", "array", "k-space"] = "one image"
     bits: int = 0  # Of the deepest integer in an integer-only format.
     any_white: bool = False  # White may be less than the largest integer.
     alpha: bool = False
     longest_side: int = 2**31 - 1
     piecewise: bool = False  # It is written block by block.
-    markers: tuple[str, ...] = ()  # It is a folder, which holds a file of one of these names.
+    signals: bool = False  # It holds 1-D signals as well as stacks.
+    is_folder: Callable[[Path], bool] | None = None  # Whether a folder is one such image.
     companion: str = ""  # The suffix of a second file that goes with it.
     result: str = ""  # The suffix of results, if it is only read.
     extra: str = ""  # The optional dependencies that its module needs.
@@ -34,58 +40,104 @@ class Format:
     @property
     def module(self) -> ModuleType:
         try:
-            return importlib.import_module(f"{__name__}.{self.name.lower()}")
+            return importlib.import_module(f"{__name__}.{self.name.lower().replace(' ', '_')}")
         except ImportError:
             if not self.extra:
                 raise
             mend = f"pip install 'hqrestore[{self.extra}]'"
             raise InputError(f"{self.name} needs an extra: {mend}") from None
 
-    def is_folder(self, path: Path) -> bool:
-        return any(os.path.lexists(path / marker) for marker in self.markers)
+
+def is_zarr(folder: Path) -> bool:
+    return any(os.path.lexists(folder / name) for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
-_NETPBM = (b"P2", b"P3", b"P5", b"P6")
-_ZARR = ("zarr.json", ".zarray", ".zgroup")
+def is_dicom(file: Path) -> bool:
+    with suppress(OSError):
+        if file.is_file():
+            with file.open("rb") as handle:
+                return handle.read(132)[128:] == b"DICM"
+    return False
+
+
+def _is_dicom_series(folder: Path) -> bool:
+    with suppress(OSError):
+        return any(map(is_dicom, islice(folder.iterdir(), 20)))
+    return False
+
+
+_RAW_SUFFIXES = ".dng .cr2 .cr3 .nef .nrw .arw .raf .orf .rw2 .pef .srw"
+# Formats without a signature go by their name. DICOM comes before TIFF, as its preamble may be one.
+# fmt: off
 FORMATS = (
-    Format("PNG", (".png",), (b"\x89PNG\r\n\x1a\n",), bits=16, alpha=True, longest_side=10**6),
-    Format("TIFF", (".tif", ".tiff"), _TIFF, "stack", alpha=True, piecewise=True),
-    Format("JPEG", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), bits=8, longest_side=65500),
-    Format("BMP", (".bmp",), (b"BM",), bits=8, alpha=True),
-    Format("Netpbm", (".pgm", ".ppm", ".pnm"), _NETPBM, bits=16, any_white=True),
-    Format("npy", (".npy",), (b"\x93NUMPY",), "array", alpha=True, piecewise=True),
+    Format("DICOM", (".dcm", ".dicom", ".ima"), rb".{128}DICM", is_folder=_is_dicom_series,
+           result=".nii.gz", extra="formats"),
+    Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", bits=16, alpha=True, longest_side=10**6),
+    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "stack", alpha=True, piecewise=True),
+    Format("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", bits=8, longest_side=65500),
+    Format("BMP", (".bmp",), rb"BM", bits=8, alpha=True),
+    Format("Netpbm", (".pgm", ".ppm", ".pnm"), rb"P[2356]", bits=16, any_white=True),
+    Format("npy", (".npy",), rb"\x93NUMPY", "array", alpha=True, piecewise=True),
     Format("cfl", (".cfl",), holds="array", companion=".hdr"),
     Format("table", (".csv", ".tsv", ".txt", ".dat"), holds="table"),
-    Format(
-        "Zarr", (".zarr",), (), "stack", alpha=True, piecewise=True, markers=_ZARR, extra="cluster"
-    ),
+    Format("Zarr", (".zarr",), holds="stack", alpha=True, piecewise=True, is_folder=is_zarr,
+           extra="cluster"),
     Format("fastMRI", (".h5", ".hdf5"), holds="k-space", result=".npy", extra="mri"),
+    Format("web", (".webp",), rb"RIFF....WEBP", bits=8, alpha=True, longest_side=16383),
+    Format("web", (".gif",), rb"GIF8[79]a", result=".png"),
+    Format("AVIF", (".avif",), rb"....ftyp(avi[fs]|mif1.{4,20}avif)", result=".png"),
+    Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", result=".png",
+           extra="formats"),
+    Format("camera raw", tuple(_RAW_SUFFIXES.split()), result=".tif", extra="formats"),
+    Format("TIFF", (".lsm",), result=".ome.tif"),
+    Format("ND2", (".nd2",), rb"\xda\xce\xbe\x0a", result=".ome.tif",
+           extra="formats"),
+    Format("CZI", (".czi",), rb"ZISRAWFILE", result=".ome.tif", extra="formats"),
+    Format("LIF", (".lif",), rb"p\0\0\0....\*", result=".ome.tif", extra="formats"),
+    Format("FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", "stack", signals=True,
+           extra="formats"),
+    Format("NIfTI", (".nii", ".nii.gz"), holds="stack", extra="formats"),
 )
+# fmt: on
 WRITABLE = {suffix: known for known in FORMATS for suffix in known.suffixes if not known.result}
 
 
 def named_format(path: PathLike) -> Format | None:
     """The format that a name stands for, whatever the file holds."""
-    suffix = files_of(path)[0].suffix.lower()
+    suffix = suffix_of(files_of(path)[0]).lower()
     return next((known for known in FORMATS if suffix in known.suffixes), None)
+
+
+def _folder_format(path: Path) -> Format | None:
+    return next((known for known in FORMATS if known.is_folder and known.is_folder(path)), None)
 
 
 def recognise(source: Source) -> Format:
     """Go by the first bytes, since files get renamed; by the name for formats that have none."""
-    named = next((f for f in FORMATS if f.is_folder(source.path)), named_format(source.path))
-    if named and not named.signatures:
+    if known := _folder_format(source.path):
+        return known
+    named = named_format(source.path)
+    if named and not named.signature:
         return named
-    start = source.handle.read(8)
+    start = source.handle.read(256)
     source.handle.seek(0)
     for known in FORMATS:
-        if start.startswith(known.signatures):
+        if known.signature and re.match(known.signature, start, re.DOTALL):
             return known
     if named:
-        raise InputError(
-            f"does not start as a {source.path.suffix.lower()} file does; export it again"
-        )
+        suffix = source.path.suffix.lower()
+        raise InputError(f"does not start as a {suffix} file does; export it again")
     raise InputError(f"is in no known format; save it as one of {', '.join(WRITABLE)}")
+
+
+def suffix_of(path: PathLike) -> str:
+    """The last suffix of a name, or the last two if together they name a format."""
+    double = "".join(Path(path).suffixes[-2:])
+    return double if double.lower() in WRITABLE else Path(path).suffix
+
+
+def stem_of(path: PathLike) -> str:
+    return Path(path).name.removesuffix(suffix_of(path))
 
 
 def files_of(path: PathLike) -> list[Path]:
@@ -100,7 +152,7 @@ def files_of(path: PathLike) -> list[Path]:
 
 def is_input(path: Path) -> bool:
     """Whether a path is a file, or a folder that is one image."""
-    return not path.is_dir() or any(known.is_folder(path) for known in FORMATS)
+    return not path.is_dir() or _folder_format(path) is not None
 
 
 def holds_kspace(path: PathLike) -> bool:
@@ -112,4 +164,7 @@ def holds_kspace(path: PathLike) -> bool:
 def output_suffix(source: Path) -> str:
     """The suffix that the result has by default."""
     known = named_format(source)
-    return (known and known.result) or files_of(source)[0].suffix or ".tif"
+    if known is None:  # DICOM files and folders have any name.
+        with suppress(InputError, OSError), ExitStack() as stack:
+            known = recognise(Source(source, None, stack))
+    return (known and known.result) or suffix_of(files_of(source)[0]) or ".tif"

@@ -9,7 +9,8 @@ from PIL import BmpImagePlugin
 
 from hqrestore.files.atomic import write_bytes
 from hqrestore.files.formats import photo
-from hqrestore.files.image import Image, Metadata
+from hqrestore.files.image import Image
+from hqrestore.files.metadata import METRES, Metadata
 from hqrestore.files.source import Source
 
 _MOST_PIXELS_PER_BYTE = 128  # a run of 255 takes two bytes
@@ -41,7 +42,7 @@ def write(path: Path, image: Image) -> None:
     else:  # Pillow's header does not declare alpha, so readers would drop it
         import imagecodecs
 
-        per_metre = round(dpi[0] / photo.METRES["inch"])
+        per_metre = round(dpi[0] / METRES["inch"])
         write_bytes(
             path, imagecodecs.bmp_encode(np.asarray(picture.convert("RGBA")), ppm=per_metre)
         )

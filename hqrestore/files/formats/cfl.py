@@ -14,6 +14,7 @@ from hqrestore.files.atomic import atomic_output, write_bytes
 from hqrestore.files.axes import SPATIAL, checked_axes
 from hqrestore.files.image import Image
 from hqrestore.files.kspace import KSpace, arranged
+from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source, file_size, opened
 from hqrestore.files.windows import decoded
 from hqrestore.text import decode_text
@@ -26,19 +27,31 @@ _SIZES = re.compile(r"^# *Dimensions[ \t]*\n([\d \t]*\d)[ \t]*$", re.MULTILINE |
 
 
 def read(source: Source) -> Image:
-    shape, axes = _squeezed(declared_sizes(source.handle), source.axes)
+    dimensions = _dimensions_by_axis(declared_sizes(source.handle))
+    shape = tuple(math.prod(sizes.values()) for sizes in dimensions.values())
+    axes = checked_axes(source.axes or "".join(dimensions), shape)
     stored = decoded(shape, _DTYPE, lambda: load(source.handle).reshape(shape, order="F"))
-    return Image.from_stored(stored, axes)
+    renamed = dict(zip(axes, dimensions.values(), strict=True))
+    return Image.from_stored(stored, axes, metadata=Metadata(bart_dimensions=renamed))
 
 
 def read_kspace(source: Source) -> KSpace:
-    array, axes = load(source.handle), source.axes
-    if axes:
-        return KSpace(arranged(array.squeeze(), axes))
-    notices = ("used only the first set of maps",) if array.shape[MAPS] > 1 else ()
-    spatial = [size for size in array.shape[:COIL] if size > 1] or [1]
-    array = array.take(0, MAPS).reshape((*spatial, array.shape[COIL], -1), order="F")
-    return KSpace(arranged(array, SPATIAL[-len(spatial) :] + "CT"), notices=notices)
+    array = load(source.handle)
+    notices: tuple[str, ...] = ()
+    if source.axes:
+        axes, values = checked_axes(source.axes, array.squeeze().shape), array.squeeze()
+        places = [{at: size} for at, size in enumerate(array.shape) if size > 1]
+    else:
+        if array.shape[MAPS] > 1:
+            array, notices = array.take([0], MAPS), ("used only the first set of maps",)
+        dimensions = _dimensions_by_axis(array.shape)
+        axes, places = "".join(dimensions), list(dimensions.values())
+        values = array.reshape([math.prod(sizes.values()) for sizes in places], order="F")
+    # The image names its spatial axes in the order that they come in, and has no coils.
+    encoded = [place for axis, place in zip(axes, places, strict=True) if axis in SPATIAL]
+    kept = dict(zip(SPATIAL[-len(encoded) :], encoded, strict=True))
+    kept |= {"T": places[axes.index("T")]} if "T" in axes else {}
+    return KSpace(arranged(values, axes), None, notices, Metadata(bart_dimensions=kept))
 
 
 def load(handle: BinaryIO) -> Array:
@@ -49,28 +62,38 @@ def load(handle: BinaryIO) -> Array:
 
 
 def write(path: Path, image: Image) -> None:
-    places = _dimensions_of(image.axes)
-    sizes = dict(zip(places, image.shape, strict=True))
-    line = " ".join(str(sizes.get(at, 1)) for at in range(_DIMENSIONS))
+    dimensions = image.metadata.bart_dimensions
+    lengths = dict(zip(image.axes, image.shape, strict=True))
+    if lengths != {axis: math.prod(sizes.values()) for axis, sizes in dimensions.items()}:
+        dimensions = {
+            a: {at: lengths[a]} for a, at in zip(lengths, _usual_places(image.axes), strict=True)
+        }
+    places = [min(dimensions[axis]) for axis in image.axes]
+    sizes = {at: size for part in dimensions.values() for at, size in part.items()}
+    line = " ".join(str(sizes.get(at, 1)) for at in range(max(_DIMENSIONS, max(sizes) + 1)))
     values = np.ascontiguousarray(image.stored().transpose(np.argsort(places)).T, _DTYPE)
     with atomic_output(path) as temporary:  # A failure of either file leaves the earlier pair.
         temporary.write_bytes(values.data)
         write_bytes(path.with_suffix(".hdr"), f"# Dimensions\n{line}\n".encode())
 
 
-def _dimensions_of(axes: str) -> list[int]:
+def _usual_places(axes: str) -> list[int]:
     places = {axis: at for at, axis in enumerate(axis for axis in axes if axis in SPATIAL)}
     places |= {"C": COIL, "S": MAPS if "C" in axes else COIL, "T": SLICE}
     return [places[axis] for axis in axes]
 
 
-def _squeezed(sizes: Shape, axes: str | None) -> tuple[Shape, str]:
-    """Drop the dimensions of size 1. Coils become C, and all later dimensions T."""
-    spatial = tuple(size for size in sizes[:COIL] if size > 1) or (1,)
-    counts = {"C": sizes[COIL], "T": math.prod(sizes[MAPS:])}
-    others = {axis: size for axis, size in counts.items() if size > 1}
-    shape = (*spatial, *others.values())
-    return shape, checked_axes(axes or SPATIAL[-len(spatial) :] + "".join(others), shape)
+def _dimensions_by_axis(sizes: Shape) -> dict[str, dict[int, int]]:
+    """The dimensions longer than 1, with their sizes. Coils are C, and all later ones T."""
+    long = {at: size for at, size in enumerate(sizes) if size > 1}
+    spatial = [{at: size} for at, size in long.items() if at < COIL] or [{0: 1}]
+    others = {
+        "C": {COIL: long[COIL]} if COIL in long else {},
+        "T": {at: size for at, size in long.items() if at > COIL},
+    }
+    return dict(zip(SPATIAL[-len(spatial) :], spatial, strict=True)) | {
+        axis: part for axis, part in others.items() if part
+    }
 
 
 def declared_sizes(handle: BinaryIO) -> Shape:

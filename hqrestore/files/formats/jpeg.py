@@ -11,7 +11,8 @@ from PIL import JpegImagePlugin
 
 from hqrestore.files.atomic import write_bytes
 from hqrestore.files.formats import photo
-from hqrestore.files.image import Image, Metadata
+from hqrestore.files.image import Image
+from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source
 
 QUALITY = 95
@@ -29,15 +30,17 @@ def read(source: Source) -> Image:
         (file.height, file.width, 1 if file.mode == "L" else 3),
         np.uint8,
         lambda: np.asarray(_cmyk_to_rgb(file, profile) if is_cmyk else file),
-        photo.exif_orientation(file.info.get("exif")),
         spacing=photo.spacing_of(file.info.get("dpi")),
         notices=("converted CMYK to RGB",) if is_cmyk else (),
-        metadata=Metadata(unit="inch", icc_profile=None if is_cmyk else profile),
+        metadata=Metadata(
+            unit="inch", icc_profile=None if is_cmyk else profile, exif=file.info.get("exif")
+        ),
     )
 
 
 def write(path: Path, image: Image) -> None:
     options: dict[str, Any] = {"icc_profile": image.metadata.icc_profile}
+    options["exif"] = image.metadata.exif or b""
     if dpi := photo.density_of(image, "inch", 65535):
         options["dpi"] = dpi
     # Encoded in memory, because Pillow can miss a short write to a full disk.

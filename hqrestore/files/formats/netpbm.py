@@ -12,6 +12,7 @@ from hqrestore.files import limits
 from hqrestore.files.atomic import write_bytes
 from hqrestore.files.formats import photo
 from hqrestore.files.image import Image
+from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source, file_size
 
 _COMMENT = rb"#[^\r\n]*+"
@@ -51,7 +52,9 @@ def read(source: Source) -> Image:
         return values
 
     notices = ("ignored the data after the first image",) if rest.strip() else ()
-    return photo.image_of(source, shape, dtype, decode, full_scale=maxval, notices=notices)
+    return photo.image_of(
+        source, shape, dtype, decode, Metadata(), full_scale=maxval, notices=notices
+    )
 
 
 def write(path: Path, image: Image) -> None:

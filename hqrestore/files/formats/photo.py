@@ -1,8 +1,9 @@
 """What the formats that hold one image share: orientation, resolution and sample order."""
 
 import math
-import warnings
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,13 @@ from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.axes import SPATIAL
+from hqrestore.files.formats import exif
 from hqrestore.files.image import Image
+from hqrestore.files.metadata import METRES, Metadata
 from hqrestore.files.source import Source, file_size
 from hqrestore.files.windows import Sliced, decoded, whole
 
-METRES = {
-    "m": 1.0,
-    "inch": 0.0254,
-    "cm": 1e-2,
-    "mm": 1e-3,
-    "µm": 1e-6,
-    "nm": 1e-9,
-    "Å": 1e-10,
-    "pm": 1e-12,
-}
-ORIENTATION_TAG = 274
+FIRST_FRAME = "only the first frame of this animation is read"
 # The axes to reverse for each EXIF orientation. From 5 on, Y and X are swapped first.
 _REVERSED = {2: "X", 3: "YX", 4: "Y", 5: "", 6: "X", 7: "YX", 8: "Y"}
 
@@ -41,12 +34,14 @@ def image_of(
     shape: Shape,
     dtype: Any,
     decode: Callable[[], Array],
-    orientation: int = 1,
+    metadata: Metadata,
     **fields: Any,
 ) -> Image:
-    """The image that `decode` will give, shaped (Y, X, samples). `fields` are those of `Image`."""
+    """The image that `decode` will give, shaped (Y, X, samples). It is turned as its EXIF says."""
     axes = "YXS" if shape[2] > 1 else "YX"
     stored = decoded(shape[: len(axes)], np.dtype(dtype), decode)
+    orientation, block = exif.made_upright(metadata.exif)
+    fields["metadata"] = replace(metadata, exif=block)
     return upright(stored, axes, orientation, **fields).renamed(source.axes)
 
 
@@ -75,21 +70,6 @@ def samples_of(image: Image) -> Array:
     samples = np.empty([image.stored_sizes[axis] for axis in order], image.dtype)
     image.copy_to(samples, order)
     return samples
-
-
-def exif_orientation(exif: bytes | None) -> int:
-    """The orientation in an EXIF block. Viewers ignore a damaged block, and so does this."""
-    if not exif:
-        return 1
-    import PIL.Image
-
-    tags = PIL.Image.Exif()
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            tags.load(exif)
-            return int(tags.get(ORIENTATION_TAG, 1))
-        except Exception:
-            return 1
 
 
 def upright(stored: Sliced, axes: str, orientation: int, **fields: Any) -> Image:
@@ -123,3 +103,12 @@ def density_of(
     factor = 1.0 if own == unit else METRES[unit] / METRES[own]
     x, y = (factor / image.spacing[axis] for axis in reversed(axes))
     return (x, y) if 1 / largest < min(x, y) <= max(x, y) <= largest else None
+
+
+def coded_colour(content: bytes) -> tuple[tuple[bytes, bytes], ...]:
+    """The primaries and transfer curve that a HEIF or AVIF file names, as a PNG chunk. There is
+    none for sRGB, which viewers assume."""
+    found = re.search(rb"colrnclx\0(.)\0(.)", content, re.DOTALL)
+    if found is None or (found[1] in b"\1\2" and found[2] in b"\1\2\6\x0d"):
+        return ()
+    return ((b"cICP", found[1] + found[2] + b"\0\1"),)

@@ -12,8 +12,9 @@ from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.atomic import atomic_output
-from hqrestore.files.formats import photo
-from hqrestore.files.image import Image, Metadata
+from hqrestore.files.formats import exif, photo
+from hqrestore.files.image import Image
+from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source, captured_log, file_size
 
 _COLOUR_CHUNKS = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
@@ -41,6 +42,7 @@ def read(source: Source) -> Image:
     metadata = Metadata(
         unit="m" if in_metres else "",
         icc_profile=_profile(chunks.get(b"iCCP", b"")),
+        exif=chunks.get(b"eXIf"),
         png_colour=tuple((kind, chunks[kind]) for kind in _COLOUR_CHUNKS if kind in chunks),
     )
     return photo.image_of(
@@ -48,9 +50,8 @@ def read(source: Source) -> Image:
         (height, width, count),
         np.uint16 if depth == 16 else np.uint8,
         decode,
-        photo.exif_orientation(chunks.get(b"eXIf")),
         spacing=photo.spacing_of((x, y)),
-        notices=("only the first frame of this animation is read",) if b"acTL" in chunks else (),
+        notices=(photo.FIRST_FRAME,) if b"acTL" in chunks else (),
         metadata=metadata,
     )
 
@@ -59,6 +60,8 @@ def write(path: Path, image: Image) -> None:
     chunks = list(image.metadata.png_colour)
     if image.metadata.icc_profile:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(image.metadata.icc_profile)))
+    if image.metadata.exif:
+        chunks.append((b"eXIf", image.metadata.exif.removeprefix(exif.PREFIX)))
     unit = "m" if image.metadata.unit else ""
     if (density := photo.density_of(image, unit, 2**31 - 1)) and min(density) >= 1:
         chunks.append((b"pHYs", struct.pack(">IIB", *map(round, density), unit == "m")))

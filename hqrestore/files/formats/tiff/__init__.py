@@ -1,38 +1,71 @@
-"""TIFF: plain, ImageJ and OME. It is read by strips or tiles unless its values need converting."""
+"""TIFF: plain, ImageJ, OME and LSM. It is read by strips or tiles where that is possible."""
 
 from dataclasses import replace
 from typing import Any
 
 import tifffile
 
-from hqrestore.files.formats import photo
+from hqrestore.files.axes import guess_notice
+from hqrestore.files.formats import exif, microscope, photo
+from hqrestore.files.formats.tiff import ome
 from hqrestore.files.formats.tiff.contents import Contents, checked_log
-from hqrestore.files.formats.tiff.metadata import read_metadata
+from hqrestore.files.formats.tiff.imagej import CALIBRATED
+from hqrestore.files.formats.tiff.metadata import described
 from hqrestore.files.formats.tiff.segments import windowed
-from hqrestore.files.formats.tiff.writing import write
+from hqrestore.files.formats.tiff.writing import check, write
 from hqrestore.files.image import Image
 from hqrestore.files.source import Source
-from hqrestore.files.windows import decoded
+from hqrestore.files.windows import Section, decoded, whole
 
-__all__ = ["read", "write"]
+__all__ = ["check", "microscope", "read", "write"]
 
 
 def read(source: Source) -> Image:
     with checked_log():
-        # Files that the metadata names are not opened.
-        file = source.stack.enter_context(tifffile.TiffFile(source.handle, _multifile=False))
+        file: Any = source.stack.enter_context(tifffile.TiffFile(source.handle))
+        count = 1
+        notices: tuple[str, ...] = ()
+        if file.pages and file.is_ome:
+            xml, count, notices = ome.chosen_image(source, file.ome_metadata)
+            source.handle.seek(0)
+            file = tifffile.TiffFile(source.handle, omexml=xml, is_mmstack=False)
+            source.stack.enter_context(file)
         contents = Contents(file)
-        spacing, metadata = read_metadata(file, contents.page)
-        found = windowed(source.handle, contents) if contents.stored_as_seen else None
-    notices = contents.notices + (() if source.axes else contents.guess)
-    fields: dict[str, Any] = {"spacing": spacing, "notices": notices}
-    bits = contents.page.bitspersample
-    if contents.dtype.kind == "u" and bits in (3, 5, 6, 7, *range(9, 16)) and not contents.indexed:
-        fields["full_scale"] = 2.0**bits - 1
+        fields = described(contents)
+        found = windowed(contents) if contents.stored_as_seen else None
+    stored, chunks = found or (decoded(contents.shape, contents.dtype, contents.decode), ())
+    axes, notices = contents.axes, (*notices, *contents.notices)
+    if "R" in axes:  # Stage positions that Micro-Manager's own index lists.
+        at = axes.index("R")
+        count, window = stored.shape[at], list(whole(stored.shape))
+        window[at] = slice(first := source.choose(range(count)), first + 1)
+        stored = Section(stored, tuple(window), stored.shape[:at] + stored.shape[at + 1 :])
+        axes, chunks = axes.replace("R", ""), chunks[:at] + chunks[at + 1 :]
+    has_alpha = "S" in axes and stored.shape[axes.index("S")] in (2, 4)
+    if (
+        has_alpha
+        and source.axes
+        and len(source.axes) == len(axes)
+        and "S" not in source.axes.upper()
+    ):
+        axes = axes.replace(
+            "S", next(letter for letter in "CZTS" if letter not in axes.replace("S", ""))
+        )
+    elif has_alpha and not source.axes and (file.is_shaped and not axes.endswith("S")):
+        # tifffile marks any four planes as colour and alpha, unless it is told otherwise.
+        notices += (guess_notice("the planes as colour and alpha", axes),)
+    if "cf" in fields["metadata"].tiff_details:
+        notices += (CALIBRATED,)
+    fields |= {"notices": notices + (() if source.axes else contents.guess), "series_count": count}
     if found:
-        image = Image.from_stored(found[0], contents.axes, found[1], **fields)
+        image = Image.from_stored(stored, axes, chunks, **fields)
     else:
-        stored = decoded(contents.shape, contents.dtype, contents.decode)
-        image = photo.upright(stored, contents.axes, contents.orientation, **fields)
-    metadata = replace(metadata, premultiplied=metadata.premultiplied and image.alpha is not None)
+        image = photo.upright(stored, axes, contents.orientation, **fields)
+    metadata = replace(
+        image.metadata,
+        premultiplied=image.metadata.premultiplied and image.alpha is not None,
+        exif=exif.made_upright(exif.from_tiff(source.handle))[1]
+        if "Make" in contents.page.tags
+        else None,
+    )
     return image.updated(metadata=metadata).renamed(source.axes)

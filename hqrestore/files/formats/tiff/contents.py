@@ -14,7 +14,7 @@ from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.axes import guess_notice
-from hqrestore.files.formats.tiff import metadata
+from hqrestore.files.formats.tiff import ome
 from hqrestore.files.source import captured_log
 
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)  # these decode YCbCr to RGB
@@ -33,7 +33,7 @@ class Contents:
             raise InputError("is truncated or holds no image; copy or export it again")
         self.page = file.pages.first
         limits.check_count(self.page.shape, limits.MAX_FILE_VALUES, "values in a file")
-        declared_planes = metadata.declared_planes(file)
+        declared_planes = _declared_planes(file)
         limits.check_complete(declared_planes, file.filehandle.size)
         self.series = self._main_series()
         self.page = self.series[0].keyframe
@@ -44,11 +44,14 @@ class Contents:
 
         self.stored_shape: Shape = shape
         self.dtype: np.dtype[Any] = np.dtype(self.page.dtype).newbyteorder("=")
+        # ImageJ marks an inverted display table this way, and measures the values as stored.
+        self.inverted = self.page.photometric == PHOTOMETRIC.MINISWHITE and not file.is_imagej
         # ImageJ and OME keep a display table there; their values are measurements.
         self.indexed = self.page.photometric == PHOTOMETRIC.PALETTE and not (
             file.is_imagej or file.is_ome
         )
         self.shape, axes = self._interpret_samples(shape, axes)
+        axes = axes.replace("P", "R") if file.is_lsm else axes
         self.axes, self.guess = _known_axes(axes, self.shape)
         has_plane = "Y" in self.axes and "X" in self.axes
         self.orientation = int(self.page.tags.valueof("Orientation", 1)) if has_plane else 1
@@ -56,12 +59,12 @@ class Contents:
     @property
     def stored_as_seen(self) -> bool:
         """Whether `decode` and the orientation leave the stored values as they are."""
-        converted = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.SEPARATED)
         return not (
             self.indexed
             or self.orientation != 1
             or self.page.bitspersample in (1, 2, 4)
-            or self.page.photometric in converted
+            or self.inverted
+            or self.page.photometric == PHOTOMETRIC.SEPARATED
         )
 
     def decode(self) -> Array:
@@ -74,7 +77,7 @@ class Contents:
             return self._palette().take(values, axis=0)
         if values.dtype == bool or bits in (2, 4):  # spread over 8 bits, as PNG's are
             values, bits = values.astype(np.uint8) * np.uint8(255 // (2**bits - 1)), 8
-        if self.page.photometric == PHOTOMETRIC.MINISWHITE:
+        if self.inverted:
             grey = np.moveaxis(values, self.axes.index("S"), 0)[0] if "S" in self.axes else values
             white = {"u": 2**bits - 1, "i": -1}.get(values.dtype.kind, 1)
             np.subtract(white, grey, out=grey)
@@ -86,15 +89,14 @@ class Contents:
         """The largest series, or all of them if they are single pages appended one by one."""
         largest = max(self.file.series, key=lambda series: series.size)
         peers = [series for series in self.file.series if series.size == largest.size]
-        if others := len(self.file.series) - len(peers):
+        if (others := len(self.file.series) - len(peers)) and not self.file.is_lsm:
             self.notices += (f"left out {others} smaller image(s) that the file also holds",)
         kinds = {(series.shape, series.dtype, series.keyframe.photometric) for series in peers}
-        if len(peers) > 1 and (self.file.is_ome or len(kinds) > 1):
+        if len(peers) > 1 and len(kinds) > 1:
             raise InputError(f"holds {len(peers)} separate images; save each to its own file")
         return peers
 
     def _check_whole(self, shape: Shape, declared_planes: int) -> None:
-        size = self.file.filehandle.size
         limits.check_count(shape, limits.MAX_FILE_VALUES, "values in a file")
         planes = math.prod(shape) // self.page.size
         if planes < declared_planes:
@@ -103,16 +105,17 @@ class Contents:
             raise InputError("has an unsupported sample format; save it as integers or floats")
         for series in self.series:
             if series.dataoffset is not None:
-                limits.check_complete(series.dataoffset + series.nbytes, size)
+                limits.check_complete(
+                    series.dataoffset + series.nbytes, series.keyframe.parent.filehandle.size
+                )
                 continue
             for page in series.pages:
                 if page is None:
-                    raise InputError("lacks some planes; if they are in other files, save as one")
+                    raise InputError("lacks some planes; copy or export it again")
                 if len(page.dataoffsets) < math.prod(self.page.chunked):
                     raise InputError("lacks some of its strips or tiles; export it again")
-                limits.check_complete(
-                    max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))), size
-                )
+                ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
+                limits.check_complete(max(ends), page.parent.filehandle.size)
 
     def _interpret_samples(self, shape: Shape, axes: str) -> tuple[Shape, str]:
         """Leave S only where it is colour, perhaps with alpha. Other samples are channels."""
@@ -146,12 +149,20 @@ class Contents:
         return table
 
 
+def _declared_planes(file: Any) -> int:
+    """How many planes the description promises, or 0."""
+    count = file.imagej_metadata.get("images", 1) if file.is_imagej else 0
+    count = ome.declared_planes(file.ome_metadata) if file.is_ome else count
+    return int(count) // int(file.pages.first.samplesperpixel)
+
+
 def _known_axes(axes: str, shape: Shape) -> tuple[str, tuple[str, ...]]:
-    """Give the axes that the file does not name the letters it leaves free, depth first."""
+    """Give the axes that the file does not name the letters it leaves free, depth first.
+    R, for stage positions, stays."""
     free = [letter for letter in "ZCT" if letter not in axes]
     letters, guessed = list(axes), False
     for at in reversed(range(len(axes))):
-        if axes[at] not in "TCZYXS":
+        if axes[at] not in "TCZYXSR":
             if not free:
                 raise InputError(f"has too many axes ({axes}); save a part with at most TCZYX")
             letters[at] = free.pop(0)

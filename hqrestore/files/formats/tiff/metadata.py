@@ -1,55 +1,51 @@
-"""Pixel size, colour profile and display settings in plain, ImageJ and OME TIFF."""
+"""What a TIFF says besides its pixels. The flavours add to what any TIFF can say."""
 
-import math
+import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
-from xml.etree import ElementTree
 
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from hqrestore.files.formats.photo import METRES, spacing_of
-from hqrestore.files.image import Metadata
+from hqrestore.files.formats.photo import spacing_of
+from hqrestore.files.formats.tiff import imagej, ome
+from hqrestore.files.formats.tiff.contents import Contents
+from hqrestore.files.metadata import Channel, Metadata, stated
 
+NODATA_TAG = 42113  # GDAL's.
+_GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
-_SPELLINGS = dict.fromkeys(("micron", "microns", "um", "μm", "\\u00b5m"), "µm") | {
-    "in": "inch",
-    "inches": "inch",
-    "pixel": "",
-    "pixels": "",
-}
-_IMAGEJ_KEPT = (
-    *("finterval", "fps", "tunit", "mode", "xorigin", "yorigin", "zorigin", "vunit"),
-    *("cf", "c0", "c1", "min", "max", "Ranges", "LUTs", "Labels", "Info"),
-)
 
 
-def read_metadata(file: Any, page: Any) -> tuple[dict[str, float], Metadata]:
-    """The spacing, and what the writer needs."""
-    unit = _RESOLUTION_UNITS.get(page.resolutionunit, "")
-    density = _density(page)
+def described(contents: Contents) -> dict[str, Any]:
+    """Fields of the `Image`."""
+    file, page = contents.file, contents.page
+    unit, density = _RESOLUTION_UNITS.get(page.resolutionunit, ""), _density(page)
     spacing = {} if density == (1, 1) and unit in ("", "inch") else spacing_of(density)
     profile = page.iccprofile if page.photometric != PHOTOMETRIC.SEPARATED else None
+    geotiff = [page.tags[code] for code in _GEOTIFF_TAGS if code in page.tags]
     metadata = Metadata(
         unit=unit if spacing else "",
         icc_profile=profile if isinstance(profile, bytes) else None,
         premultiplied=EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
+        geotiff_tags=tuple((tag.code, int(tag.dtype), tag.count, tag.value) for tag in geotiff),
     )
-    if (pixels := _ome_pixels(file)) is not None:
-        return _from_ome(pixels, spacing, metadata)
+    fields: dict[str, Any] = {"spacing": spacing, "metadata": metadata}
+    bits = page.bitspersample
+    if contents.dtype.kind == "u" and bits in (3, 5, 6, 7, *range(9, 16)) and not contents.indexed:
+        fields["full_scale"] = 2.0**bits - 1
+    with suppress(TypeError, ValueError):
+        fields["nodata"] = float(page.tags.valueof(NODATA_TAG))
+    if file.is_ome:
+        return fields | ome.described(file.ome_metadata, metadata)
+    if file.is_lsm:
+        return fields | _from_lsm(file.lsm_metadata, contents.axes, metadata)
     if file.is_imagej:
-        return _from_imagej(file.imagej_metadata, page, spacing, metadata)
-    return spacing, metadata
-
-
-def declared_planes(file: Any) -> int:
-    """How many planes the description promises, or 0."""
-    if (pixels := _ome_pixels(file)) is not None:
-        count = math.prod(int(pixels.get(f"Size{axis}", "1")) for axis in "ZCT")
-        return count // int(file.pages.first.samplesperpixel)
-    if file.is_imagej:
-        return int(file.imagej_metadata.get("images", 1)) // int(file.pages.first.samplesperpixel)
-    return 0
+        has_depth = "Z" in contents.axes
+        return fields | imagej.described(
+            file.imagej_metadata, page, spacing_of(density), has_depth, metadata
+        )
+    return fields
 
 
 def _density(page: Any) -> tuple[float, float] | None:
@@ -59,57 +55,23 @@ def _density(page: Any) -> tuple[float, float] | None:
     return None
 
 
-def _unit(name: object) -> str:
-    return _SPELLINGS.get(str(name).lower(), str(name))
-
-
-def _in_one_unit(steps: dict[str, tuple[Any, str]], unit: str) -> dict[str, float]:
-    """Convert (step, unit) pairs, leaving out those that are missing or make no sense."""
-    spacing = {}
-    for axis, (step, own) in steps.items():
-        with suppress(TypeError, ValueError, KeyError):
-            value = abs(float(step)) * (1 if own == unit else METRES[own] / METRES[unit])
-            if 0 < value < math.inf:
-                spacing[axis] = value
-    return spacing
-
-
-def _from_imagej(
-    info: dict[str, Any], page: Any, spacing: dict[str, float], metadata: Metadata
-) -> tuple[dict[str, float], Metadata]:
-    unit = _unit(info.get("unit", metadata.unit))
-    if "unit" in info or "spacing" in info:
-        sizes = {**spacing_of(_density(page)), "Z": info.get("spacing")}
-        steps = {a: (size, _unit(info.get(f"{a.lower()}unit", unit))) for a, size in sizes.items()}
-        spacing = _in_one_unit(steps, unit)
-    details = {key: info[key] for key in _IMAGEJ_KEPT if key in info}
-    if page.photometric == PHOTOMETRIC.PALETTE:
-        details["colormap"] = page.colormap
-    details["dtype"] = page.dtype  # ranges and calibration hold for this depth only
-    return spacing, replace(metadata, unit=unit, tiff_flavour="imagej", tiff_details=details)
-
-
-def _ome_pixels(file: Any) -> ElementTree.Element | None:
-    if not file.is_ome:
-        return None
-    return ElementTree.fromstring(file.ome_metadata).find("{*}Image/{*}Pixels")
-
-
-def _from_ome(
-    pixels: ElementTree.Element, spacing: dict[str, float], metadata: Metadata
-) -> tuple[dict[str, float], Metadata]:
-    steps = {
-        axis: (
-            pixels.get(f"PhysicalSize{axis}"),
-            _unit(pixels.get(f"PhysicalSize{axis}Unit", "µm")),
-        )
-        for axis in "ZYX"
+def _from_lsm(info: dict[str, Any], axes: str, metadata: Metadata) -> dict[str, Any]:
+    """Zeiss states lengths in metres, and the aperture only in the objective's name."""
+    steps = {axis: stated(info.get(f"VoxelSize{axis}"), 1e6) for axis in "ZYX" if axis in axes}
+    lens = re.search(r"(\d+)x/(\d\.\d+)", str(info.get("ScanInformation", {}).get("Objective")))
+    common = Channel(
+        None, "confocal", stated(lens and lens[2]), magnification=stated(lens and lens[1])
+    )
+    names = (info.get("ChannelColors") or {}).get("ColorNames", [])
+    middles = [stated(sum(band) / 2, 1e9) for band in info.get("ChannelWavelength", ())]
+    wavelengths = middles if len(middles) == len(names) else [None] * len(names)
+    seconds = stated(info.get("TimeIntervall"))
+    details = {"TimeIncrement": seconds, "TimeIncrementUnit": "s"} if seconds else {}
+    return {
+        "spacing": {axis: step for axis, step in steps.items() if step},
+        "metadata": replace(metadata, unit="µm", tiff_flavour="ome", tiff_details=details),
+        "optics": tuple(
+            replace(common, name=name, wavelength=wavelength)
+            for name, wavelength in zip(names, wavelengths, strict=True)
+        ),
     }
-    if physical := _in_one_unit(steps, steps["X"][1]):
-        spacing, metadata = physical, replace(metadata, unit=steps["X"][1])
-    details: dict[str, Any] = {k: v for k, v in pixels.items() if k.startswith("TimeIncrement")}
-    details["Channel"] = [
-        {k: v for k, v in channel.items() if k not in ("ID", "SamplesPerPixel")}
-        for channel in pixels.findall("{*}Channel")
-    ]
-    return spacing, replace(metadata, tiff_flavour="ome", tiff_details=details)

@@ -2,7 +2,7 @@
 
 import math
 from itertools import product
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +12,22 @@ from hqrestore.files.raw import RawArray
 from hqrestore.files.windows import Sliced, Window, alike, regrouped, shape_of, within
 
 
-def windowed(handle: BinaryIO, contents: Contents) -> tuple[Sliced, Shape] | None:
+def windowed(contents: Contents) -> tuple[Sliced, Shape] | None:
     """The stored values and the shape of their chunks, unless the pages are laid out oddly."""
     shape, first, page = contents.shape, contents.series[0], contents.page
     is_plain = page.bitspersample == 8 * contents.dtype.itemsize
-    if len(contents.series) == 1 and first.dataoffset is not None and is_plain:
+    is_here = page.parent is contents.file and not first.is_multifile
+    if len(contents.series) == 1 and is_here and first.dataoffset is not None and is_plain:
         stored = contents.dtype.newbyteorder(contents.file.byteorder)
-        return RawArray(handle, first.dataoffset, shape, stored), (1,) * len(shape)
+        return RawArray(contents.file.filehandle, first.dataoffset, shape, stored), (1,) * len(
+            shape
+        )
     pages = [frame for series in contents.series for frame in series.pages]
+    if not is_here and any(frame.keyframe.hash != page.hash for frame in pages):
+        return None  # The files of the set are encoded in different ways.
     for split in range(len(shape) + 1):
         if math.prod(shape[:split]) == len(pages) and alike(shape[split:], page.shaped):
-            segments = _Segments(handle, page, pages, shape, split)
+            segments = _Segments(page, pages, shape, split)
             return segments, segments.chunks
     return None
 
@@ -31,11 +36,11 @@ class _Segments:
     """The first `split` axes count pages. tifffile gives every page five: separate samples, depth,
     rows, columns and interleaved samples."""
 
-    def __init__(self, handle: BinaryIO, key: Any, pages: list[Any], shape: Shape, split: int):
+    def __init__(self, key: Any, pages: list[Any], shape: Shape, split: int):
         self.shape, self.dtype = shape, np.dtype(key.dtype).newbyteorder("=")
-        self._handle, self._split, self._page_shape = handle, split, tuple(key.shaped)
+        self._split, self._page_shape = split, tuple(key.shaped)
         self._decode, self._header, self._blank = key.decode, key.jpegheader, key.nodata
-        self._pages = [(page.dataoffsets, page.databytecounts, page.jpegtables) for page in pages]
+        self._pages = pages
         _, _, rows, columns, samples = self._page_shape
         self._steps = (1, 1, min(key.rowsperstrip or rows, rows), columns, samples)
         if key.is_tiled:
@@ -50,17 +55,25 @@ class _Segments:
         numbers = np.arange(len(self._pages)).reshape(self.shape[: self._split])[outer].ravel()
         values = np.full((len(numbers), *shape_of(inner)), self._blank, self.dtype)
         for number, page_values in zip(numbers, values, strict=True):
-            self._fill(page_values, inner, *self._pages[number])
+            handle = self._pages[number].parent.filehandle
+            was_closed = handle.closed  # A set may have more files than can be open at once.
+            handle.open()
+            try:
+                self._fill(page_values, inner, self._pages[number])
+            finally:
+                if was_closed:
+                    handle.close()
         return values.reshape(shape_of(window))
 
-    def _fill(self, out: Array, window: Window, offsets: Any, sizes: Any, tables: Any) -> None:
+    def _fill(self, out: Array, window: Window, page: Any) -> None:
+        offsets, sizes, tables = page.dataoffsets, page.databytecounts, page.jpegtables
         pairs = zip(window, self._steps, strict=True)
         for place in product(*(range(w.start // k, -(-w.stop // k)) for w, k in pairs)):
             index = int(np.ravel_multi_index(place, self._counts))
             if not (offsets[index] and sizes[index]):  # A sparse file leaves blank tiles out.
                 continue
-            self._handle.seek(offsets[index])
-            encoded = self._handle.read(sizes[index])
+            page.parent.filehandle.seek(offsets[index])
+            encoded = page.parent.filehandle.read(sizes[index])
             values = self._decode(encoded, index, jpegtables=tables, jpegheader=self._header)[0]
             covered = tuple(
                 slice(i * k, (i + 1) * k) for i, k in zip(place, self._steps, strict=True)

@@ -1,6 +1,6 @@
 """Writing TIFF in the input's flavour, with the axes and colour stated: tifffile would guess."""
 
-import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,18 +10,27 @@ import tifffile
 from hqrestore.arrays import Array
 from hqrestore.files.atomic import atomic_output
 from hqrestore.files.axes import in_order
-from hqrestore.files.formats import photo
+from hqrestore.files.formats import exif, photo
+from hqrestore.files.formats.tiff import imagej, ome
+from hqrestore.files.formats.tiff.metadata import NODATA_TAG
 from hqrestore.files.image import Image
+from hqrestore.files.metadata import METRES
 from hqrestore.files.raw import RawArray
-from hqrestore.files.windows import stand_in
+from hqrestore.files.windows import Section, stand_in, whole
 
 _CLASSIC_BYTES = 2**32 - 2**25  # above this, offsets need BigTIFF
 _LARGEST_RATIONAL = 2**32 - 1
 _IMAGEJ_ORDER = "TZCYXS"
-_DEPTH_BOUND = ("min", "max", "Ranges", "cf", "c0", "c1", "vunit", "colormap")
+
+
+def check(path: Path, image: Image, dtype: np.dtype[Any]) -> None:
+    imagej.check_calibration(image, dtype)
 
 
 def write(path: Path, image: Image) -> None:
+    image = imagej.at_new_depth(image)
+    if image.metadata.tiff_flavour == "ome":
+        image = _with_rows_and_columns(image)
     axes = "".join(image.stored_sizes)
     order, options = _layout(
         path, image, stand_in(tuple(image.stored_sizes.values()), image.dtype), axes
@@ -35,6 +44,15 @@ def write(path: Path, image: Image) -> None:
         image.copy_to(RawArray(handle, place[0], shape, image.dtype), order)
 
 
+def _with_rows_and_columns(image: Image) -> Image:
+    """OME needs both Y and X, even for a scan along X and Z."""
+    missing = "".join(axis for axis in "YX" if axis not in image.axes)
+    if not missing or image.alpha is not None:
+        return image
+    pixels = Section(image.pixels, whole(image.shape), (1,) * len(missing) + image.shape)
+    return replace(image, pixels=pixels, axes=missing + image.axes)
+
+
 def _layout(path: Path, image: Image, values: Array, axes: str) -> tuple[str, dict[str, Any]]:
     """The order in which to store the axes, and tifffile's options."""
     lone_sample = "S" in axes and values.shape[axes.index("S")] == 1
@@ -44,15 +62,18 @@ def _layout(path: Path, image: Image, values: Array, axes: str) -> tuple[str, di
     values = in_order(values, axes, order)
     options = _sample_options(image, values, order)
     if flavour == "imagej":
-        options |= _imagej_options(image, values, order)
+        options |= imagej.options(image, order)
+        if density := photo.density_of(image, image.metadata.unit, _LARGEST_RATIONAL, "YX"):
+            options["resolution"] = density
     else:
-        metadata = _ome_metadata(image, values, order) if flavour == "ome" else {}
+        metadata = ome.metadata_of(image) if flavour == "ome" else {}
         options |= _resolution(image) | {"metadata": {"axes": order, **metadata}}
     return order, options | {
         "imagej": flavour == "imagej",
         "ome": flavour == "ome",
         "bigtiff": values.nbytes > _CLASSIC_BYTES,
         "iccprofile": image.metadata.icc_profile,
+        "extratags": _extra_tags(image),
     }
 
 
@@ -96,50 +117,16 @@ def _sample_options(image: Image, values: Array, axes: str) -> dict[str, Any]:
 
 def _resolution(image: Image) -> dict[str, Any]:
     unit = image.metadata.unit
-    unit = "cm" if unit in photo.METRES and unit != "inch" else unit
+    unit = "cm" if unit in METRES and unit != "inch" else unit
     density = photo.density_of(image, unit, _LARGEST_RATIONAL, "YX")
     if density is None:
         return {}
     return {"resolution": density, "resolutionunit": {"inch": 2, "cm": 3}.get(unit, 1)}
 
 
-def _imagej_options(image: Image, values: Array, axes: str) -> dict[str, Any]:
-    is_own = image.metadata.tiff_flavour == "imagej"
-    details = dict(image.metadata.tiff_details) if is_own else {}
-    if details.pop("dtype", None) != values.dtype:
-        details = {key: value for key, value in details.items() if key not in _DEPTH_BOUND}
-    if unit := image.metadata.unit:
-        details["unit"] = "micron" if unit == "µm" else unit
-    if "Z" in image.spacing:
-        details["spacing"] = image.spacing["Z"]
-    options: dict[str, Any] = {}
-    colormap = details.pop("colormap", None)
-    if np.shape(colormap) == (3, 256) and "S" not in axes:
-        options |= {"colormap": colormap, "photometric": None}
-    if density := photo.density_of(image, unit, _LARGEST_RATIONAL, "YX"):
-        options["resolution"] = density
-    # The description, which holds the keys in lower case, is ASCII with Java's escapes.
-    details |= {k: _escaped(v) for k, v in details.items() if k.islower() and isinstance(v, str)}
-    return options | {"metadata": {"axes": axes, **details}}
-
-
-def _escaped(text: str) -> str:
-    return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in text)
-
-
-def _ome_metadata(image: Image, values: Array, axes: str) -> dict[str, Any]:
-    details = image.metadata.tiff_details
-    metadata = dict(details) if image.metadata.tiff_flavour == "ome" else {}
-    if "finterval" in details and details.get("tunit", "sec") in ("s", "sec", "ms", "min"):
-        metadata["TimeIncrement"] = details["finterval"]
-        metadata["TimeIncrementUnit"] = details.get("tunit", "s").replace("sec", "s")
-    channels = math.prod(n for axis, n in zip(axes, values.shape, strict=True) if axis == "C")
-    if len(metadata.get("Channel", ())) != channels:
-        metadata.pop("Channel", None)
-    unit = image.metadata.unit
-    for axis, step in image.spacing.items():
-        metadata[f"PhysicalSize{axis}"] = step
-        metadata[f"PhysicalSize{axis}Unit"] = (
-            unit.replace("inch", "in") if unit in photo.METRES else "pixel"
-        )
-    return metadata
+def _extra_tags(image: Image) -> list[tuple[Any, ...]]:
+    texts = exif.texts(image.metadata.exif)
+    if image.nodata is not None:
+        texts[NODATA_TAG] = f"{image.nodata:.17g}"
+    tags = [(code, "s", 0, text.encode("ascii", "replace")) for code, text in texts.items()]
+    return [(*tag, True) for tag in (*tags, *image.metadata.geotiff_tags)]

@@ -11,14 +11,15 @@ from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.atomic import atomic_output
-from hqrestore.files.formats.cells import (
+from hqrestore.files.formats.table.cells import (
     Cells,
     find_decimal_mark,
     is_date_or_time,
     parse_number,
     split_cells,
 )
-from hqrestore.files.image import Image, Metadata, TableLayout
+from hqrestore.files.image import Image
+from hqrestore.files.metadata import Metadata, TableLayout
 from hqrestore.files.records import plain_cell
 from hqrestore.files.source import Source, file_size
 from hqrestore.text import decode_text

@@ -1,0 +1,38 @@
+"""A camera's raw file, developed by LibRaw to 16 bits that are linear in the light."""
+
+import math
+from functools import cache
+
+import numpy as np
+import rawpy
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.files.formats import exif, photo
+from hqrestore.files.image import Image
+from hqrestore.files.metadata import Metadata
+from hqrestore.files.source import Source
+
+_NOTICE = (
+    "developed to linear 16 bits with the camera's white balance, so it looks dark in a viewer"
+)
+
+
+def read(source: Source) -> Image:
+    metadata = Metadata(exif=exif.made_upright(exif.from_tiff(source.handle))[1])
+    source.handle.seek(0)
+    raw = source.stack.enter_context(rawpy.RawPy())
+    raw.open_buffer(source.handle)
+    sizes = raw.sizes
+    photo.check_size(source, sizes.height, sizes.width, math.inf)
+
+    @cache
+    def develop() -> Array:
+        raw.unpack()
+        linear = {"gamma": (1, 1), "no_auto_bright": True, "output_bps": 16}
+        return np.atleast_3d(raw.postprocess(use_camera_wb=True, **linear))
+
+    sides = (sizes.width, sizes.height) if sizes.flip & 4 else (sizes.height, sizes.width)
+    shape: Shape = (*sides, 1 if raw.num_colors == 1 else 3)
+    if sizes.pixel_aspect != 1:  # LibRaw stretches the image to square pixels.
+        shape = develop().shape
+    return photo.image_of(source, shape, np.uint16, develop, metadata, notices=(_NOTICE,))

@@ -1,0 +1,145 @@
+"""DICOM: one file, or a folder of them. Only pixels and geometry are read, so nothing that names
+the patient can reach an output."""
+
+import math
+import warnings
+from functools import lru_cache
+from typing import Any
+
+import imagecodecs
+import numpy as np
+import pydicom
+import pydicom.encaps
+import pydicom.pixels
+from pydicom import uid
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.errors import InputError
+from hqrestore.files import limits
+from hqrestore.files.atomic import atomic_output as atomic_output
+from hqrestore.files.atomic import write_bytes as write_bytes
+from hqrestore.files.formats import exif as exif
+from hqrestore.files.formats import is_dicom
+from hqrestore.files.formats import microscope as microscope
+from hqrestore.files.formats import photo as photo
+from hqrestore.files.formats.dicom.geometry import Slice, arranged, slices_of
+from hqrestore.files.image import Image
+from hqrestore.files.image import pixel_dtype as pixel_dtype
+from hqrestore.files.metadata import METRES as METRES
+from hqrestore.files.metadata import Channel as Channel
+from hqrestore.files.metadata import Metadata
+from hqrestore.files.metadata import Scaling as Scaling
+from hqrestore.files.metadata import stated as stated
+from hqrestore.files.source import Source, captured_log, file_size, opened
+from hqrestore.files.windows import Lazy as Lazy
+from hqrestore.files.windows import Section as Section
+from hqrestore.files.windows import Sliced as Sliced
+from hqrestore.files.windows import (
+    Window,
+    framewise,
+)
+from hqrestore.files.windows import decoded as decoded
+from hqrestore.files.windows import shape_of as shape_of
+from hqrestore.files.windows import whole as whole
+
+# pydicom's own plugins for these are under the GPL or need a compiler.
+_JPEGS = (uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit)
+_DECODERS = dict.fromkeys(_JPEGS, imagecodecs.jpeg8_decode)
+_DECODERS |= dict.fromkeys((uid.JPEGLSLossless, uid.JPEGLSNearLossless), imagecodecs.jpegls_decode)
+
+
+def read(source: Source) -> Image:
+    files = (
+        sorted(filter(is_dicom, source.path.iterdir())) if source.path.is_dir() else [source.path]
+    )
+    series: dict[tuple[Any, ...], list[Slice]] = {}
+    for file in files:
+        with (
+            opened(file) as handle,
+            captured_log("pydicom"),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            header = pydicom.dcmread(handle, stop_before_pixels=True)
+            if "Rows" in header:  # Reports and directories have no image.
+                _check_size(header, file_size(handle) - handle.tell())
+                for part in slices_of(file, header):
+                    series.setdefault(part.series, []).append(part)
+            elif not source.path.is_dir():
+                raise InputError("holds no image: it is another kind of record, or truncated")
+    stack = arranged(source.choose([series[key] for key in sorted(series)]))
+    header = stack.slices[0].header
+    is_palette = header.PhotometricInterpretation == "PALETTE COLOR"
+    frame = {"Y": int(header.Rows), "X": int(header.Columns)}
+    frame |= {"S": 3} if header.SamplesPerPixel == 3 or is_palette else {}
+    dtype = _dtype(stack.slices, is_palette)
+    decode = lru_cache(maxsize=1)(lambda number: _decoded(stack.slices[number]))
+    loops = tuple(stack.loops.values())
+
+    def read_frame(index: Shape, window: Window) -> Array:
+        return decode(int(np.ravel_multi_index(index, loops)) if loops else 0)[window]
+
+    notices = stack.notices
+    if header.PhotometricInterpretation == "MONOCHROME1":
+        notices += ("this image is meant to be shown inverted; its values are kept as they are",)
+    return Image.from_stored(
+        framewise((*loops, *frame.values()), dtype, len(loops), read_frame),
+        "".join(stack.loops | frame),
+        (*(1,) * len(loops), *frame.values()),
+        spacing=stack.spacing,
+        notices=notices,
+        metadata=Metadata("mm" if stack.spacing else "", affine=stack.affine),
+        series_count=len(series),
+    ).renamed(source.axes)
+
+
+def _check_size(header: Any, bytes_left: int) -> None:
+    shape = (int(header.get("NumberOfFrames") or 1), int(header.Rows), int(header.Columns))
+    limits.check_count(shape[:1], limits.MAX_SERIES, "frames in a file")
+    limits.check_count(shape[1:], limits.MAX_PHOTO_PIXELS, "pixels in a frame")
+    syntax = header.file_meta.TransferSyntaxUID
+    if not syntax.is_deflated:
+        stored = math.prod(shape) * header.BitsAllocated / 8
+        limits.check_complete(shape[0] if syntax.is_compressed else stored, bytes_left)
+
+
+def _dtype(slices: list[Slice], is_palette: bool) -> np.dtype[Any]:
+    header = slices[0].header
+    if is_palette:
+        return np.dtype(f"u{header.RedPaletteColorLookupTableDescriptor[2] // 8}")
+    if "PixelRepresentation" not in header:  # The pixels are floats.
+        return np.dtype(f"f{header.BitsAllocated // 8}")
+    stored = np.dtype(f"{'ui'[header.PixelRepresentation]}{max(header.BitsAllocated // 8, 1)}")
+    is_rescaled = any(part.rescale != (1, 0) for part in slices) or "ModalityLUTSequence" in header
+    return np.result_type(stored, np.float32) if is_rescaled else stored
+
+
+def _decoded(part: Slice) -> Array:
+    """One frame, in the modality's units."""
+    header, syntax = part.header, part.header.file_meta.TransferSyntaxUID
+    with (
+        opened(part.file) as handle,
+        captured_log("pydicom"),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        if syntax in _DECODERS and (syntax != uid.JPEGExtended12Bit or header.BitsStored > 8):
+            count, content = (
+                int(header.get("NumberOfFrames") or 1),
+                pydicom.dcmread(handle).PixelData,
+            )
+            values = _DECODERS[syntax](
+                pydicom.encaps.get_frame(content, part.frame, number_of_frames=count)
+            )
+            if header.PixelRepresentation:  # The codec knows no sign.
+                sign = 1 << (header.BitsStored - 1)
+                values = ((values.astype(np.int32) & (2 * sign - 1)) ^ sign) - sign
+            if header.PhotometricInterpretation == "YBR_FULL":
+                values = pydicom.pixels.convert_color_space(values, "YBR_FULL", "RGB")
+        else:
+            data = pydicom.dcmread(handle) if syntax.is_deflated else handle
+            values = pydicom.pixels.pixel_array(data, index=part.frame)
+        if header.PhotometricInterpretation == "PALETTE COLOR":
+            return np.asarray(pydicom.pixels.apply_color_lut(values, header))
+        if "ModalityLUTSequence" in header:
+            return np.asarray(pydicom.pixels.apply_modality_lut(values, header))
+    slope, intercept = part.rescale
+    return np.asarray(values if part.rescale == (1, 0) else values * slope + intercept)

@@ -1,0 +1,94 @@
+"""Leica's LIF. Each image of the project, and each tile of a mosaic, is a series."""
+
+from typing import Any
+from xml.etree import ElementTree
+
+import liffile
+import numpy as np
+
+from hqrestore.errors import InputError
+from hqrestore.files import limits
+from hqrestore.files.formats import microscope
+from hqrestore.files.image import Image
+from hqrestore.files.metadata import Channel, stated
+from hqrestore.files.source import Source, captured_log, file_size
+from hqrestore.files.windows import Lazy, Sliced, decoded
+
+
+def read(source: Source) -> Image:
+    with captured_log("liffile"):
+        file = source.stack.enter_context(liffile.LifFile(source.handle))
+        images = [image for image in file.images if not image.is_flim]
+        series = [(image, at) for image in images for at in microscope.positions(_sizes(image))]
+        for image in images:
+            block = image.memory_block
+            if block.offset < 0 or block.offset + block.size > file_size(source.handle):
+                raise InputError(f'is truncated: it lacks pixels of "{image.name}"; copy it again')
+    image, position = source.choose(series)
+    sizes = _sizes(image)
+    limits.check_complete(image.nbytes, image.memory_block.size)
+    stored: Sliced = decoded(image.shape, image.dtype, image.asarray)
+    if "S" not in sizes:  # Colours are reordered in place, which a map of the file does not allow.
+        mapped = image.asarray(out="memmap")
+        stored = Lazy(image.shape, image.dtype, lambda window: np.array(mapped[window]))
+    steps = {
+        axis: abs(at[1] - at[0])
+        for axis, at in image.coords.items()
+        if axis in set("TZYX") and len(at) > 1
+    }
+    return microscope.image_at(
+        position,
+        stored,
+        sizes,
+        "".join(sizes) if "S" in sizes else "",
+        spacing={axis: stated(steps.get(axis), 1e6) for axis in "ZYX"},
+        seconds=stated(steps.get("T")),
+        optics=_channels(image.xml_element, sizes.get("C", 1)),
+        series_count=len(series),
+    ).renamed(source.axes)
+
+
+def _sizes(image: Any) -> dict[str, int]:
+    """The wavelengths of a spectral scan are channels, if there are no others."""
+    names = {} if "C" in image.sizes else {"λ": "C"}
+    return {names.get(axis, axis): n for axis, n in image.sizes.items()}
+
+
+def _channels(xml: ElementTree.Element, count: int) -> tuple[Channel, ...]:
+    hardware = "Data/Image/Attachment[@Name='HardwareSetting']"
+    confocal = xml.find(f"{hardware}/ATLConfocalSettingDefinition")
+    setting = xml.find(f"{hardware}/ATLCameraSettingDefinition") if confocal is None else confocal
+    if setting is None:
+        return ()
+    # A sequential scan has a setting for each pass, and its channels follow in that order.
+    passes = xml.findall(f"{hardware}//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
+    bands = [band for scan in passes or [setting] for band in _detected_bands(scan, setting)]
+    airy = stated(setting.get("PinholeAiry"))
+    computed_at = stated(setting.get("EmissionWavelengthForPinholeAiryCalculation"))
+    channels = []
+    for name, wavelength in bands if len(bands) == count else [(None, None)] * count:
+        channel = Channel(
+            name=name,
+            modality="widefield" if confocal is None else "confocal",
+            na=stated(setting.get("NumericalAperture")),
+            immersion_index=stated(setting.get("RefractionIndex")),
+            wavelength=wavelength,
+            pinhole=stated(airy, computed_at / wavelength if computed_at and wavelength else 1),
+            magnification=stated(setting.get("Magnification")),
+        )
+        channels.append(channel)
+    return tuple(channels)
+
+
+def _detected_bands(
+    scan: ElementTree.Element, main: ElementTree.Element
+) -> list[tuple[str | None, float | None]]:
+    """For each active detector, its dye and the middle of its band in nm."""
+    bands = {band.get("Channel"): band for part in (main, scan) for band in part.iter("MultiBand")}
+    found = []
+    for detector in scan.findall("DetectorList/Detector[@IsActive='1']"):
+        band = bands.get(detector.get("Channel"), detector)
+        left, right = stated(band.get("LeftWorld")), stated(band.get("RightWorld"))
+        name = band.get("DyeName", "").removeprefix("Leica/") or detector.get("Name")
+        found.append((name, (left + right) / 2 if left and right else None))
+    return found

@@ -1,0 +1,75 @@
+"""Nikon's ND2. Each stage position is a series."""
+
+import math
+from typing import Any
+
+import nd2
+import numpy as np
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.errors import InputError
+from hqrestore.files import limits
+from hqrestore.files.formats import microscope
+from hqrestore.files.image import Image
+from hqrestore.files.metadata import Channel, stated
+from hqrestore.files.source import Source, file_size
+from hqrestore.files.windows import (
+    Window,
+    framewise,
+)
+
+
+def read(source: Source) -> Image:
+    try:
+        file = source.stack.enter_context(nd2.ND2File(source.handle))
+        sizes = dict(file.sizes)
+    except ValueError as error:
+        if "ChunkMap" not in str(error):
+            raise
+        raise InputError("is truncated: the index at its end is missing; copy it again") from None
+    limits.check_count(file.shape, limits.MAX_FILE_VALUES, "values in a file")
+    outer = sum(axis not in "CYXS" for axis in sizes)
+    loops, frame = file.shape[:outer], file.shape[outer:]
+    # The library would give zeros for the frames that are missing.
+    if (taken := file.attributes.sequenceCount) < math.prod(loops):
+        raise InputError(f"is truncated: it has {taken} of {math.prod(loops)} frames")
+    if file.attributes.compressionType in (None, "none"):
+        limits.check_complete(file.nbytes, file_size(source.handle))
+
+    def read_frame(index: Shape, window: Window) -> Array:
+        number = int(np.ravel_multi_index(index, loops)) if loops else 0
+        values: Array = file.read_frame(number).reshape(frame)
+        return values[window]
+
+    channels = file.metadata.channels or []
+    volume = channels[0].volume if channels else None
+    steps = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True) if volume else ()
+    periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
+    positions = microscope.positions(sizes)
+    return microscope.image_at(
+        source.choose(positions),
+        framewise(file.shape, file.dtype, outer, read_frame),
+        sizes,
+        "CYXS",
+        spacing={axis: stated(step) for axis, step, is_calibrated in steps if is_calibrated},
+        seconds=stated(periods[0], 1e-3) if periods else None,
+        optics=tuple(map(_channel, channels)) if len(channels) == sizes.get("C", 1) else (),
+        series_count=len(positions),
+    ).renamed(source.axes)
+
+
+def _channel(channel: Any) -> Channel:
+    lens, light = channel.microscope, channel.channel
+    flags = " ".join(lens.modalityFlags)
+    # Nikon has no flag for widefield: it is fluorescence with no other technique named.
+    is_widefield = set(lens.modalityFlags) - {"camera"} == {"fluorescence"}
+    return Channel(
+        name=light.name,
+        modality="widefield" if is_widefield else microscope.modality_of(flags),
+        na=stated(lens.objectiveNumericalAperture),
+        immersion_index=stated(lens.immersionRefractiveIndex),
+        wavelength=stated(light.emissionLambdaNm),
+        excitation=stated(light.excitationLambdaNm),
+        pinhole_um=stated(lens.pinholeDiameterUm),
+        magnification=stated(lens.objectiveMagnification),
+    )

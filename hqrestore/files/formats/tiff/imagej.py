@@ -1,0 +1,103 @@
+"""ImageJ's description of a TIFF: voxel size, display settings and the calibration of values."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+from tifffile import PHOTOMETRIC
+
+from hqrestore.errors import InputError
+from hqrestore.files.formats.units import in_one_unit, unit_of
+from hqrestore.files.image import Image
+from hqrestore.files.metadata import Metadata
+from hqrestore.files.windows import Lazy
+
+CALIBRATED = "restored the raw values; only a TIFF output keeps ImageJ's calibration of them"
+_COEFFICIENTS = ("c0", "c1", "c2", "c3", "c4")  # ImageJ reads no more.
+_CALIBRATION = ("cf", *_COEFFICIENTS, "zeroclip")
+_POLYNOMIALS = (0, 1, 2, 3)  # Values of "cf".
+_DISPLAY_RANGE = ("min", "max", "Ranges", "colormap")
+_KEPT = (
+    *("finterval", "fps", "loop", "tunit", "mode", "xorigin", "yorigin", "zorigin", "inverty"),
+    *("vunit", "LUTs", "Labels", "Info", *_CALIBRATION, *_DISPLAY_RANGE),
+)
+
+
+def described(
+    info: dict[str, Any], page: Any, steps: dict[str, float], has_depth: bool, metadata: Metadata
+) -> dict[str, Any]:
+    """Fields of the `Image`. `steps` are those of the resolution tags."""
+    unit = unit_of(info.get("unit", metadata.unit))
+    details = {key: info[key] for key in _KEPT if key in info}
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        details["colormap"] = page.colormap
+    details["inverted"] = page.photometric == PHOTOMETRIC.MINISWHITE
+    details["dtype"] = page.dtype  # Ranges and calibration hold for this depth only.
+    metadata = replace(metadata, unit=unit, tiff_flavour="imagej", tiff_details=details)
+    if "unit" not in info and "spacing" not in info:
+        return {"metadata": metadata}
+    # ImageJ leaves out a step of 1 between slices.
+    sizes = {**steps, "Z": info.get("spacing", 1 if has_depth and unit else None)}
+    own = {
+        axis: (size, unit_of(info.get(f"{axis.lower()}unit", unit))) for axis, size in sizes.items()
+    }
+    return {"spacing": in_one_unit(own, unit), "metadata": metadata}
+
+
+def check_calibration(image: Image, dtype: np.dtype[Any]) -> None:
+    details = image.metadata.tiff_details
+    if details.get("cf", 0) not in _POLYNOMIALS and dtype != details["dtype"]:
+        raise InputError(
+            'the input\'s ImageJ calibration holds only at its own depth; set output.dtype = "same"'
+        )
+
+
+def at_new_depth(image: Image) -> Image:
+    """Drop the display range if the depth has changed, and keep the calibrated values the same.
+    ImageJ calibrates no floats, so for them the function is applied, as it does itself."""
+    details = dict(image.metadata.tiff_details)
+    if image.metadata.tiff_flavour != "imagej" or details["dtype"] == image.dtype:
+        return image
+    pixels = raw = image.pixels
+    factors = [details[key] for key in _COEFFICIENTS if key in details]
+    is_calibrated = "cf" in details and len(factors) > 1 and details["dtype"].kind != "f"
+    dropped: tuple[str, ...] = _DISPLAY_RANGE + _CALIBRATION
+    if is_calibrated and image.dtype.kind == "f":
+        lowest = 0 if details.get("zeroclip") else -np.inf
+
+        def calibrated(window: Any) -> Any:
+            return np.maximum(polynomial.polyval(raw[window], factors), lowest).astype(raw.dtype)
+
+        pixels = Lazy(raw.shape, raw.dtype, calibrated)
+    elif is_calibrated:
+        gain = (256**image.dtype.itemsize - 1) / (256 ** details["dtype"].itemsize - 1)
+        details |= {f"c{power}": factor / gain**power for power, factor in enumerate(factors)}
+        dropped = _DISPLAY_RANGE
+    elif image.dtype.kind != "f":
+        dropped += ("vunit",)
+    details = {key: value for key, value in details.items() if key not in dropped}
+    return replace(image, pixels=pixels, metadata=replace(image.metadata, tiff_details=details))
+
+
+def options(image: Image, axes: str) -> dict[str, Any]:
+    """For tifffile's writer."""
+    details = dict(image.metadata.tiff_details) if image.metadata.tiff_flavour == "imagej" else {}
+    details.pop("dtype", None)
+    if unit := image.metadata.unit:
+        details["unit"] = "micron" if unit == "µm" else unit
+    if "Z" in image.spacing:
+        details["spacing"] = image.spacing["Z"]
+    display: dict[str, Any] = {}
+    colormap = details.pop("colormap", None)
+    if details.pop("inverted", False) and "S" not in axes:
+        display = {"photometric": "miniswhite"}
+    if np.shape(colormap) == (3, 256) and "S" not in axes:
+        display = {"colormap": colormap, "photometric": None}
+    # The description, which holds the keys in lower case, is ASCII with Java's escapes.
+    details |= {k: _escaped(v) for k, v in details.items() if k.islower() and isinstance(v, str)}
+    return display | {"metadata": {"axes": axes, **details}}
+
+
+def _escaped(text: str) -> str:
+    return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in text)
