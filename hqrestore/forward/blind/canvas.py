@@ -35,7 +35,7 @@ class Canvas:
             np.copyto(inside, self.level.values, where=self.level.measured)
 
     def transfer(self, psf: Array) -> Array:
-        """The spectrum of a PSF whose origin is at n // 2. Its rows of zeros are not transformed."""
+        """The spectrum of a PSF whose origin is at n // 2. Rows of zeros are not transformed."""
         rows, columns = (np.arange(n) - n // 2 for n in psf.shape)
         lines = np.zeros((len(rows), self.shape[1]), np.float32)
         lines[:, columns] = psf

@@ -99,7 +99,7 @@ class Pyramid:
 
     @cached_property
     def _interest(self) -> Array:
-        """For blocks of the overview, how strong their unclipped edges are in the weakest direction."""
+        """For each block, the strength of its unclipped edges in their weakest direction."""
         brightness, brightest = self._overview
         values = np.where(brightest < self._ceiling, brightness - self._mean, np.nan)
         values = _block_means(values / self._deviation, 2)

@@ -2,7 +2,7 @@
 
 The score has two parts. The spectral part is the negative log-likelihood, for each pixel, of a
 Gaussian picture with a power-law spectrum, blurred and with white noise: it rewards a PSF whose
-zeros are the data's. It is blind to phase, and gladly takes the scene's own spectrum for blur. So the
+zeros are the data's. It is blind to phase, and takes the scene's own spectrum for blur. So the
 larger part is the sparsity of the gradient after a Wiener filter, mean log(|∇x|²/mean + floor): a
 wrong PSF leaves ghosts and ringing beside every edge.
 """

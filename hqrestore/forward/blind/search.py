@@ -84,7 +84,7 @@ def _starts(inherited: list[Array], formula: Candidate | None, trust_formula: bo
 def _refine_all(level: Level, starts: list[Start], widest: int) -> list[Array]:
     # The filters inside use core's threads, which would wait for themselves if they ran these too.
     with ThreadPoolExecutor(threads_for(4 * level.values.size * len(starts))) as pool:
-        return list(pool.map(lambda start: refined(level, *start, widest), starts))
+        return list(pool.map(lambda start: refined(level, start[0], start[1], widest), starts))
 
 
 def _ranked(level: Level, found: list[Array], formula: Candidate | None) -> Beam:
