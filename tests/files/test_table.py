@@ -83,7 +83,14 @@ def test_guesses_are_told(table, text, notice):
         ("1.5,oops\n3,4\n4,5.5\n", 'line 1: "oops"'),
         ("about 1.5\n3\n4\n", "line 1 has 2 cell"),
         ("2024-03-01,1.5\n2024-03-02,2\nTotal,3.5\n", "line 3"),
-        ("t,y,note\n0,1.5,ok\n", "column of text"),
+        ("t,y\n0,1.5 V\n1,2 V\n2,1 V\n", "column of text"),
+        ("t,y\n0,\n1,\n2,\n", r'column 2 \("y"\) holds no number'),
+        ("t,y\n0\n1\n2\n", "column 2"),
+        ("t;y\n0;NA\n1;NA\n2;NA\n", "column 2"),
+        ("t,a,b\n0,,1\n1,,5\n2,,2\n", "column 2"),
+        ("t,a,b\n0,1,\n1,5,\n2,2,\n", "column 3"),
+        ("0.0,\n0.5,\n1.0,\n", "time column but no"),
+        ("t,y\n0,n.d.\n1,n.d.\n2,n.d.\n", "time column but no"),
         ("(1.5)\n3\n4\n", "line 1"),
         ("１．５\n3\n4\n", "line 1"),
         ("1\n1_0\n", "line 2"),
@@ -101,3 +108,30 @@ def test_doubt_is_refused_with_its_cause(table, text, cause):
 def test_a_psf_is_the_table_as_laid_out(table, text):
     kernel = read_kernel(table(text))
     assert (kernel.axes, kernel.pixels.tolist()) == ("YX", [[1, 0.5], [2, 0], [3, 1]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,y,note\n0,1.5,ok\n1,-2,ok\n2,4,door opened\n",
+        "t,y,note\n0,1.5,start\n1,-2,\n2,4,\n",
+        "0,1.5,start\n1,-2\n2,4\n",
+        't,y,note\n0,1.5,\n1,-2,"late, and noisy"\n2,4,\n',
+        "t,y,note\n0,1.5,\n1,-2,late, and noisy\n2,4,\n",
+        "Lauf 3\nProbe;t;Wert\nA;0;1,5\nB;1;-2\nC;2;4\n",
+        "t\tnote\ty\n0\tlamp on\t1.5\n1\t\t-2\n2\t2nd try\t4\n3\tend\t\n",
+        "0 1.5 ok\n1 -2 lamp 2 on\n2 4 ok\n",
+        "y,note\n1.5,a\n-2,b\n4,c\n",
+    ],
+)
+def test_remarks_are_ignored_with_a_notice(table, text):
+    source = table(text)
+    picture = read_image(source)
+    assert picture.pixels[:3].tolist() == [1.5, -2, 4]
+    assert "ignored the text in column" in " ".join(picture.notices)
+    write_image(source, picture.pixels, picture)
+    assert read_image(source).pixels[:3].tolist() == [1.5, -2, 4]
+
+
+def test_an_unused_column_for_remarks_is_no_fault(table):
+    assert read_image(table("t,y,Notes\n0,1.5,\n1,-2,\n2,4,\n")).pixels.tolist() == [1.5, -2, 4]

@@ -18,19 +18,15 @@ from hqrestore.files.formats.table.cells import (
     parse_number,
     split_cells,
 )
+from hqrestore.files.formats.table.columns import check_filled, even_step, time_column
+from hqrestore.files.formats.table.remarks import without_remarks
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata, TableLayout
 from hqrestore.files.records import plain_cell
 from hqrestore.files.source import Source, file_size
 from hqrestore.text import decode_text
 
-_TIME_NAME = re.compile(
-    r"(?:t|time|timestamp|date|datetime|zeit|temps|tiempo|seconds?|index|wavelength|wavenumber)"
-    r"(?:[ _]*[(\[/].*|[ _](?:[mµun]?s|sec|min|h|nm))?",
-    re.IGNORECASE,
-)
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
-_UNEVEN = 0.1  # of the usual step; less is the rounding of printed times
 
 
 def read(source: Source) -> Image:
@@ -38,9 +34,12 @@ def read(source: Source) -> Image:
     handle, axes = source.handle, source.axes
     if file_size(handle) > limits.MAX_TEXT_BYTES:
         raise InputError(f"is above the limit of {limits.MAX_TEXT_BYTES:,} bytes; save it as .npy")
-    cells = split_cells(decode_text(handle.read(), "its content"))
+    text, remarks = without_remarks(decode_text(handle.read(), "its content"))
+    cells = split_cells(text)
     values, decimal, dates = _numbers(cells)
     as_signals = not axes or axes.upper() in ("X", "CX")
+    if as_signals:
+        check_filled(cells, values, dates, bool(remarks))
     layout = TableLayout(
         suffix=source.path.suffix.lower(),
         delimiter=cells.delimiter,
@@ -49,8 +48,10 @@ def read(source: Source) -> Image:
         one_row=len(values) == 1,
     )
     notices = _skipped_lines(cells)
+    if remarks:
+        notices.append(f"ignored the text in column {', '.join(map(str, remarks))}")
     spacing = {}
-    column = dates if dates is not None else _time_column(cells, values, as_signals)
+    column = dates if dates is not None else time_column(cells, values, as_signals)
     if column is not None:
         times, values = values[:, column], np.delete(values, column, axis=1)
         if not values.size:
@@ -58,7 +59,7 @@ def read(source: Source) -> Image:
         written = tuple(row.cells[column] for row in cells.rows)
         layout = replace(layout, times=written, time_column=column, one_row=False)
         notices.append(f"took column {column + 1} as time; it is carried through unchanged")
-        if step := _even_step(times):
+        if step := even_step(times):
             spacing["X"] = step
         elif dates is None and len(times) > 1:
             notices.append("the times are not evenly spaced, but the samples are treated as if so")
@@ -136,29 +137,3 @@ def _skipped_lines(cells: Cells) -> list[str]:
     if len(cells.rows[0].cells) == 1 and len(set(gaps)) > 1:
         notices.append("skipped the blank lines between values; write NaN for a missing sample")
     return notices
-
-
-def _time_column(cells: Cells, values: Array, as_signals: bool) -> int | None:
-    """A column named like time, or beside signals a first column that only rises or falls."""
-    rows, columns = values.shape
-    if columns < 2:
-        return None
-    for row in reversed(cells.preamble):
-        names = [name.lstrip("#%/ ") for name in row.cells if name not in ("#", "%", "//")]
-        if len(names) >= columns and not any(names[columns:]):
-            for at, name in enumerate(names[:columns]):
-                if _TIME_NAME.fullmatch(name):
-                    return at
-            if not names[0] and np.array_equal(values[:, 0], np.arange(rows)):
-                return 0  # the index that pandas writes
-    with np.errstate(all="ignore"):
-        steps = np.diff(values[:, 0])
-    return 0 if as_signals and rows > 2 and ((steps > 0).all() or (steps < 0).all()) else None
-
-
-def _even_step(times: Array) -> float | None:
-    with np.errstate(all="ignore"):
-        steps = np.diff(times)
-        step = steps.mean() if steps.size else np.nan
-        is_even = np.isfinite(step) and (np.abs(steps - step) <= _UNEVEN * abs(step)).all()
-    return abs(float(step)) if is_even else None

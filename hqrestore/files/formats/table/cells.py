@@ -26,7 +26,7 @@ _ONE_COMMA_NUMBER = re.compile(r"([+-]?\d+)(?:,(\d+(?:e[+-]?\d+)?))?|[+-]?\d+e[+
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u00a0\u2009\u202f", " ") | {"−": "-", "’": "'", "\u200b": "", "\ufeff": ""}
 )
-_SAMPLED_LINES = 200
+SAMPLED_LINES = 200
 
 
 class Row(NamedTuple):
@@ -41,6 +41,7 @@ class Cells:
     preamble: list[Row]
     rows: list[Row]
     delimiter: str
+    has_empty_end: bool  # Every row ends in an empty cell, which `rows` lack.
 
 
 def split_cells(text: str) -> Cells:
@@ -53,23 +54,24 @@ def split_cells(text: str) -> Cells:
     preamble: list[Row] = []
     rows: list[Row] = []
     for number, line in lines:
-        row = Row(number, _split(line, delimiter))
-        if not rows and (_is_comment(line) or not _is_data(row.cells)):
+        row = Row(number, split_line(line, delimiter))
+        if not rows and (is_comment(line) or not _is_data(row.cells)):
             preamble.append(row)
-        elif not _is_comment(line) and (any(row.cells) or len(row.cells) == 1):
+        elif not is_comment(line) and (any(row.cells) or len(row.cells) == 1):
             rows.append(row)
     if not rows:
         last = f'; line {lines[-1][0]} is "{lines[-1][1][:60]}"' if lines else ""
         raise InputError(f"has no row of numbers only{last}; remove any column of text")
     if preamble and _is_damaged_data(preamble[-1].cells, len(rows[0].cells)):
         rows.insert(0, preamble.pop())  # so that its bad cell is named, not skipped as a title
-    return Cells(preamble, _rectangular(rows), delimiter)
+    has_empty_end = all(len(row.cells) > 1 and not row.cells[-1] for row in rows)
+    return Cells(preamble, _rectangular(rows), delimiter, has_empty_end)
 
 
 def _is_damaged_data(cells: list[str], width: int) -> bool:
     """Whether the line above the data looks more like "1.5,oops" or "ca 1.5,2" than a header."""
     cells = [" ".join(cells)] if width == 1 else cells
-    if len(cells) != width or _is_comment(cells[0]) or (is_date_or_time(cells[0]) and width == 1):
+    if len(cells) != width or is_comment(cells[0]) or (is_date_or_time(cells[0]) and width == 1):
         return False
     if re.fullmatch(r"\w* ?[<>~]?[+-]?\d*[.,]\d+ ?\w*", cells[0]):
         return all(map(_NUMBER_LIKE.fullmatch, cells[1:])) or cells[0][0].isdigit()
@@ -81,7 +83,16 @@ def is_date_or_time(cell: str) -> bool:
     return bool(_DATE_OR_TIME.fullmatch(cell))
 
 
-def _is_comment(line: str) -> bool:
+def is_value(cell: str) -> bool:
+    cell = cell.translate(_TYPOGRAPHY)
+    return bool(_NUMBER_LIKE.fullmatch(cell)) or is_date_or_time(cell)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_comment(line: str) -> bool:
     return line.startswith(_COMMENT_MARKS) and not line.lower().startswith(_SHEET_ERRORS)
 
 
@@ -90,12 +101,12 @@ def _is_data(cells: list[str]) -> bool:
         return False  # the header that pandas gives unnamed columns
     if len(cells) == 1 and is_date_or_time(cells[0]):
         return False  # a title
-    numbers = [bool(_NUMBER_LIKE.fullmatch(cell)) or is_date_or_time(cell) for cell in cells]
+    numbers = [is_value(cell) for cell in cells]
     others = [cell.lower() for cell, number in zip(cells, numbers, strict=True) if not number]
     return _MISSING.issuperset(others) and (any(numbers) or not {"", "-", "--"} & set(others))
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         line = " ".join(line.split())
     if '"' in line:
@@ -108,12 +119,12 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _find_delimiter(lines: list[str]) -> str:
     """Judge by the lines of numbers alone: a title may hold any punctuation."""
     is_data = [
-        not _is_comment(line) and _is_data(re.split(r'[\s,;|"]+', line.strip(' \t,;|"')))
-        for line in lines[:_SAMPLED_LINES]
+        not is_comment(line) and _is_data(re.split(r'[\s,;|"]+', line.strip(' \t,;|"')))
+        for line in lines[:SAMPLED_LINES]
     ]
-    start = is_data.index(True) if True in is_data else max(len(is_data) - _SAMPLED_LINES // 2, 0)
-    data = [line for line in lines[start:] if not _is_comment(line)]
-    sample = [_QUOTED.sub("0", line) for line in data[-_SAMPLED_LINES:]]
+    start = is_data.index(True) if True in is_data else max(len(is_data) - SAMPLED_LINES // 2, 0)
+    data = [line for line in lines[start:] if not is_comment(line)]
+    sample = [_QUOTED.sub("0", line) for line in data[-SAMPLED_LINES:]]
     for delimiter in ";|":
         if 2 * sum(delimiter in line for line in sample) > len(sample):
             return delimiter
@@ -129,7 +140,7 @@ def _find_delimiter(lines: list[str]) -> str:
 
 def _comma_or_decimal(data: list[str], heading: str | None) -> str:
     """Lines like "1,5" are either two columns of integers or one with a decimal comma."""
-    if heading and len(_split(heading, ",")) == 2 and all("," in line for line in data):
+    if heading and len(split_line(heading, ",")) == 2 and all("," in line for line in data):
         return ","
     if heading and re.fullmatch(r"\w+(?: ?[(\[][^,]*[)\]])?", heading):
         return ";"  # the name of one column, perhaps with its unit

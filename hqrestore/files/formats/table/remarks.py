@@ -1,0 +1,70 @@
+"""Finding a table's columns of remarks, which are left out."""
+
+import csv
+import io
+import re
+from itertools import zip_longest
+
+from hqrestore.files.formats.table.cells import (
+    SAMPLED_LINES,
+    is_comment,
+    is_missing,
+    is_value,
+    split_line,
+)
+
+
+def without_remarks(text: str) -> tuple[str, list[int]]:
+    """The text without its columns of words, line for line, and their numbers from 1."""
+    lines = text.split("\n")
+    filled = [at for at, line in enumerate(lines) if line.strip(" \t,;|") and not is_comment(line)]
+    for delimiter in ";|\t, ":
+        sample = [split_line(lines[at], delimiter) for at in filled[-SAMPLED_LINES:]]
+        if 2 * sum(len(row) > 1 for row in sample) <= len(sample):
+            continue
+        if numeric := _numeric_columns(sample):
+            break
+    else:
+        return text, []
+    rows = {at: split_line(lines[at], delimiter) for at in filled}
+    body = [at for at, row in rows.items() if _has_values(row, numeric)]
+    columns = list(zip_longest(*(rows[at] for at in body), fillvalue=""))
+    remarks = [at for at, cells in enumerate(columns) if at not in numeric and _are_remarks(cells)]
+    if delimiter == " " and remarks:
+        # Between spaces, words might belong to a title or a date, unless most rows end in them.
+        first = remarks[0]
+        full = {at for at, cells in enumerate(columns) if 2 * sum(map(bool, cells)) > len(body)}
+        is_sure = first in full and all(at < first for at in full.intersection(numeric))
+        remarks = list(range(first, len(columns))) if is_sure else []
+    if not remarks:
+        return text, []
+    header = [at for at in filled if at < body[0]][-1:]
+    for at in *header, *(at for at in filled if at >= body[0]):
+        line = io.StringIO()
+        kept = [cell for column, cell in enumerate(rows[at]) if column not in remarks]
+        if at >= body[0] or len(rows[at]) > min(remarks):
+            csv.writer(line, delimiter=delimiter, lineterminator="").writerow(kept)
+            lines[at] = line.getvalue()
+    return "\n".join(lines), [column + 1 for column in remarks]
+
+
+def _numeric_columns(rows: list[list[str]]) -> list[int]:
+    columns = zip_longest(*rows, fillvalue="")
+    counts = [
+        (sum(map(is_value, cells)), sum(not is_missing(c) for c in cells)) for cells in columns
+    ]
+    return [at for at, (values, filled) in enumerate(counts) if values and 2 * values >= filled]
+
+
+def _has_values(row: list[str], numeric: list[int]) -> bool:
+    cells = [row[at] for at in numeric if at < len(row)]
+    return any(map(is_value, cells)) and all(is_value(c) or is_missing(c) for c in cells)
+
+
+def _is_word(cell: str) -> bool:
+    """Cells like "1.5 V" and "<0.1" are values, to be refused rather than lost."""
+    return not is_missing(cell) and not re.match(r"\W*\d", cell)
+
+
+def _are_remarks(cells: tuple[str, ...]) -> bool:
+    return 2 * sum(map(_is_word, cells)) > sum(not is_missing(cell) for cell in cells)
