@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import Any
 
 from hqrestore.batch.remote import Pending, Recorder, Remote, Reply, lost
-from hqrestore.core.kernels.threads import available_cores
+from hqrestore.core.kernels.threads import allowed_cores, available_cores
 from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.workers import Workers
 
@@ -26,8 +26,7 @@ _THREAD_SETTINGS = (
 
 class Processes(Remote):
     def __init__(self, jobs: int) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self._jobs = min(jobs, cores or 1)
+        self._jobs = min(jobs, allowed_cores())
         threads = str(max(available_cores() // self._jobs, 1))
         self._settings = {name: os.environ.get(name) for name in _THREAD_SETTINGS}
         os.environ.update(dict.fromkeys(_THREAD_SETTINGS, threads))

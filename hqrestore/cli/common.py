@@ -1,8 +1,11 @@
 """What the commands share: options, messages and exit statuses."""
 
+import codecs
 import gc
+import io
 import os
 import sys
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +17,7 @@ from hqrestore.errors import InputError, RunError
 from hqrestore.text import printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_SIGNS = {"−": "-", "×": "x", "µ": "u", "²": "^2", "≤": "<=", "≥": ">=", "→": "->", "‖": "||"}
 
 ConfigPath = Annotated[
     Path, typer.Argument(metavar="CONFIG", help="A TOML config, or a run's summary to repeat it.")
@@ -24,6 +28,23 @@ Overrides = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the results as JSON lines on stdout.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
+
+
+def tolerate_any_console() -> None:
+    """Spell out what the console's code page lacks, such as Greek when Windows redirects it."""
+    codecs.register_error("spell", _spelt_out)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spell")
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    sign = error.object[error.start]
+    name = unicodedata.name(sign, "")
+    if name.startswith("GREEK"):
+        return name.split()[-1].lower().replace("lamda", "lambda"), error.start + 1
+    return _SIGNS.get(sign) or ascii(sign)[1:-1], error.start + 1
 
 
 def say(text: str) -> None:

@@ -1,7 +1,10 @@
 """Limits on files, set above real use and checked from the header, before memory is taken."""
 
+import ctypes
 import math
 import os
+import struct
+import sys
 from typing import Any
 
 import numpy as np
@@ -27,10 +30,20 @@ def check_count(shape: Shape, limit: int, what: str) -> None:
         raise InputError(f"{size} is above the limit of {limit:,} {what}; crop or split it")
 
 
+def physical_memory() -> int:
+    """The machine's, in bytes."""
+    if sys.platform == "win32":
+        # MEMORYSTATUSEX has 64 bytes, and starts with its size, the load and the total.
+        status = ctypes.create_string_buffer(struct.pack("<I", 64), 64)
+        ctypes.windll.kernel32.GlobalMemoryStatusEx(status)
+        return int(struct.unpack_from("<IIQ", status)[2])
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
 def check_loadable(shape: Shape, dtype: np.dtype[Any]) -> None:
     check_count(shape, MAX_LOADED_VALUES, "values read at once")
     needed = math.prod(shape) * dtype.itemsize
-    if hasattr(os, "sysconf") and needed > os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"):
+    if needed > physical_memory():
         raise InputError(f"holds {needed / 1e9:.1f} GB, more than this machine's memory; crop it")
 
 

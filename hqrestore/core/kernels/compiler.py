@@ -1,11 +1,12 @@
 """How kernels are compiled, and how a caller hears of it."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import event
+from numba.core import errors, event
 
 from hqrestore.core.kernels.loading import load_lightly
 
@@ -29,10 +30,37 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     compiled: Callable[..., Any]
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
-        load_lightly(compiled)
+        if not numba.config.DISABLE_JIT:
+            load_lightly(compiled)
+            _survive_cache_faults(compiled)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
         compiled = numba.njit(**_OPTIONS)(function)
     return compiled
+
+
+def _survive_cache_faults(dispatcher: Any) -> None:
+    """A cache that is full, unwritable or damaged costs a compilation, and nothing more."""
+    compile_or_load, function = dispatcher.compile, dispatcher.py_func
+    pattern = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}-*"
+
+    def guarded(signature: Any, *, may_retry: bool = True) -> Any:
+        count = len(dispatcher.signatures)
+        try:
+            return compile_or_load(signature)
+        except errors.NumbaError:
+            raise
+        except Exception:  # Unpickling damaged bytes raises nearly every type.
+            # After a failed save, too, the index might name a file that holds other code.
+            for file in Path(dispatcher.stats.cache_path).glob(pattern):
+                with suppress(OSError):
+                    file.unlink()
+            if len(dispatcher.signatures) > count:  # It was compiled, and only not saved.
+                return compile_or_load(signature)
+            if not may_retry:
+                raise
+            return guarded(signature, may_retry=False)
+
+    dispatcher.compile = guarded
 
 
 @contextmanager

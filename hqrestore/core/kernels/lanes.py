@@ -13,15 +13,25 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, types
+from numba import config, extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from hqrestore.core.kernels import plain_lanes
 
 HALF, WIDTH = 8, 16
 _REAL, _IMAGINARY = list(range(HALF)), list(range(HALF, WIDTH))
 _FLAGS = ("contract", "nsz")
 
-intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """numba's intrinsic, or its namesake in NumPy if nothing is compiled."""
+    chosen: Callable[..., Any] = (
+        getattr(plain_lanes, function.__name__)
+        if config.DISABLE_JIT
+        else extending.intrinsic(function)
+    )
+    return chosen
 
 
 class Lanes(types.Type):  # type: ignore[misc]

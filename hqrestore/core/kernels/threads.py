@@ -5,11 +5,14 @@ processes, and they are unsafe either under fork or under several Python threads
 release the GIL, so plain threads do the job without those faults.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable
 from queue import SimpleQueue
 from typing import Any
+
+from hqrestore.core.kernels.groups import cpu_quotas
 
 # Waking a thread costs about as much as one pass over this many numbers.
 _SMALLEST_PART = 50_000
@@ -23,9 +26,13 @@ def available_cores() -> int:
     setting = os.environ.get("HQRESTORE_THREADS", "")
     if setting.isdecimal() and int(setting) > 0:
         return int(setting)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return allowed_cores()
+
+
+def allowed_cores() -> int:
+    """Threads beyond a container's quota would only use up its time and wait for each other."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *map(math.ceil, cpu_quotas())])
 
 
 _limit = available_cores()
