@@ -64,6 +64,10 @@ class Cluster(Remote):
             if pending.future.cancel():
                 queue.remove(pending)
 
+    def is_suspect(self, head: Pending) -> bool:
+        """Dask blames every task that a dead worker had."""
+        return not head.future.cancelled() and isinstance(head.future.exception(), self._killed)
+
     def reply(self, head: Pending, queue: deque[Pending]) -> Reply:
         try:
             return head.future.result()

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Self
 
@@ -38,6 +38,7 @@ class Pending:
     call: tuple[Any, Any]  # The work and its item.
     future: Future[Reply]
     retried: bool = False
+    is_alone: bool = False  # Nothing else may run until it is done.
 
 
 class Remote(Workers, ABC):
@@ -62,6 +63,11 @@ class Remote(Workers, ABC):
     def reply(self, head: Pending, queue: deque[Pending]) -> Reply:
         """A finished future's result, or what can be had if its worker died."""
 
+    def is_suspect(self, head: Pending) -> bool:
+        """Whether a finished item may have been blamed for another's fault. It is then tried again
+        alone, once the others are done."""
+        return False
+
     def map(
         self,
         work: Callable[[Item, Monitor], Answer],
@@ -74,7 +80,7 @@ class Remote(Workers, ABC):
             while True:
                 if monitor.stop_requested:
                     self.stop(queue)
-                else:
+                elif not (queue and queue[0].is_alone):
                     room = max(ahead * self.slots(monitor) - len(queue), 0)
                     for index, item in islice(numbered, room):
                         queue.append(Pending(index, (work, item), self.submit(work, item)))
@@ -82,7 +88,11 @@ class Remote(Workers, ABC):
                     return
                 if not (queue[0].future.done() or wait([queue[0].future], timeout=0.2).done):
                     continue
-                head = queue.popleft()
+                if self.is_suspect(head := queue[0]) and not head.is_alone:
+                    if not wait([pending.future for pending in queue], timeout=0.2).not_done:
+                        queue[0] = replace(head, future=self.submit(*head.call), is_alone=True)
+                    continue
+                queue.popleft()
                 if reply := self.reply(head, queue):
                     for kind, text in reply[1]:
                         getattr(monitor, kind)(text)
