@@ -13,7 +13,14 @@ from hqrestore.files.image import Image
 from hqrestore.files.kspace import KSpace
 from hqrestore.files.matrix import read_matrix
 from hqrestore.files.metadata import Channel, Metadata
-from hqrestore.files.read import count_series, open_image, read_image, read_kernel, read_kspace
+from hqrestore.files.read import (
+    count_series,
+    open_image,
+    read_coil_maps,
+    read_image,
+    read_kernel,
+    read_kspace,
+)
 from hqrestore.files.records import write_csv, write_json
 from hqrestore.files.writable import check_writable
 from hqrestore.files.write import check_output, encoding_bytes, write_image
@@ -33,6 +40,7 @@ __all__ = [
     "is_input",
     "open_image",
     "output_suffix",
+    "read_coil_maps",
     "read_image",
     "read_kernel",
     "read_kspace",

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 from hqrestore.files import limits
+from hqrestore.files.axes import SPATIAL
 from hqrestore.files.formats import files_of, named_format, recognise
 from hqrestore.files.image import Image
 from hqrestore.files.kspace import KSpace
@@ -83,6 +85,16 @@ def read_kspace(path: PathLike, axes: str | None = None) -> KSpace:
         notice = f"{np.count_nonzero(broken)} NaN or infinite samples count as unmeasured"
         return replace(kspace, notices=(*kspace.notices, notice))
     return kspace
+
+
+def read_coil_maps(path: PathLike, encoded: int) -> Array:
+    """Maps as (slices, coils, *axes), for an image with so many `encoded` axes."""
+    axes = None
+    if (known := named_format(path)) and known.name == "npy":  # It does not name its axes.
+        with open_image(path) as image:
+            in_pairs = image.dtype.kind != "c" and image.shape[2:][-1:] == (2,)
+            axes = ("TC" + SPATIAL[-encoded:])[in_pairs - len(image.shape) :]
+    return read_kspace(path, axes).samples
 
 
 def _blaming(path: Path, array: Sliced) -> Lazy:

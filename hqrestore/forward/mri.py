@@ -13,12 +13,13 @@ from hqrestore.arrays import Array, Shape
 from hqrestore.config import Config, Sampling
 from hqrestore.core.operators import FourierSampling
 from hqrestore.errors import InputError
-from hqrestore.files import Image, read_image, read_kspace
+from hqrestore.files import Image, read_coil_maps, read_image, read_kspace
 from hqrestore.files.layout import Layout
 from hqrestore.files.masks import fitted_mask
 from hqrestore.files.windows import Window, stand_in, whole
 from hqrestore.forward import masks
 from hqrestore.forward.base import Acquisition, ForwardModel, Notify, Panel
+from hqrestore.forward.centring import centred, centring_shift
 from hqrestore.forward.coils import estimate_coil_maps
 
 
@@ -54,7 +55,10 @@ class KSpaceSampling(ForwardModel):
 
     def start(self, data: Array) -> Array:
         """The zero-filled image."""
-        return self.operator.adjoint(data)
+        return self.operator.adjoint(data) / self._sensitivity**2
+
+    def gain(self, data: Array) -> float:
+        return self._sensitivity
 
     def frame(self, x: Array) -> Array:
         """One channel, complex if x has two. It is zero where no coil sees."""
@@ -88,7 +92,17 @@ class KSpaceSampling(ForwardModel):
         if plane.shape[1:] != self.mask.shape:  # A x needs what was cropped away.
             return Panel("Zero-filled − result", self.frame(self.start(data)) - plane)
         misfit = data - self.operator.apply(self.extend(plane))
-        return Panel("Residual, Aᴴ(y − Ax)", self.frame(self.operator.adjoint(misfit)))
+        return Panel("Residual, Aᴴ(y − Ax)", self.frame(self.start(misfit)))
+
+    @cached_property
+    def _sensitivity(self) -> float:
+        """The coils' usual root sum of squares. Programs scale their maps as they please."""
+        if self.coil_maps is None or not self._seen.any():
+            return 1.0
+        combined = np.linalg.norm(self.coil_maps[:, self._seen].astype(complex), axis=0)
+        # Weighted, so that the faint values outside the object do not count.
+        usual = math.sqrt(np.average(combined**2, weights=combined**2))
+        return 1.0 if math.isclose(usual, 1, rel_tol=1e-3) else usual
 
     @cached_property
     def _seen(self) -> Array:
@@ -137,21 +151,31 @@ def acquire_measured(config: Config, path: Path, notify: Notify) -> Acquisition:
         notify(notice)
     slices, coils, *sizes = measured.samples.shape
     pattern, real = _pattern(sampling, tuple(sizes), config.noise.seed), sampling.image == "real"
-    given, kept = (
-        _given_maps(sampling, slices, coils, pattern.shape),
-        measured.crop or pattern.shape,
-    )
+    samples, kept = measured.samples, measured.crop or pattern.shape
+    if any(shift := centring_shift(samples)):
+        notify(f"the peak of k-space is not at n // 2: shifted it there by {list(shift)} samples")
+        samples = centred(samples, shift)
+        if sampling.pattern == "file":  # The mask lies as the data did.
+            pattern = np.roll(pattern, shift, tuple(range(pattern.ndim)))
+    if sampling.coil_maps is None and coils > 1:
+        notify(f"estimating {coils} coil maps from the fully sampled centre")
+    if blank := sum(not kspace.any() for kspace in samples):
+        notify(f"{blank} slice(s) hold only zeros, and stay so")
     models = []
-    for kspace, maps in zip(measured.samples, given, strict=True):
+    for kspace, maps in zip(
+        samples, _given_maps(sampling, slices, coils, pattern.shape), strict=True
+    ):
         # A mask file vouches for its samples, even for those that happen to be zero.
         mask = pattern if sampling.pattern == "file" else pattern & (kspace != 0).any(axis=0)
-        if maps is None and coils > 1:
-            notify(f"estimating {coils} coil maps from the fully sampled centre")
+        if not kspace.any():  # Zero is the minimiser for any mask and maps, so simple ones serve.
+            mask = pattern & samples.any(axis=(0, 1))
+            maps = np.full(kspace.shape, coils**-0.5, kspace.dtype) if coils > 1 else None
+        elif maps is None and coils > 1:
             maps = estimate_coil_maps(kspace, mask)
         models.append(KSpaceSampling(shape=(1, *kept), mask=mask, coil_maps=maps, real=real))
     pixels = np.zeros((slices,) * (slices > 1) + kept, np.float32 if real else np.complex64)
-    result = Image(pixels, "T" * (slices > 1) + "ZYX"[-len(kept) :])
-    return replace(_scan(models, result, measured.samples, notify), has_white=False)
+    result = Image(pixels, "T" * (slices > 1) + "ZYX"[-len(kept) :], metadata=measured.metadata)
+    return replace(_scan(models, result, samples, notify), has_white=False)
 
 
 def _scan(models: list[KSpaceSampling], result: Image, kspace: Array, notify: Notify) -> _Scan:
@@ -196,7 +220,7 @@ def _given_maps(sampling: Sampling, slices: int, coils: int | None, shape: Shape
     """For each slice, sampling.coil_maps as (coils, *shape), or None."""
     if sampling.coil_maps is None:
         return [None] * slices
-    maps = read_kspace(sampling.coil_maps).samples
+    maps = read_coil_maps(sampling.coil_maps, len(shape))
     wanted = (slices, coils or maps.shape[1], *shape)
     if maps.shape[1:] != wanted[1:] or len(maps) not in (1, slices):
         raise InputError(
