@@ -2,12 +2,21 @@
 
 from contextlib import AbstractContextManager, nullcontext
 
-from hqrestore.batch.inputs import find_inputs, is_batch
+from hqrestore.batch.inputs import Input, find_inputs, is_batch
 from hqrestore.batch.jobs import Outcome, dry_run, run_batch, run_one
 from hqrestore.errors import InputError
 from hqrestore.pipeline.workers import Workers
 
-__all__ = ["Outcome", "dry_run", "find_inputs", "is_batch", "open_workers", "run_batch", "run_one"]
+__all__ = [
+    "Input",
+    "Outcome",
+    "dry_run",
+    "find_inputs",
+    "is_batch",
+    "open_workers",
+    "run_batch",
+    "run_one",
+]
 
 
 def open_workers(jobs: int, scheduler: str | None) -> AbstractContextManager[Workers]:

@@ -3,12 +3,23 @@
 import os
 import re
 import sys
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from hqrestore.batch.resume import read_summary
 from hqrestore.config import Config, is_glob, matching_paths
 from hqrestore.errors import InputError
-from hqrestore.files import check_writable, is_input, read_kernel, suffix_of
+from hqrestore.files import (
+    check_writable,
+    count_series,
+    is_input,
+    output_suffix,
+    read_kernel,
+    stem_of,
+    suffix_of,
+)
 from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.outputs import Outputs, files_read
 
@@ -19,11 +30,38 @@ _BESIDE = re.compile(
 )
 
 
+@dataclass(frozen=True)
+class Input:
+    """A file, or one of its scenes or stage positions if each of them is to be restored."""
+
+    path: Path
+    series: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.path}{self.which}"
+
+    @property
+    def which(self) -> str:
+        return "" if self.series is None else f" (series {self.series})"
+
+    def own(self, config: Config) -> Config:
+        """The config for this input alone, which its summary will repeat."""
+        if self.series is None:
+            return config
+        if (name := config.output.path) is not None and "{stem}" not in str(name):
+            suffix = ".ome" * stem_of(name).endswith(".ome") + suffix_of(name)
+            name = name.with_name(f"{name.name.removesuffix(suffix)}.series{self.series}{suffix}")
+        return config.changed("input", series=self.series).changed("output", path=name)
+
+    def outputs(self, config: Config) -> Outputs:
+        return Outputs.of(self.own(config), self.path)
+
+
 def is_batch(config: Config) -> bool:
     return len(config.input.paths) > 1 or is_glob(config.input.paths[0])
 
 
-def find_inputs(config: Config, config_file: Path, monitor: Monitor) -> list[Path]:
+def find_inputs(config: Config, config_file: Path, monitor: Monitor) -> list[Input]:
     """In the order given, each once. A glob passes over folders, over the files that the config
     names, and over what an earlier run with these output names wrote."""
     named = [config_file, *files_read(config, config_file)[1:]]
@@ -44,7 +82,14 @@ def find_inputs(config: Config, config_file: Path, monitor: Monitor) -> list[Pat
             if left := len(files) - len(matches):
                 monitor.notice(f"passed over {left} earlier output(s) or file(s) of the config")
         found |= dict.fromkeys(matches)
-    sources = list(found)
+    sources = []
+    for path in found:
+        count = count_series(path) if config.input.series is None else 1
+        if count > 1:
+            monitor.notice(
+                f"{path.name} holds {count} series: restoring each; input.series picks one"
+            )
+        sources += [Input(path, n) for n in range(count)] if count > 1 else [Input(path)]
     _check_outputs(config, sources, named)
     if is_batch(config):
         _check_shared_files(config, named[1:])
@@ -66,33 +111,40 @@ def _is_output(config: Config, path: Path) -> bool:
     summary = read_summary(path.with_name(f"{name}{partial}.summary.json"))
     if summary is None:
         return False
-    outputs, written = Outputs.of(config, Path(summary["input"])), Outputs(Path(summary["output"]))
+    earlier = Input(
+        Path(summary["input"]), _series_of(summary) if config.input.series is None else None
+    )
+    outputs, written = earlier.outputs(config), Outputs(Path(summary["output"]))
     is_ours = _identity(outputs.summary) == _identity(path.with_name(f"{name}.summary.json"))
     is_listed = not re.fullmatch(r"\.(nii\.gz|\w+)", parts[4]) or path.name == written.result.name
     return is_ours and (is_listed or path.suffix == ".hdr")
 
 
-def _check_outputs(config: Config, sources: list[Path], named: list[Path]) -> None:
-    writers: dict[str, Path] = {}
+def _series_of(summary: dict[str, Any]) -> int | None:
+    with suppress(KeyError, TypeError, ValueError):
+        return int(summary["config"]["input"]["series"])
+    return None
+
+
+def _check_outputs(config: Config, sources: list[Input], named: list[Path]) -> None:
+    writers: dict[str, Input] = {}
     files = []
     for source in sources:
-        for file in Outputs.of(config, source).files(config):
+        for file in source.outputs(config).files(config):
             other = writers.setdefault(_identity(file), source)
             if other != source:
                 mend = "rename one, or give them separate runs"
-                if other.stem != source.stem:
+                if stem_of(other.path) != stem_of(source.path):
                     mend = "put {stem} in output.path"
-                elif other.suffix != source.suffix:
+                elif output_suffix(other.path) != output_suffix(source.path):
                     mend = 'tell them apart, as with output.path = "out/{stem}{suffix}.tif"'
                 raise InputError(f"{other} and {source} would both be written to {file}: {mend}")
             files.append(file)
     # A summary that is run again may be replaced by its like.
     earlier = read_summary(named[0])
-    repeats = earlier is not None and [Path(earlier["input"])] == sources
-    own_summary = repeats and _identity(Outputs.of(config, sources[0]).summary) == _identity(
-        named[0]
-    )
-    check_writable(files, [*sources, *named[own_summary:]])
+    repeats = earlier is not None and [Input(Path(earlier["input"]))] == sources
+    own_summary = repeats and _identity(sources[0].outputs(config).summary) == _identity(named[0])
+    check_writable(files, [*(source.path for source in sources), *named[own_summary:]])
 
 
 def _check_shared_files(config: Config, files: list[Path]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from hqrestore.batch import resume, sharing
-from hqrestore.batch.inputs import is_batch
+from hqrestore.batch.inputs import Input, is_batch
 from hqrestore.config import Config, config_from_mapping
 from hqrestore.errors import InputError, RunError
 from hqrestore.pipeline import Monitor, Result, run
@@ -22,21 +22,31 @@ _FILES_AHEAD = 64  # A waiting file costs nothing, and a slow one must not leave
 class Outcome:
     """Of one input: its summary, or else why it failed."""
 
-    source: Path
+    input: Input
     summary: dict[str, Any] | None = None
     error: InputError | RunError | None = None
     skipped: bool = False
 
+    @property
+    def source(self) -> Path:
+        return self.input.path
 
-def run_one(config: Config, source: Path, monitor: Monitor) -> Result:
+    @property
+    def label(self) -> str:
+        return str(self.input)
+
+
+def run_one(config: Config, source: Input, monitor: Monitor) -> Result:
     """Restore one file in this process."""
     shared = sharing.shared_config(config, [source], monitor) if config.batch.share_beta else config
-    with open_job(shared, source, monitor.notice) as job:
-        return run.run_job(job, Workers(), monitor, fingerprint=resume.fingerprint(config, source))
+    with open_job(source.own(shared), source.path, monitor.notice) as job:
+        return run.run_job(
+            job, Workers(), monitor, fingerprint=resume.fingerprint(source.own(config), source.path)
+        )
 
 
 def run_batch(
-    config: Config, sources: list[Path], workers: Workers, monitor: Monitor, skip_finished: bool
+    config: Config, sources: list[Input], workers: Workers, monitor: Monitor, skip_finished: bool
 ) -> Iterator[Outcome]:
     """First the files that are skipped, then those that fit in memory, a worker to each, then
     those in tiles, each over all workers. It ends early if the monitor asks."""
@@ -64,7 +74,7 @@ def run_batch(
 
 
 def dry_run(
-    config: Config, sources: list[Path], monitor: Monitor, skip_finished: bool
+    config: Config, sources: list[Input], monitor: Monitor, skip_finished: bool
 ) -> Iterator[Outcome]:
     """Make every check of a run. Each summary says what would be done, in how much memory."""
     finished = _finished(config, sources) if skip_finished else {}
@@ -72,17 +82,24 @@ def dry_run(
         if source in finished:
             yield Outcome(source, finished[source], skipped=True)
             continue
-        own = Labelled(monitor, source.name) if is_batch(config) else monitor
+        own = _labelled(monitor, config, source)
         try:
-            with open_job(config, source, own.notice) as job:
+            with open_job(source.own(config), source.path, own.notice) as job:
                 outcome = Outcome(source, run.dry_run(job, own))
         except InputError as error:
             outcome = Outcome(source, error=error)
         yield outcome
 
 
-def _finished(config: Config, sources: list[Path]) -> dict[Path, dict[str, Any]]:
-    found = {s: summary for s in sources if (summary := resume.finished_summary(config, s))}
+def _labelled(monitor: Monitor, config: Config, source: Input) -> Monitor:
+    is_one_of_many = is_batch(config) or source.series is not None
+    return Labelled(monitor, source.path.name + source.which) if is_one_of_many else monitor
+
+
+def _finished(config: Config, sources: list[Input]) -> dict[Input, dict[str, Any]]:
+    found = {
+        s: summary for s in sources if (summary := resume.finished_summary(s.own(config), s.path))
+    }
     if config.batch.share_beta and found:  # Runs over different sets of files chose differently.
         priors = next(iter(found.values()))["config"]["prior"]
         return {s: summary for s, summary in found.items() if summary["config"]["prior"] == priors}
@@ -90,16 +107,16 @@ def _finished(config: Config, sources: list[Path]) -> dict[Path, dict[str, Any]]
 
 
 def _attempt(
-    given: Config, shared: Config, workers: Workers | None, source: Path, monitor: Monitor
+    given: Config, shared: Config, workers: Workers | None, source: Input, monitor: Monitor
 ) -> Outcome | None:
     """None if the file needs tiles and there are no `workers` to share them out to."""
-    monitor = Labelled(monitor, source.name) if is_batch(given) else monitor
+    monitor = _labelled(monitor, given, source)
     monitor.phase("reading")
     try:
-        with open_job(shared, source, monitor.notice) as job:
+        with open_job(source.own(shared), source.path, monitor.notice) as job:
             if job.sizing.tiling and workers is None:
                 return None
-            stamp = resume.fingerprint(given, source)
+            stamp = resume.fingerprint(source.own(given), source.path)
             result = run.run_job(job, workers or Workers(), monitor, fingerprint=stamp)
             return Outcome(source, result.summary)
     except (InputError, RunError) as error:

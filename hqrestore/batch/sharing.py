@@ -1,8 +1,8 @@
 """`batch.share_beta`: one choice for all files and time points, so that frames match."""
 
 from contextlib import suppress
-from pathlib import Path
 
+from hqrestore.batch.inputs import Input
 from hqrestore.config import Config
 from hqrestore.errors import InputError
 from hqrestore.pipeline import Monitor
@@ -14,7 +14,7 @@ from hqrestore.pipeline.settings import with_choices
 _VOTES = 3  # A single frame might be blank, or unlike the rest.
 
 
-def shared_config(config: Config, sources: list[Path], monitor: Monitor) -> Config:
+def shared_config(config: Config, sources: list[Input], monitor: Monitor) -> Config:
     """The config with the values of the median of a few files, spread through the batch."""
     monitor.phase("tuning")
     spread = [sources[len(sources) * (2 * k + 1) // (2 * _VOTES)] for k in range(_VOTES)]
@@ -27,10 +27,10 @@ def shared_config(config: Config, sources: list[Path], monitor: Monitor) -> Conf
     return sorted(votes, key=lambda vote: vote[0])[len(votes) // 2][1] if votes else config
 
 
-def _vote(config: Config, source: Path) -> tuple[float, Config]:
+def _vote(config: Config, source: Input) -> tuple[float, Config]:
     """A file's first beta, and the config with what its middle time point calls for."""
     quiet = Monitor()
-    with open_job(config, source, quiet.notice) as job:
+    with open_job(source.own(config), source.path, quiet.notice) as job:
         job, layout = with_data(checked(job, quiet.notice)), job.acquisition.layout
         middle = {"T": layout.sizes["T"] // 2} if "T" in layout.axes else {}
         numbers = [layout.planes.index(index | middle) for index in layout.planes]
