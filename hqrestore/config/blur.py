@@ -10,6 +10,8 @@ from hqrestore.config.fields import (
     MAX_PSF_WIDTH,
     AutoLevel,
     Level,
+    Numbers,
+    Positive,
     Sizes,
     Switch,
     Widths,
@@ -17,10 +19,21 @@ from hqrestore.config.fields import (
     require,
 )
 from hqrestore.config.paths import read_path_or_paths
-from hqrestore.config.values import Section, choice, single
+from hqrestore.config.values import Section, choice, one_or_list, single
 
-_Psf = Literal["none", "gaussian", "disk", "motion", "box", "file", "matrix", "array"]
-Psf = Annotated[_Psf, choice(_Psf, {"gauss": "gaussian", "disc": "disk", "defocus": "disk"})]
+_Psf = Literal[
+    "none", "gaussian", "disk", "motion", "box", "file", "matrix", "array",
+    "estimate", "points", "widefield", "confocal",
+]  # fmt: skip
+_SYNONYMS = {
+    "gauss": "gaussian",
+    "disc": "disk",
+    "defocus": "disk",
+    "beads": "points",
+    "stars": "points",
+}
+Psf = Annotated[_Psf, choice(_Psf, _SYNONYMS)]
+PerChannel = Annotated[Numbers, one_or_list(above=0)]
 
 _Boundary = Literal["unknown", "reflect", "periodic", "zero"]
 Boundary = Annotated[
@@ -38,16 +51,24 @@ Boundary = Annotated[
     ),
 ]
 
-# The keys of its own that each choice reads. It ignores those of the other
+_OPTICS = ("na", "wavelength", "immersion_index", "sample_index", "depth")
+
+# The keys of its own that each choice reads. It ignores those of the other choices.
 PSF_KEYS = {
     "gaussian": ("sigma", "fwhm", "size"),
     "disk": ("radius",),
     "motion": ("length", "angle"),
     "box": ("size",),
-    "file": ("path", "background", "centre"),
+    "file": ("path", "background", "centre", "origin", "resample"),
     "matrix": ("path",),
-    "array": ("background", "centre"),
+    "array": ("background", "centre", "origin"),
+    "estimate": ("size",),
+    "points": ("path", "size"),
+    "widefield": (*_OPTICS, "size"),
+    "confocal": (*_OPTICS, "excitation", "pinhole", "size"),
 }
+# These need the first of their keys. The others can find what they need in the input.
+_NEED_A_KEY = {name: PSF_KEYS[name] for name in ("disk", "motion", "box", "file", "matrix")}
 
 
 class Blur(Section):
@@ -61,6 +82,15 @@ class Blur(Section):
     path: Annotated[Path | tuple[Path, ...], BeforeValidator(read_path_or_paths)] | None = None
     background: AutoLevel = "none"
     centre: Switch = False
+    origin: Annotated[int | tuple[int, ...], one_or_list(whole=True, at_least=0)] | None = None
+    resample: Switch | None = None
+    na: Positive | None = None
+    wavelength: PerChannel | None = None
+    immersion_index: Positive | None = None
+    sample_index: Positive | None = None
+    depth: Annotated[float, single(at_least=-1000, at_most=1000)] | None = None
+    excitation: PerChannel | None = None
+    pinhole: Annotated[Numbers, one_or_list(above=0, at_most=100)] | None = None
     boundary: Boundary = "unknown"
 
     @model_validator(mode="before")
@@ -80,6 +110,13 @@ class Blur(Section):
                 raise ValueError("and fwhm both give the width (fwhm = 2.355 sigma); keep one")
         return sigma
 
+    @field_validator("origin")
+    @classmethod
+    def _check_one_origin(cls, origin: Any, info: ValidationInfo) -> Any:
+        if origin is not None and info.data.get("centre"):
+            raise ValueError("and centre both place the PSF; keep one")
+        return origin
+
     @field_validator("size", "radius", "length", "path")
     @classmethod
     def _check_given(cls, value: Any, info: ValidationInfo) -> Any:
@@ -89,4 +126,4 @@ class Blur(Section):
             and info.data.get("psf") == "matrix"
         ):
             raise ValueError('must be one file with psf = "matrix"')
-        return require(value, info, "psf", PSF_KEYS)
+        return require(value, info, "psf", _NEED_A_KEY)

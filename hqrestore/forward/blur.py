@@ -12,10 +12,15 @@ from hqrestore.config import Config
 from hqrestore.core.operators import Convolution, Identity, Operator, PerChannel
 from hqrestore.files import Image
 from hqrestore.files.layout import Layout
+from hqrestore.files.metadata import Metadata
 from hqrestore.files.windows import Window, shape_of
 from hqrestore.forward.base import Acquisition, Cuts, ForwardModel, Notify, Panel, of_pixels
 from hqrestore.forward.echo import echo_length
 from hqrestore.forward.psf_settings import channel_axis, make_psfs
+
+# Stands for Z in the layout of a stack whose slices are restored one by one. A layout gives a plane
+# to each index of an axis that is not Z, Y or X.
+SLICES = "z"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,16 +87,37 @@ class Blur(ForwardModel):
         borders = np.maximum(max(self.reach) // 2 - np.array(self.reach), 2) // 2
         borders *= np.array(self.shape[1:]) > 1
         padded = np.pad(self.psfs, [(0, 0), *zip(borders, borders, strict=True)])
-        return [Panel(f"PSF, {'×'.join(map(str, self.reach))}", padded, "magma")]
+        title = f"PSF, {'×'.join(map(str, self.reach))}"
+        if len(self.reach) == 3:  # On a linear scale a stack's PSF shows nothing but its focus.
+            title, padded = f"{title}, square root", np.sqrt(np.maximum(padded, 0))
+        return [Panel(title, padded, "magma")]
 
 
 def acquire(config: Config, image: Image, notify: Notify, given: Sequence[Array]) -> Acquisition:
-    psfs = make_psfs(config.blur, Layout(image.axes, image.shape), notify, given)
+    made = make_psfs(config.blur, image, notify, given)
+    psfs = made.each
 
     def model(layout: Layout, number: int) -> Blur:
         channel = layout.planes[number].get(channel_axis(layout))
         own = psfs if len(psfs) < 2 or channel is None else (psfs[channel],)
         return Blur(shape=layout.plane_shape, psfs=own, boundary=config.blur.boundary)
 
-    facts = {"psf_shape": list(psfs[0].shape)} if psfs else {}
-    return replace(of_pixels(config, image, image, model), facts=facts)
+    divided = image.updated(axes=image.axes.replace("Z", SLICES)) if made.by_slice else image
+    return replace(
+        of_pixels(config, divided, divided, model),
+        result=image,
+        data=image,
+        computed_psf=_as_image(psfs, image) if made.computed else None,
+        facts=made.facts | ({"psf_shape": list(psfs[0].shape)} if psfs else {}),
+    )
+
+
+def _as_image(psfs: tuple[Array, ...], like: Image) -> Image:
+    """With the input's pixel size, so that another run can tell whether they fit its own."""
+    spatial = Layout(like.axes, like.shape).spatial[-psfs[0].ndim :]
+    return Image(
+        np.array(psfs if len(psfs) > 1 else psfs[0], np.float32),
+        "C" * (len(psfs) > 1) + spatial,
+        spacing={axis: step for axis, step in like.spacing_um.items() if axis in spatial},
+        metadata=Metadata(unit="µm" if like.spacing_um else "", tiff_flavour="imagej"),
+    )

@@ -1,5 +1,6 @@
 """Measured PSFs as they come: unnormalised, on a background, off-centre, larger than the image."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -8,6 +9,7 @@ from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 
 _BRIGHT = 0.1  # Of the peak's height: what lies above it places the PSF.
+_NEGLIGIBLE = 1e-6  # Of the sum: a border that holds less changes no picture.
 _SIGNIFICANT = 4.0  # Standard deviations of the noise, above which a value is light.
 
 
@@ -16,17 +18,22 @@ def prepare_psf(
     image_shape: Shape,
     background: Literal["none", "auto"] | float = "none",
     centre: bool = False,
+    origin: Shape | None = None,
+    zoom: Sequence[float] | None = None,
 ) -> tuple[Array, list[str]]:
     """The PSF as float64 with sum 1 and no axis longer than the image's, and notices for the user.
 
     `background` is a level to subtract, or "auto" for the median of the PSF's border. `centre`
-    moves the middle of its bright part to the origin, n // 2, by whole pixels.
+    moves the middle of its bright part to the origin, n // 2, by whole pixels, and `origin` moves
+    that index there. `zoom` is the PSF's pixel size over the image's, along each axis.
     """
     psf = _checked(psf, len(image_shape))
+    # Every step below keeps the middle of the frame in place, so the origin is an offset from it.
+    stated = None if origin is None else _offset_of(origin, psf.shape)
     notices = []
     if background != "none":
         level = float(np.median(_border(psf))) if background == "auto" else background
-        psf = _trimmed(_without_background(psf, level))
+        psf = trimmed(_without_background(psf, level))
         notices.append(f"took a background of {level:.4g} off the PSF")
     elif (share := _background_share(psf)) > 0.05:
         notices.append(
@@ -36,8 +43,12 @@ def prepare_psf(
 
     offset, spread = _offset_and_spread(psf)
     shift = np.rint(offset).astype(int)
-    if centre and shift.any():
-        psf = _trimmed(np.pad(psf, [(max(-2 * s, 0), max(2 * s, 0)) for s in shift]))
+    if stated is not None:
+        psf = _centred_on(psf, stated)
+        # A one-sided response may be as long as the signal, and so needs twice its length.
+        image_shape = tuple(2 * n - 1 for n in image_shape)
+    elif centre and shift.any():
+        psf = _centred_on(psf, shift)
         notices.append(f"moved the PSF by {tuple((-shift).tolist())} pixels to centre it")
     # The origin of a shake kernel is anywhere along its path, so only more than that is odd.
     elif (np.abs(offset) > np.maximum(0.9, 2 * spread)).any():
@@ -46,6 +57,9 @@ def prepare_psf(
             "shift the result; set blur.centre = true to centre it"
         )
 
+    if zoom is not None:
+        psf = _resampled(psf, zoom)
+    psf = trimmed(psf)
     cropped = _about_origin(psf, tuple(map(min, psf.shape, image_shape)))
     if not cropped.sum() > 1e-6 * np.abs(psf).sum():
         raise InputError(
@@ -80,6 +94,38 @@ def _checked(psf: Array, ndim: int) -> Array:
             "the PSF's sum is not positive, so it cannot be scaled to 1; check the file"
         )
     return fitted
+
+
+def _offset_of(origin: Shape, shape: Shape) -> Array:
+    """From n // 2. Axes of length 1 need no index."""
+    axes = [axis for axis, n in enumerate(shape) if n > 1 or len(origin) == len(shape)]
+    if len(origin) != len(axes) or any(i >= shape[a] for i, a in zip(origin, axes, strict=True)):
+        raise InputError(
+            f"blur.origin is {list(origin)}, which is no index of a PSF of shape {shape}: "
+            "give one for each axis, counted from 0"
+        )
+    offset = np.zeros(len(shape), int)
+    offset[axes] = np.array(origin) - np.array(shape)[axes] // 2
+    return offset
+
+
+def _centred_on(psf: Array, offset: Array) -> Array:
+    return trimmed(np.pad(psf, [(max(-2 * s, 0), max(2 * s, 0)) for s in offset]))
+
+
+def _resampled(psf: Array, zoom: Sequence[float]) -> Array:
+    """Each new pixel gets the light that falls on it: the difference of the running sum between
+    its edges. A monotone curve through that sum makes no negative light."""
+    from scipy.interpolate import PchipInterpolator
+
+    for axis, (n, factor) in enumerate(zip(psf.shape, zoom, strict=True)):
+        if n > 1 and factor != 1:
+            edges = (np.arange(n + 1) - n // 2 - 0.5) * factor
+            half = max(int(np.ceil(-edges[0] - 0.5)), 0)
+            new_edges = np.clip(np.arange(-half, half + 2) - 0.5, edges[0], edges[-1])
+            running = np.insert(psf.cumsum(axis), 0, 0, axis)
+            psf = np.diff(PchipInterpolator(edges, running, axis)(new_edges), axis=axis)
+    return psf
 
 
 def _interior(shape: Shape) -> tuple[slice, ...]:
@@ -140,10 +186,15 @@ def _offset_and_spread(psf: Array) -> tuple[Array, Array]:
     return centroid, np.sqrt(variance)
 
 
-def _trimmed(psf: Array) -> Array:
-    """Without the margin of zeros, which costs time in every convolution."""
-    reach = np.abs(np.argwhere(psf) - np.array(psf.shape) // 2).max(axis=0)
-    return _about_origin(psf, tuple(np.minimum(2 * reach + 1, psf.shape)))
+def trimmed(psf: Array) -> Array:
+    """Without its border of zeros or negligible values, which costs time and memory."""
+    sizes, shape = np.abs(psf), []
+    for axis, n in enumerate(psf.shape):
+        profile = np.moveaxis(sizes, axis, 0).reshape(n, -1).sum(axis=1)
+        beyond = np.bincount(np.abs(np.arange(n) - n // 2), profile)[::-1].cumsum()
+        kept = int(np.count_nonzero(beyond > _NEGLIGIBLE / psf.ndim * beyond[-1]))
+        shape.append(min(max(2 * kept - 1, 1), n))
+    return _about_origin(psf, tuple(shape))
 
 
 def _about_origin(psf: Array, shape: Shape) -> Array:

@@ -24,10 +24,10 @@ def gaussian(
 
     σ = 0 leaves that axis sharp.
     """
-    sigmas = _per_axis(sigma, ndim, "sigma or fwhm")
+    sigmas = per_axis(sigma, ndim, "sigma or fwhm")
     if size is None:
         size = [2 * math.ceil(4 * width) + 1 for width in sigmas]
-    sizes = _checked_shape(_per_axis(size, ndim, "size"))
+    sizes = checked_shape(per_axis(size, ndim, "size"))
     profiles = [
         np.exp(-0.5 * (_offsets(length) / max(width, 1e-3)) ** 2)
         for width, length in zip(sigmas, sizes, strict=True)
@@ -37,7 +37,7 @@ def gaussian(
 
 def box(size: int | Sequence[int], *, ndim: int = 2) -> Array:
     """The mean over `size` pixels along each axis."""
-    return _normalised(np.ones(_checked_shape(_per_axis(size, ndim, "size"))))
+    return _normalised(np.ones(checked_shape(per_axis(size, ndim, "size"))))
 
 
 def disk(radius: float, *, ndim: int = 2) -> Array:
@@ -45,7 +45,7 @@ def disk(radius: float, *, ndim: int = 2) -> Array:
     if radius <= 0.5:
         return np.ones((1,) * ndim)
     width = 2 * math.ceil(radius - 0.5) + 1
-    shape = _checked_shape([width] * ndim)
+    shape = checked_shape([width] * ndim)
     distance = np.sqrt(functools.reduce(np.add.outer, [_offsets(n) ** 2 for n in shape]))
     psf = (distance < radius).astype(np.float64)
     on_rim = np.abs(distance - radius) <= math.sqrt(ndim) / 2
@@ -82,7 +82,7 @@ def _share_inside(centre: Array, radius: float) -> float:
     return float(np.maximum(inside, 0).mean())
 
 
-def _per_axis(value: Number | Sequence[Number], ndim: int, name: str) -> list[Number]:
+def per_axis(value: Number | Sequence[Number], ndim: int, name: str) -> list[Number]:
     values = list(value) if isinstance(value, Sequence) else [value] * ndim
     if len(values) != ndim:
         raise InputError(
@@ -92,7 +92,7 @@ def _per_axis(value: Number | Sequence[Number], ndim: int, name: str) -> list[Nu
     return values
 
 
-def _checked_shape(shape: list[int]) -> list[int]:
+def checked_shape(shape: list[int]) -> list[int]:
     if math.prod(shape) > MAX_PSF_VALUES:
         raise InputError(
             f"the blur's PSF would be {' × '.join(map(str, shape))}, over the limit of "
