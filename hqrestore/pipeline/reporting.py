@@ -2,23 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.files.layout import Layout
 from hqrestore.files.windows import Sliced, Window, shape_of
 from hqrestore.forward.base import Panel, rescaled_window
+from hqrestore.forward.blur import SLICES
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.summary import ending
 from hqrestore.pipeline.tasks import Part
 from hqrestore.problem import Problem
-from hqrestore.report.panels import save_figure
+from hqrestore.report.panels import is_signal, save_figure
 from hqrestore.report.sheet import Sheet, draw_sheet
-from hqrestore.report.zoom import busiest_window
+from hqrestore.report.zoom import busiest_window, specimen_centre
 
 _MOST_OF_A_TILE = 2**20  # Pixels.
 _MOST_TO_BLUR = 4_000_000  # Samples. A larger plane has only its zoomed part blurred again.
@@ -32,33 +33,40 @@ def write_report(
     summary: dict[str, Any],
     monitor: Monitor,
 ) -> None:
-    """One PNG. Of several planes it shows the first, with colours that were solved apart."""
+    """One PNG. Of several planes it shows the first, with colours that were solved apart. Of
+    slices that were restored one by one it shows the middle one."""
     acquisition, window, model = job.acquisition, job.tiles[0].core, job.acquisition.models[0]
     if tiling := job.sizing.tiling:
         monitor.notice("the report shows the middle of the first plane, and its tile's curves")
         index = int(np.ravel_multi_index([count // 2 for count in tiling.counts], tiling.counts))
         window, parts = _middle(job.tiles[index].core), [parts[index]]
     planes, region = acquisition.layout.planes, model.region(window)
-    shown = [n for n, at in enumerate(planes) if not any(at[axis] for axis in at if axis != "S")]
+    slices = acquisition.layout.sizes.get(SLICES, 0)
+    place = {axis: slices // 2 if axis == SLICES else 0 for axis in planes[0] if axis != "S"}
+    shown = [n for n, at in enumerate(planes) if place.items() <= at.items()]
     problems = [job.problem(number, window) for number in shown]
     results = [acquisition.layout.read(image, number, region) for number in shown]
     references = [each for n in shown if (each := job.read(job.reference, n, window)) is not None]
-    zoom = busiest_window(np.concatenate(references or results), model.spacing)
+    guide = np.concatenate(references or results)
+    zoom = busiest_window(guide, model.spacing)
     residuals = [_residual(p, x, zoom, job.scale) for p, x in zip(problems, results, strict=True)]
 
     title, preview = acquisition.preview()
-    layout = replace(acquisition.layout, axes=preview.axes, shape=preview.shape, coupled=True)
-    observed = layout.read(preview.pixels, 0, window if model.gives_pixels else region)
+    layout = Layout(acquisition.layout.axes if slices else preview.axes, preview.shape)
+    number = layout.planes.index(place) if slices else 0
+    observed = layout.read(preview.pixels, number, window if model.gives_pixels else region)
+    which = f"slice {slices // 2 + 1}, one" if slices else "the first"
     name, count = Path(summary["input"]).name, len(planes) // len(shown)
     sheet = Sheet(
-        title=name if count == 1 else f"{name}: the first of {count} planes",
-        facts=_facts(summary, job),
+        title=name if count == 1 else f"{name}: {which} of {count} planes",
+        facts=_facts(summary, job, shown[0]),
         observed=Panel(title, observed),
         result=Panel("Result", np.concatenate(results)),
         reference=Panel("Reference", np.concatenate(references)) if references else None,
         residual=Panel(residuals[0].title, np.concatenate([each.plane for each in residuals])),
         instruments=_instruments(problems),
         zoom=zoom,
+        through=specimen_centre(guide) if guide.ndim == 4 and not is_signal(guide) else None,
         spacing=model.spacing,
         histories=[part.history for part in parts],
         psnr=[part.psnr for part in parts],
@@ -99,14 +107,16 @@ def _instruments(problems: list[Problem]) -> list[Panel]:
     return panels
 
 
-def _facts(summary: dict[str, Any], job: Job) -> list[str]:
+def _facts(summary: dict[str, Any], job: Job, number: int) -> list[str]:
     """Two lines: the model of the plane that is shown, then how the whole run went."""
     result, noise = job.acquisition.result, summary["config"]["noise"]
     model = [f"{'×'.join(map(str, result.shape))} ({result.axes})"]
     values = {key: summary[key] for key in ("beta", "alpha", "noise_sigma")}
-    for key, value in (values | {key: noise.get(key) for key in ("gain", "offset")}).items():
+    for key, value in (
+        values | {key: noise.get(key) for key in ("gain", "offset", "background")}
+    ).items():
         if value is not None:
-            model.append(f"{key.replace('_', ' ')} {np.ravel(value)[0]:.4g}")
+            model.append(f"{key.replace('_', ' ')} {np.take(value, number, mode='wrap'):.4g}")
     outcome = [
         ending(summary),
         f"tuning {summary['tuning_seconds']:.2f} s, solving {summary['solve_seconds']:.2f} s",

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from hqrestore.arrays import Array
+from hqrestore.arrays import Array, Shape
 from hqrestore.files.atomic import atomic_output
 from hqrestore.text import printable
 
@@ -44,6 +44,12 @@ def display_range(*planes: Array) -> Limits:
     return low - (abs(low) or 1.0), high + (abs(high) or 1.0)
 
 
+def range_of_sections(stack: Array, through: Shape) -> Limits:
+    """The range of what a stack shows. Most of its other voxels may be empty."""
+    z, y, x = through
+    return display_range(stack[:, z], stack[:, :, y], stack[..., x])
+
+
 def show_picture(
     ax: Axes,
     plane: Array,
@@ -54,12 +60,13 @@ def show_picture(
     window: Window | None = None,
     outline: Window | None = None,
     colours: str = "gray",
+    through: Shape | None = None,
 ) -> None:
     """Draw the plane, or its `window`, and frame its `outline`. Panels that are to be compared
     share `limits`, from `display_range`.
 
     A stack shows three sections, with voxels of the proportions of `spacing`. They pass through
-    the middle of the outline, or else of what is shown.
+    the voxel `through`, or else the middle of the outline, or else of what is shown.
     """
     window = window or tuple(slice(0, n) for n in plane.shape[1:])
     limits = limits or display_range(plane[:, *window])
@@ -72,7 +79,9 @@ def show_picture(
             ax.axvspan(outline[axis].start, outline[axis].stop - 1, color=ACCENT, alpha=0.15, lw=0)
     else:
         steps = spacing or (1.0,) * len(window)
-        _show_sections(ax, plane[:, *window], limits, steps, outline, colours)
+        through = through or tuple((span.start + span.stop) // 2 for span in outline or window)
+        inside = tuple(at - span.start for at, span in zip(through, window, strict=True))
+        _show_sections(ax, plane[:, *window], limits, steps, outline, colours, inside)
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -97,10 +106,14 @@ def real_values(values: Array) -> Array:
 
 def thinned(plane: Array, count: int) -> Array:
     """A view of about `count` evenly spread pixels, or fewer."""
-    sizes, step = plane.shape[1:], 1
-    while math.prod(-(-n // step) for n in sizes) > count:
+    return plane[:, *[slice(None, None, thinning_step(plane, count))] * (plane.ndim - 1)]
+
+
+def thinning_step(plane: Array, count: int) -> int:
+    step = 1
+    while math.prod(-(-n // step) for n in plane.shape[1:]) > count:
         step += 1
-    return plane[:, *(slice(None, None, step) for _ in sizes)]
+    return step
 
 
 def _show_signal(ax: Axes, channels: Array, limits: Limits, span: slice) -> None:
@@ -126,6 +139,7 @@ def _show_sections(
     steps: tuple[float, ...],
     outline: Window | None,
     colours: str,
+    through: Shape,
 ) -> None:
     """A picture is its own only section. A stack has XY, with XZ below it and ZY beside it."""
     lengths = [n * step for n, step in zip(plane.shape[1:], steps, strict=True)]
@@ -133,8 +147,7 @@ def _show_sections(
     if len(lengths) == 2:
         sections = [("", plane, (0, 1), (0.0, 0.0))]
     else:
-        through = outline or tuple(slice(0, n) for n in plane.shape[1:])
-        z, y, x = ((span.start + span.stop) // 2 for span in through)
+        z, y, x = through
         gap = 0.02 * max(lengths)
         sections = [
             ("XY", plane[:, z], (1, 2), (0.0, 0.0)),

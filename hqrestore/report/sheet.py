@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,11 +10,17 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from hqrestore.arrays import Array
+from hqrestore.arrays import Array, Shape
 from hqrestore.core.solvers import Record
 from hqrestore.forward.base import Panel
 from hqrestore.report.curves import show_curves
-from hqrestore.report.panels import Window, display_range, is_signal, show_picture
+from hqrestore.report.panels import (
+    Window,
+    display_range,
+    is_signal,
+    range_of_sections,
+    show_picture,
+)
 from hqrestore.text import printable
 
 _WIDTH, _HEADER, _CURVES = 14.0, 0.95, 2.5  # inches
@@ -30,6 +37,7 @@ class Sheet:
     residual: Panel
     instruments: Sequence[Panel]  # PSFs, masks and matrices.
     zoom: Window  # In the result.
+    through: Shape | None = None  # The voxel at which a stack is cut.
     spacing: tuple[float, ...] | None
     histories: Sequence[Sequence[Record]]
     psnr: Sequence[Sequence[float | None]]  # One for each record.
@@ -51,7 +59,7 @@ def draw_sheet(sheet: Sheet) -> Figure:
 
     whole, zoomed = middle.subplots(2, columns)
     _show_pictures(sheet, pictures, whole[:-1], zoomed[:-1])
-    _show_residual(whole[-1], sheet.residual, sheet.spacing)
+    _show_residual(whole[-1], sheet)
 
     curves = {
         "Objective": [[r.objective for r in history] for history in sheet.histories],
@@ -71,15 +79,18 @@ def draw_sheet(sheet: Sheet) -> Figure:
         )
     if not sheet.instruments:
         if sheet.residual.plane.shape[1:] == sheet.result.plane.shape[1:]:
-            _show_residual(zoomed[-1], sheet.residual, sheet.spacing, sheet.zoom)
+            _show_residual(zoomed[-1], sheet, sheet.zoom)
         else:
             zoomed[-1].set_axis_off()
     return figure
 
 
 def _show_pictures(sheet: Sheet, pictures: list[Panel], whole: Array, zoomed: Array) -> None:
-    """In one display range. A noisy input may exceed it, as it exceeds a file's."""
-    shape = sheet.result.plane.shape
+    """In one display range. A noisy input may exceed it, as it exceeds a file's.
+
+    Each stack has a range of its own, since taking the haze away makes it many times brighter.
+    """
+    shape, through = sheet.result.plane.shape, sheet.through
     alike = [panel.plane for panel in pictures if panel.plane.shape == shape]
     limits = display_range(
         *(alike if is_signal(sheet.result.plane) else alike[1 - len(pictures) :])
@@ -90,24 +101,26 @@ def _show_pictures(sheet: Sheet, pictures: list[Panel], whole: Array, zoomed: Ar
             show_picture(above, plane, title=panel.title)
             below.set_axis_off()
             continue
-        show_picture(above, plane, limits, title=panel.title, spacing=spacing, outline=sheet.zoom)
-        title = f"{panel.title}, zoomed"
-        show_picture(below, plane, limits, title=title, spacing=spacing, window=sheet.zoom)
+        title = panel.title
+        if through:
+            limits = range_of_sections(plane, through)
+            title += f", from {limits[0]:.4g} to {limits[1]:.4g}"
+        show = partial(show_picture, plane=plane, limits=limits, spacing=spacing, through=through)
+        show(above, title=title, outline=sheet.zoom)
+        show(below, title=f"{panel.title}, zoomed", window=sheet.zoom)
 
 
-def _show_residual(
-    ax: Axes, panel: Panel, spacing: tuple[float, ...] | None, window: Window | None = None
-) -> None:
+def _show_residual(ax: Axes, sheet: Sheet, window: Window | None = None) -> None:
     """Zero is white. A complex residual shows its magnitude, and colours their mean."""
+    panel = sheet.residual
+    through = sheet.through if panel.plane.shape[1:] == sheet.result.plane.shape[1:] else None
     reach = max(map(abs, display_range(panel.plane)))
     limits, colours = (-reach, reach), "RdBu_r"
     if np.iscomplexobj(panel.plane):
         limits, colours = (0.0, reach), "Reds"
     title = "Residual, zoomed" if window else panel.title
-    spacing = _spacing_for(panel, spacing)
-    show_picture(
-        ax, panel.plane, limits, title=title, spacing=spacing, window=window, colours=colours
-    )
+    show = partial(show_picture, spacing=_spacing_for(panel, sheet.spacing), through=through)
+    show(ax, panel.plane, limits, title=title, window=window, colours=colours)
     if not is_signal(panel.plane):
         key = ScalarMappable(Normalize(*limits), colours)
         bar = ax.figure.colorbar(key, cax=ax.inset_axes((1.02, 0, 0.035, 1)))
