@@ -8,7 +8,7 @@ from hqrestore.errors import InputError
 from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.job import open_job
 from hqrestore.pipeline.prepare import checked, with_data
-from hqrestore.pipeline.sample import plan_for_plane
+from hqrestore.pipeline.sample import tune_plane
 from hqrestore.pipeline.settings import with_choices
 
 _VOTES = 3  # A single frame might be blank, or unlike the rest.
@@ -34,6 +34,7 @@ def _vote(config: Config, source: Input) -> tuple[float, Config]:
         job, layout = with_data(checked(job, quiet.notice)), job.acquisition.layout
         middle = {"T": layout.sizes["T"] // 2} if "T" in layout.axes else {}
         numbers = [layout.planes.index(index | middle) for index in layout.planes]
-        plans = {number: plan_for_plane(job, number, quiet) for number in set(numbers)}
+        plans = {number: tune_plane(job, number, quiet)[1] for number in set(numbers)}
     chosen = [plans[number] for number in numbers]
+    config = config.changed("input", spoilt=job.config.input.spoilt)
     return chosen[0].chosen.priors[0].beta or 0.0, with_choices(config, chosen, job.scale)

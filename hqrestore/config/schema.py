@@ -132,8 +132,9 @@ class Config(Section):
 
     @property
     def finds_spoilt(self) -> bool:
-        """A fixed beta keeps its objective, so it gets no search that it does not ask for."""
-        is_automatic = any(prior.beta == "auto" for prior in self.priors)
+        """A fixed beta keeps its objective, so it gets no search that it does not ask for. Nor
+        do simulated data, which are never spoilt."""
+        is_automatic = not self.input.degrade and any(prior.beta == "auto" for prior in self.priors)
         return self.input.spoilt == "find" if self.input.spoilt else is_automatic
 
     def changed(self, table: str, **values: Any) -> Self:

@@ -30,8 +30,9 @@ _EXTREME_SHARP = ((0.7, 0.1),)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Impulses(GaussianNoise):
+class Impulses(GaussianNoise):
     fraction: float = 0.0  # The share of samples that a simulation hits.
+    sides: str = "both"  # Or only "dark" or only "bright" values may be hits.
     black: float = 0.0
     white: float = 1.0
 
@@ -49,7 +50,8 @@ class _Impulses(GaussianNoise):
             black = 0.0 if (values == 0).any() and black > -top else black
             white = top if (values == top).any() and white < 2 * top else white
         noise = super().from_config(config, setting, image, notify)
-        return replace(noise, fraction=config.noise.fraction or 0, black=black, white=white)
+        noise = replace(noise, fraction=config.noise.fraction or 0, black=black, white=white)
+        return replace(noise, sides=config.noise.hits or "both")
 
     @property
     def span(self) -> float:
@@ -58,6 +60,11 @@ class _Impulses(GaussianNoise):
     @abstractmethod
     def hits(self, problem: Problem, measured: Array) -> Array:
         """Which of the measured samples were hit."""
+
+    def _one_sided(self, before: Array, after: Array) -> Array:
+        """A simulation keeps only the hits that go the way that is allowed."""
+        keep = {"dark": np.minimum, "bright": np.maximum}.get(self.sides)
+        return after if keep is None else np.asarray(keep(before, after))
 
     def weigh(self, problem: Problem, notify: Notify, *, robust: bool) -> Problem:
         if not robust:
@@ -73,32 +80,37 @@ class _Impulses(GaussianNoise):
         return super().weigh(problem, notify, robust=robust) if self.saturation else problem
 
 
-class SaltAndPepper(_Impulses):
+class SaltAndPepper(Impulses):
     def simulate(self, clean: Array, random: np.random.Generator) -> Array:
         noisy = super().simulate(clean, random)
-        return simulate.add_salt_pepper(noisy, self.fraction, self.black, self.white, random)
+        return self._one_sided(
+            noisy, simulate.add_salt_pepper(noisy, self.fraction, self.black, self.white, random)
+        )
 
     def hits(self, problem: Problem, measured: Array) -> Array:
         black, white = (
-            measured & (abs(problem.data - level) <= 1e-6 * self.span)
-            for level in (self.black, self.white)
+            measured & (abs(problem.data - level) <= 1e-6 * self.span) & (self.sides != other)
+            for level, other in ((self.black, "bright"), (self.white, "dark"))
         )
         areas = _in_areas(black) | _in_areas(white)
         hit: Array = (black | white) & ~areas
         if areas.any():  # Noise that touches a truly black or white area has joined it.
             rounds = _EXTREME_SHARP if problem.forward.operator.pixelwise else _EXTREME_BLURRED
-            hit |= _sift(problem, areas, hit, rounds, self.span)
+            hit |= _sift(problem, areas, hit, rounds, self)
         return hit
 
 
-class RandomImpulses(_Impulses):
+class RandomImpulses(Impulses):
     def simulate(self, clean: Array, random: np.random.Generator) -> Array:
         noisy = super().simulate(clean, random)
-        return simulate.add_random_impulses(noisy, self.fraction, self.black, self.white, random)
+        return self._one_sided(
+            noisy,
+            simulate.add_random_impulses(noisy, self.fraction, self.black, self.white, random),
+        )
 
     def hits(self, problem: Problem, measured: Array) -> Array:
         rounds = _RANDOM_SHARP if problem.forward.operator.pixelwise else _RANDOM_BLURRED
-        return _sift(problem, measured, ~measured, rounds, self.span)
+        return _sift(problem, measured, ~measured, rounds, self)
 
 
 def _in_areas(marked: Array) -> Array:
@@ -122,10 +134,14 @@ def _group_sizes(marked: Array) -> Array:
 
 
 def _sift(
-    problem: Problem, suspect: Array, hit: Array, rounds: Sequence[tuple[float, float]], span: float
+    problem: Problem,
+    suspect: Array,
+    hit: Array,
+    rounds: Sequence[tuple[float, float]],
+    noise: Impulses,
 ) -> Array:
     """The suspects that lie far from a robust fit, which is redone without those last found."""
-    x, sigma = None, 0.0
+    x, sigma, span = None, 0.0, noise.span
     for beta, tolerance in rounds:
         trusted, first = problem.without(hit), x is None
         x = trusted.start() if x is None else x
@@ -134,7 +150,8 @@ def _sift(
             prior = GradientPrior(beta=max(beta, 4 * sigma / span)).of_width(width * span)
             stage = Stage((prior,), Penalty().of_width(width * span))
             x = solve(stage.objective(trusted), x, _ROUGH).x
-        misses = np.abs(problem.forward.operator.apply(x) - problem.data)
+        above = problem.residual(x)
+        misses = {"bright": above, "dark": -above, "both": np.abs(above)}[noise.sides]
         far = misses > max(tolerance * span, 3.5 * sigma)
         sigma = estimate_sigma(problem.without(suspect & far | hit & ~suspect))
         hit = suspect & (misses > max(tolerance * span, 3.5 * sigma))

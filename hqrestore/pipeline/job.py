@@ -12,13 +12,14 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.config import Config
 from hqrestore.errors import InputError
-from hqrestore.files import Image, holds_kspace, open_image
+from hqrestore.files import Image, count_series, holds_kspace, open_image
 from hqrestore.files.layout import Layout
 from hqrestore.files.masks import fitted_mask
 from hqrestore.files.raw import scratch_array
-from hqrestore.files.windows import Sliced, Window, whole
+from hqrestore.files.windows import Section, Sliced, Window, blocks, whole
 from hqrestore.forward import Acquisition, ForwardModel, acquire, mri
 from hqrestore.forward.base import Cuts, Notify
+from hqrestore.noise import mosaic
 from hqrestore.pipeline import companions
 from hqrestore.pipeline.companions import Companion
 from hqrestore.pipeline.memory import Sizing, size_up, working_dtype
@@ -35,6 +36,7 @@ class Job:
     sizing: Sizing
     stack: ExitStack  # Closes its files.
     outputs: Outputs | None = None  # None for an array.
+    is_mosaic: bool = False  # Whether it is to be restored by its colour planes.
     noises: tuple[NoiseModel, ...] = ()  # One for each plane, once it is prepared.
 
     @property
@@ -74,9 +76,38 @@ class Job:
         layout = self.acquisition.data_layout
         values = layout.read(self.acquisition.data.pixels, number, window)
         known = np.isfinite(values)
-        return values, known if self.mask is None else known & layout.read(
-            self.mask, number, window
-        )
+        if self.mask is not None:
+            known &= layout.read(self.mask, number, window)
+        for blank in self.blanks(values, number, window).values():
+            known &= ~blank
+        return values, known
+
+    def blanks(self, values: Array, number: int, window: Window | None) -> dict[str, Array]:
+        """Which of a window's values the file or the config declares to hold nothing, by kind."""
+        layout, blanks = self.acquisition.data_layout, {}
+        if self.nodata is not None:
+            blanks["no_data"] = np.isnan(values) if np.isnan(self.nodata) else values == self.nodata
+        if self.alpha is not None:
+            blanks["transparent"] = layout.read(self.alpha, number, window) == 0
+        return blanks
+
+    @property
+    def nodata(self) -> float | None:
+        given, declared = self.config.input.nodata, self.acquisition.data.nodata
+        return declared if given is None else given
+
+    @cached_property
+    def alpha(self) -> Sliced | None:
+        """On the data's axes, if it marks pixels to leave out. All zeros are only padding."""
+        data, alpha = self.acquisition.data, self.acquisition.data.alpha
+        if alpha is None or not self.config.finds_spoilt:
+            return None
+        if not any(alpha[block].any() for block in blocks(alpha.shape)):
+            return None
+        shape = list(alpha.shape)
+        if len(shape) < len(data.shape):
+            shape.insert(data.axes.index("S") if "S" in data.axes else len(shape), 1)
+        return Section(alpha, whole(alpha.shape), tuple(shape))
 
     def read(self, companion: Companion | None, number: int, window: Window) -> Array | None:
         """The part of the reference or the start that lies under a window of the data."""
@@ -130,14 +161,23 @@ def open_job(
             acquisition = mri.acquire_measured(config, source, notify)
         else:
             if isinstance(source, Path):
-                source = stack.enter_context(open_image(source, config.input.axes))
+                source = stack.enter_context(
+                    open_image(source, config.input.axes, config.input.series)
+                )
             for notice in source.notices:
                 notify(notice)
             acquisition = acquire(config, _with_spacing(config, source), notify, psfs)
         images = {"mask": mask} if mask else {}
         for name, path in companions.paths(config).items():
-            images[name] = stack.enter_context(open_image(path))
-        sizing = size_up(config, acquisition, images) if may_tile else Sizing(0, 0, 0)
+            series = config.input.series if count_series(path) > 1 else None
+            images[name] = stack.enter_context(open_image(path, None, series))
+        if config.finds_spoilt and acquisition.models[0].reach is not None:
+            config = config.changed("input", spoilt="find")  # The summary will have a fixed beta.
+        is_mosaic = _is_mosaic(config, acquisition, notify)
+        colours = len(mosaic.PHASES) if is_mosaic and acquisition.models[0].blurs else 1
+        sizing = Sizing(0, 0, 0)
+        if may_tile:
+            sizing = size_up(config, acquisition, images, colours)
         if sizing.tiling:  # The budget is recorded even if it was automatic: it decides the tiles.
             config = config.changed("batch", memory=sizing.budget)
         yield Job(
@@ -147,7 +187,26 @@ def open_job(
             sizing=sizing,
             stack=stack,
             outputs=outputs,
+            is_mosaic=is_mosaic,
         )
+
+
+def _is_mosaic(config: Config, acquisition: Acquisition, notify: Notify) -> bool:
+    """Judged on the middle of the first plane."""
+    model, layout = acquisition.models[0], acquisition.data_layout
+    is_grey_image = len(model.shape) == 3 and model.shape == (1, *model.data_shape[1:])
+    if config.input.degrade or model.reach is None or not is_grey_image or "S" in layout.axes:
+        return False
+    middle = tuple(slice(max(n // 2 - 256, 0), min(n // 2 + 256, n)) for n in model.shape[1:])
+    if not mosaic.is_mosaic(layout.read(acquisition.data.pixels, 0, middle)[0]):
+        return False
+    if config.finds_spoilt:
+        notify("this is a colour mosaic: its colours are restored apart, and it stays a mosaic")
+    elif config.input.spoilt is None:
+        notify(
+            'this looks like a colour mosaic: input.spoilt = "find" would keep its colours apart'
+        )
+    return config.finds_spoilt
 
 
 def _with_spacing(config: Config, image: Image) -> Image:

@@ -56,8 +56,11 @@ def working_dtype(config: Config, stored: np.dtype[Any]) -> np.dtype[Any]:
     return np.promote_types(stored, least)
 
 
-def size_up(config: Config, acquisition: Acquisition, companions: dict[str, Image]) -> Sizing:
-    """Whether and how to tile. A job that fits in no way is refused."""
+def size_up(
+    config: Config, acquisition: Acquisition, companions: dict[str, Image], colours: int
+) -> Sizing:
+    """Whether and how to tile, if each channel is solved as so many `colours`. A job that fits in
+    no way is refused."""
     model, layout, data = acquisition.models[0], acquisition.data_layout, acquisition.data
     source = acquisition.result if config.input.degrade else data
     shape, working = layout.spatial_shape, working_dtype(config, source.dtype).itemsize
@@ -71,7 +74,7 @@ def size_up(config: Config, acquisition: Acquisition, companions: dict[str, Imag
         arrays += solving * math.prod(model.operator.input_shape) + model.memory()
         return _untiled(config, arrays, untiled[0])
     # A tile is measured in the data's pixels, of which the result may have several to each.
-    per_pixel = math.prod(model.shape) // math.prod(shape) or 1
+    per_pixel = colours * (math.prod(model.shape) // math.prod(shape) or 1)
     margin, tile_bytes = tuple(n - 1 for n in model.reach), per_pixel * (solving + loaded)
     arrays += per_pixel * solving * padded_size(shape, margin)
     least = tuple(_PRIOR_REACH + n // 2 for n in model.reach)

@@ -1,5 +1,6 @@
 """The whole way for one input, whether it is a file or an array, and whole or in tiles."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,13 @@ from hqrestore.config import to_mapping
 from hqrestore.core.solvers import StopReason
 from hqrestore.errors import InputError
 from hqrestore.files import Image, check_output, check_writable, write_csv, write_image, write_json
+from hqrestore.noise.spoilt import DESCRIPTIONS
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.memory import explain
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.outputs import Outputs, files_read
 from hqrestore.pipeline.prepare import checked, with_data
-from hqrestore.pipeline.solve import solve_job
+from hqrestore.pipeline.solve import put_back_blanks, solve_job
 from hqrestore.pipeline.summary import Result, log_table, summarise
 from hqrestore.pipeline.tasks import Part
 from hqrestore.pipeline.workers import Workers
@@ -26,7 +28,13 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
     job = with_data(_checked(job, monitor))
     image, parts = solve_job(job, workers, monitor)
     monitor.phase("writing")
-    summary = summarise(job, image, parts) | facts
+    spoilt = sum((Counter(part.spoilt) for part in parts), +put_back_blanks(job, image))
+    doubts = list(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
+    summary = summarise(job, image, parts) | {"spoilt": dict(spoilt), "doubts": doubts} | facts
+    for kind, count in spoilt.items():
+        monitor.notice(f"{count} {'value' if count == 1 else 'values'} {DESCRIPTIONS[kind]}")
+    for doubt in doubts:
+        monitor.warning(doubt)
     if (reason := summary["stop_reason"]) in (StopReason.MAX_ITERATIONS, StopReason.ROUNDING):
         monitor.warning(f"not converged: {StopReason(reason).message}")
     if job.outputs is not None:

@@ -1,8 +1,10 @@
 """Solve a job tile by tile. This process reads and writes, and workers get only their tasks."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from hqrestore.errors import InputError, RunError
 from hqrestore.files.windows import within
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
-from hqrestore.pipeline.sample import plan_for_plane
+from hqrestore.pipeline.sample import tune_plane
 from hqrestore.pipeline.tasks import Part, Task
 from hqrestore.pipeline.tiling import Tile
 from hqrestore.pipeline.workers import Workers
@@ -44,26 +46,44 @@ def solve_job(job: Job, workers: Workers, monitor: Monitor) -> tuple[Any, list[P
     if not parts:
         raise KeyboardInterrupt
     for number, tile in (place for index, place in enumerate(places) if index not in parts):
-        task = Task.of(job, number, job.problem(number, tile.window, tile.cuts), tile)
-        _add(job, result, number, tile, task.in_file_units(task.starting_point(task.problem)))
+        task = Task.of_tile(job, number, tile)
+        _add(job, result, number, tile, task.in_file_units(task.starting_point()))
     return result, list(parts.values())
+
+
+def put_back_blanks(job: Job, result: Any) -> Counter[str]:
+    """What the file declares to hold nothing stays as it was. Returns the count of each kind."""
+    counts, layout = Counter[str](), job.acquisition.layout
+    if (job.nodata is None and job.alpha is None) or layout != job.acquisition.data_layout:
+        return counts
+    for number, tile in product(range(len(job.noises)), job.tiles):
+        values = layout.read(job.acquisition.data.pixels, number, tile.core)
+        plane = layout.read(result, number, tile.core)
+        for kind, blank in job.blanks(values, number, tile.core).items():
+            plane = np.where(blank, values, plane)
+            counts[kind] += int(np.count_nonzero(blank))
+        layout.write(result, number, tile.core, plane)
+    return counts
 
 
 def _tasks(job: Job, monitor: Monitor) -> Iterator[Task]:
     any_measured = False
     for number in range(len(job.noises)):
-        plan = plan_for_plane(job, number, monitor) if len(job.tiles) > 1 else None
+        survey, plan = tune_plane(job, number, monitor) if len(job.tiles) > 1 else (None, None)
         monitor.phase("solving")
         for tile in job.tiles:
-            problem = job.problem(number, tile.window, tile.cuts)
-            any_measured |= problem.measured_count > 0
-            if not problem.measured_count:
-                monitor.notice("parts in which nothing was measured are filled with one level")
-                level = float(np.median(job.acquisition.data.sample)) / job.scale
-                problem = replace(problem, data=np.full_like(problem.data, level), weights=None)
-            yield replace(Task.of(job, number, problem, tile), plan=plan)
+            task = replace(Task.of_tile(job, number, tile), survey=survey, plan=plan)
+            any_measured |= task.problem.measured_count > 0
+            yield task if task.problem.measured_count else _levelled(job, task, monitor)
     if not any_measured:
-        raise InputError("input.mask leaves only NaN or infinite values: nothing was measured")
+        raise InputError("nothing was measured: every value is masked, NaN or marked as no data")
+
+
+def _levelled(job: Job, task: Task, monitor: Monitor) -> Task:
+    if job.nodata is None and job.alpha is None:
+        monitor.notice("parts in which nothing was measured are filled with one level")
+    flat = np.full_like(task.problem.data, np.median(job.acquisition.data.sample) / job.scale)
+    return replace(task, problem=replace(task.problem, data=flat, weights=None))
 
 
 def _add(job: Job, result: Any, number: int, tile: Tile, pixels: Array) -> None:

@@ -18,7 +18,6 @@ from hqrestore.pipeline.outputs import Outputs, files_read
 from hqrestore.pipeline.prepare import checked, with_data
 from hqrestore.pipeline.settings import stages_of
 from hqrestore.pipeline.tasks import Task
-from hqrestore.problem import Problem
 from hqrestore.stage import solve_in_stages
 from hqrestore.tuning.planner import Plan
 
@@ -29,20 +28,19 @@ _WORTH_REPEATING = 0.5  # Seconds. In a shorter solve, loading the kernels would
 class Subject:
     job: Job
     task: Task
-    problem: Problem
     plan: Plan
 
     @property
     def objective(self) -> Objective:
         """The last stage's."""
-        return stages_of(self.job.config, self.plan)[-1].objective(self.problem)
+        return stages_of(self.job.config, self.plan)[-1].objective(self.task.problem)
 
     def start(self, config: Config) -> Array:
-        return replace(self.task, config=config).starting_point(self.problem)
+        return replace(self.task, config=config).starting_point()
 
     def timed_solve(self, config: Config, solver: Solver) -> Solution:
         """A solve whose time holds no compilation."""
-        arguments = self.problem, stages_of(config, self.plan), self.start(config), solver
+        arguments = self.task.problem, stages_of(config, self.plan), self.start(config), solver
         compiled: list[bool] = []
         with announcing_compilation(lambda: compiled.append(True)):
             solution = solve_in_stages(*arguments)
@@ -62,8 +60,7 @@ def open_subject(config: Config, monitor: Monitor) -> Iterator[Subject]:
                 "save a single time point and channel"
             )
         job = with_data(checked(job, monitor.notice))
-        task = Task.of(job, 0, job.problem(0), job.tiles[0])
-        yield Subject(job, task, *task.tuned(monitor))
+        yield Subject(job, *Task.of_tile(job, 0, job.tiles[0]).tuned(monitor))
 
 
 def outputs_of(config: Config, endings: Iterable[str]) -> list[Path]:

@@ -1,0 +1,141 @@
+"""Hot and dead pixels and cosmic rays under a blur: details sharper than the PSF can make them.
+
+Around each suspect, a quadratic is fitted to 5×5 pixels so that a few wild ones do not move it. A
+pixel is spoilt if it misses that fit by far more than its neighbours do, and by twice as much as
+any part of the PSF itself would. Under a thin PSF, such as a shake, a light's trail looks just like
+a cosmic ray from so close. Those cases are settled by a robust restoration of a crop.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from hqrestore.arrays import Array
+from hqrestore.core.solvers import Solver, solve
+from hqrestore.noise.gaussian import GaussianNoise
+from hqrestore.priors import GradientPrior, Penalty
+from hqrestore.problem import Problem
+from hqrestore.stage import Stage
+
+_SIDE, _CENTRE = 5, 12
+_BESIDE = [7, 11, 13, 17]  # The centre's four nearest neighbours in a flattened patch.
+# A pixel is held against its worst fitted neighbour, which suits a lone one, and against its eighth
+# worst, which suits a track. By these factors it is spoilt, and by the next it is doubtful.
+_RANKS, _SURE, _DOUBTFUL = [0, 7], np.array([4.0, 8.0]), np.array([2.0, 6.0])
+_BATCH = 2**15  # Patches that are fitted at once.
+
+# Total variation with an ℓ1 data term keeps a point of light for any beta below about 0.3.
+_ROBUST_BETA = 0.15
+_FRUITLESS_CROPS = 2  # After so many in a row, the remaining doubts are taken for real detail.
+
+
+def judge(images: Array, known: Array, psf: Array, least: float) -> tuple[Array, Array]:
+    """For `images`, (..., rows, columns): which values are spoilt by more than `least`, and for
+    those that are doubtful by how much they stand out."""
+    spoilt, doubts = np.zeros(images.shape, bool), np.zeros(images.shape, np.float32)
+    if min(images.shape[-2:]) < _SIDE:
+        return spoilt, doubts
+    factors = np.maximum(_SURE, 2 * _sharpness_of(psf))
+    for index in np.ndindex(images.shape[:-2]):
+        patches = sliding_window_view(np.pad(images[index], 2, "reflect"), (_SIDE, _SIDE))
+        rows, columns = _suspects(patches, known[index], least)
+        for first in range(0, len(rows), _BATCH):
+            at = rows[first : first + _BATCH], columns[first : first + _BATCH]
+            misses, ratios = _fit(patches[at])
+            counts = (np.abs(misses[:, _CENTRE]) > least) & ~_is_round(patches[at])
+            sure = counts & (ratios > factors).any(axis=1)
+            is_doubtful = counts & ~sure & (ratios > _DOUBTFUL).any(axis=1)
+            doubts[index][at] = np.abs(misses[:, _CENTRE]) * is_doubtful
+            # The fainter pixels of a track show in the fits around its brighter ones.
+            same_way = misses[sure] * np.sign(misses[sure, _CENTRE, None])
+            which, down, right = np.nonzero(same_way.reshape(-1, _SIDE, _SIDE)[:, 1:4, 1:4] > least)
+            hits = at[0][sure][which] + down - 1, at[1][sure][which] + right - 1
+            spoilt[index][tuple(map(np.clip, hits, (0, 0), np.array(patches.shape[:2]) - 1))] = True
+    return spoilt & known, doubts * ~spoilt
+
+
+def settle(problem: Problem, doubts: Array, least: float) -> Array:
+    """The doubtful values of an image that no scene explains, with their spoilt neighbours."""
+    from scipy import ndimage
+
+    spoilt, fruitless, reach = np.zeros(doubts.shape, bool), 0, problem.forward.reach or ()
+    places = np.argwhere(doubts)[np.argsort(-doubts[doubts > 0], kind="stable")]
+    while len(places) and fruitless < _FRUITLESS_CROPS:
+        halves, centre = np.array(reach) + 12, places[0, 1:]
+        ends = np.maximum(centre - halves, 0), np.minimum(centre + halves, doubts.shape[1:])
+        window = tuple(map(slice, *(end.tolist() for end in ends)))
+        crop = replace(problem.crop(window), noise=GaussianNoise())
+        fit = _robust_fit(crop, doubts[:, *window].max())
+        misses = np.abs(crop.residual(fit))
+        # Only the middle is judged: the crop's edge may cut through a trail.
+        is_near = (np.abs(places[:, 1:] - centre) <= halves // 2).all(axis=1)
+        near = places[is_near] - [0, *ends[0]]
+        confirmed, own = np.zeros(misses.shape, bool), doubts[*places[is_near].T]
+        confirmed[*near.T] = misses[*near.T] > np.maximum(0.6 * own, least)
+        spoilt[:, *window] |= ndimage.maximum_filter(confirmed, (1, 5, 5)) & (misses > least)
+        fruitless = 0 if confirmed.any() else fruitless + 1
+        places = places[~is_near]
+    return spoilt
+
+
+def _robust_fit(crop: Problem, height: float) -> Array:
+    """A close fit comes first. It gathers a light's trail into a point, which ℓ1 is slow to do."""
+    x, rough = crop.start(), Solver(stop="change", tolerance=1e-3, max_iterations=50)
+    for beta, width in (_ROBUST_BETA / 30, height), (_ROBUST_BETA, 0.03 * height):
+        prior = GradientPrior(beta=beta).of_width(0.03 * height)
+        x = solve(Stage((prior,), Penalty().of_width(width)).objective(crop), x, rough).x
+    return x
+
+
+def _suspects(patches: Array, known: Array, least: float) -> tuple[Array, Array]:
+    """A quick test that every spoilt pixel passes: it bulges more than the ring around it."""
+    bulge = patches[..., 1, 2] + patches[..., 3, 2]
+    bulge += patches[..., 2, 1]
+    bulge += patches[..., 2, 3]
+    bulge *= 0.25
+    bulge -= patches[..., 2, 2]
+    np.abs(bulge, out=bulge)
+    rows, columns = np.nonzero((bulge > least / 2) & known)
+    ring, (height, width) = np.zeros(len(rows), bulge.dtype), bulge.shape
+    for down, right in (2, 0), (2, 2), (0, 2), (-2, 2), (-2, 0), (-2, -2), (0, -2), (2, -2):
+        ring += bulge[(rows + down).clip(0, height - 1), (columns + right).clip(0, width - 1)]
+    stands_out = bulge[rows, columns] > 1.5 * ring / 8
+    return rows[stands_out], columns[stands_out]
+
+
+def _is_round(patches: Array) -> Array:
+    """Whether the centre lifts all of its neighbours, as a star does even if it is sharper than
+    the PSF says."""
+    values = patches.reshape(len(patches), -1)
+    lifts = values - np.median(values, axis=1, keepdims=True)
+    return np.asarray(
+        (lifts[:, _BESIDE] * lifts[:, [_CENTRE]] > 0.15 * lifts[:, [_CENTRE]] ** 2).all(1)
+    )
+
+
+def _fit(patches: Array, floor: float = 1e-30) -> tuple[Array, Array]:
+    """By how much each patch's values miss a robust quadratic, and its centre's miss over those of
+    the two neighbours that it is held against."""
+    values = patches.reshape(len(patches), _SIDE**2).astype(float)
+    y, x = np.indices((_SIDE, _SIDE)).reshape(2, -1) - _SIDE // 2
+    basis = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1).astype(float)
+    products = (basis[:, :, None] * basis[:, None, :]).reshape(_SIDE**2, -1)
+    misses = values - np.median(values, axis=1, keepdims=True)
+    for _ in range(4):  # Reweighted least squares, with Cauchy's weights.
+        sizes = np.abs(misses)
+        typical = 1.5 * np.median(sizes, axis=1, keepdims=True) + 1e-6 * sizes.max(1, keepdims=True)
+        weights = 1 / (1 + (sizes / (typical + 1e-30)) ** 2) + 1e-9
+        normal, right = (weights @ products).reshape(-1, 6, 6), (weights * values) @ basis
+        misses = values - np.linalg.solve(normal, right[..., None])[..., 0] @ basis.T
+    worst_first = -np.sort(-np.abs(np.delete(misses, _CENTRE, axis=1)), axis=1)
+    return misses, np.abs(misses[:, [_CENTRE]]) / (worst_first[:, _RANKS] + floor)
+
+
+def _sharpness_of(psf: Array) -> Array:
+    """The largest of those two ratios over the bright parts of the PSF."""
+    slices = np.pad(psf.reshape(-1, *psf.shape[-2:]), [(0, 0), (2, 2), (2, 2)])
+    patches = sliding_window_view(slices, (_SIDE, _SIDE), (1, 2))
+    # A flat top misses its fit by rounding errors alone, which must not count.
+    ratios = _fit(patches[patches[..., 2, 2] > 0.2 * psf.max()][:_BATCH], 1e-4 * psf.max())[1]
+    return np.where(ratios.max(axis=0) < 100, ratios.max(axis=0), np.inf)

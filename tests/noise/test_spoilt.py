@@ -1,0 +1,158 @@
+"""Pixels that the model cannot explain, put into a real picture."""
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+
+import hqrestore
+from hqrestore import restore
+from hqrestore.forward import psfs
+from tests.support import ROOT, blocks
+
+SCENE = iio.imread(ROOT / "sample_images/camera.png")[80:210, 170:310] / np.float32(365) + 0.15
+ROWS, COLUMNS = np.indices(SCENE.shape)
+GAUSSIAN, STREAK = psfs.gaussian(1.5), psfs.motion(9, 30)
+
+
+def photographed(psf, scene=SCENE, sigma=0.004):
+    wider = np.pad(scene, [(n // 2, n // 2) for n in psf.shape], "reflect")
+    noise = np.random.default_rng(0).normal(0, sigma, scene.shape)
+    return (signal.fftconvolve(wider, psf, "valid") + noise).astype("f4")
+
+
+def loss(spoilt, unspoilt, sound):
+    """In dB, over the sound pixels."""
+    errors = [np.mean((result.image - SCENE)[sound] ** 2) for result in (spoilt, unspoilt)]
+    return 10 * np.log10(errors[0] / errors[1])
+
+
+def hot_and_dead(data):
+    bad = np.random.default_rng(1).random(data.shape) < 0.002
+    return np.where(bad, ROWS % 2 * (data + 0.6), data), bad, "outliers"
+
+
+def cosmic_rays(data):
+    bad = (abs(ROWS - 30) < 4) & (COLUMNS == 50) | (abs(ROWS - 90) < 5) & (ROWS == COLUMNS + 20)
+    return data + bad * np.random.default_rng(1).uniform(0.5, 1.5, data.shape), bad, "outliers"
+
+
+def rotated(data):
+    cover = np.clip(COLUMNS - 25 + ROWS / 4, 0, 1)
+    return data * cover, cover < 1, "margin"
+
+
+def clipped_before_a_dark_frame(data):
+    level = np.quantile(data, 0.95)
+    dark = np.random.default_rng(1).normal(0, 0.001, data.shape)
+    return np.minimum(data, level) - dark, data >= level, "clipped"
+
+
+@pytest.mark.parametrize("psf", [GAUSSIAN, STREAK], ids=["gaussian", "streak"])
+@pytest.mark.parametrize("spoil", [hot_and_dead, cosmic_rays, rotated, clipped_before_a_dark_frame])
+def test_spoilt_pixels_do_the_sound_ones_no_harm(psf, spoil):
+    data = photographed(psf)
+    spoilt, bad, kind = spoil(data)
+    result = restore(spoilt.astype("f4"), psf)
+    assert loss(result, restore(data, psf), ~bad) < 0.7
+    count = result.summary["spoilt"][kind]
+    assert 0.8 * bad.sum() <= count <= 2 * bad.sum()
+    assert any(notice.startswith(f"{count} values") for notice in result.notices)
+
+
+def test_a_fixed_beta_keeps_its_objective_and_a_summary_its_search():
+    data = hot_and_dead(photographed(GAUSSIAN))[0]
+    first = restore(data, GAUSSIAN)
+    assert np.array_equal(
+        restore(data, GAUSSIAN, settings=first.summary["config"]).image, first.image
+    )
+    assert restore(data, GAUSSIAN, beta=0.01).summary["spoilt"] == {}
+
+
+@pytest.mark.parametrize("psf", [GAUSSIAN, STREAK, psfs.gaussian(0.7)])
+def test_stars_are_kept_with_their_flux_and_do_not_ring_below_the_sky(psf):
+    scene = np.full((96, 96), 1000.0)
+    scene[24::24, 24::24] += np.geomspace(1e4, 3e5, 9).reshape(3, 3)
+    data = np.random.default_rng(0).poisson(photographed(psf, scene, 0)).astype("f4")
+    result = restore(data, psf)
+    assert result.summary["spoilt"] == {}
+    assert result.image.min() > 900
+    for row, column in np.argwhere(scene > 5e4):
+        near = np.s_[row - 8 : row + 9, column - 8 : column + 9]
+        assert (result.image[near] - 1000).sum() == pytest.approx(scene[row, column], rel=0.05)
+
+
+def test_a_drawings_true_white_stays_white():
+    scene = blocks((96, 96))
+    scene[30:60, 30:70] = 1
+    result = restore(ndimage.convolve(scene, STREAK).astype("f4"), STREAK)
+    assert np.std(result.image.clip(0, 1) - scene) < 0.01
+    assert np.median(result.image[35:55, 35:65]) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("memory", [None, "1.5 MB"])
+@pytest.mark.parametrize("kind", ["no_data", "transparent"])
+def test_declared_blanks_are_left_out_and_stay(kind, memory):
+    data, blank = photographed(GAUSSIAN), np.hypot(ROWS - 60, COLUMNS - 70) < 9
+    image, settings = np.where(blank, -9999, data), {"batch": {"memory": memory}}
+    if kind == "no_data":
+        result = restore(image, GAUSSIAN, settings=settings | {"input": {"nodata": -9999}})
+    else:
+        result = restore(np.dstack([image, ~blank]), GAUSSIAN, axes="YXS", settings=settings)
+        result = hqrestore.Result(result.image[..., 0], result.summary, ())
+    assert ("tiles" in result.summary) == bool(memory)
+    assert result.summary["spoilt"][kind] == blank.sum()
+    assert (result.image[blank] == -9999).all()
+    assert loss(result, restore(data, GAUSSIAN), ~blank) < 0.7
+
+
+def test_tiles_share_the_level_of_saturation():
+    data = photographed(GAUSSIAN)
+    data[:50, :50] = np.minimum(
+        data[:50, :50], np.quantile(data[:50, :50], 0.3)
+    )  # Flat, not clipped.
+    data = np.minimum(data, np.quantile(data, 0.97))
+    whole, tiled = (
+        restore(data, GAUSSIAN, settings={"batch": {"memory": m}}) for m in (None, "1 MB")
+    )
+    assert tiled.summary["tiles"] > 1
+    assert tiled.summary["spoilt"]["clipped"] == whole.summary["spoilt"]["clipped"]
+
+
+@pytest.mark.parametrize("psf", [np.ones((1, 1)), GAUSSIAN], ids=["sharp", "blurred"])
+def test_a_mosaic_keeps_its_colours(psf):
+    gains = np.array([1.0, 0.6, 0.25])[(ROWS + 1) % 2 + COLUMNS % 2][:-1]
+    scene = blocks(gains.shape)
+    data = photographed(psf, scene, 0) * gains + np.random.default_rng(0).normal(
+        0, 0.01, gains.shape
+    )
+    result = restore(data, psf if psf.size > 1 else None)
+    assert "mosaic" in result.notices[0]
+    assert np.std(result.image - scene * gains) < 0.8 * np.std(data - scene * gains)
+
+
+def test_removing_only_dark_impulses_keeps_the_stars():
+    scene = np.zeros((64, 64))
+    scene[12::20, 12::20] = 2.4
+    scene = ndimage.gaussian_filter(scene, 0.8) + 0.1
+    data = scene + np.random.default_rng(0).normal(0, 0.008, scene.shape)
+    data[2, 3::6] = 0
+    image = restore(data, settings={"noise": {"kind": "random-impulse", "hits": "dark"}}).image
+    assert np.allclose(image[12::20, 12::20], scene.max(), rtol=0.15)
+    assert np.allclose(image[2, 3::6], 0.1, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("true", "given", "boundary", "cause"),
+    [
+        (GAUSSIAN, psfs.gaussian(3), "unknown", "PSF is probably"),
+        (psfs.motion(15, 30), psfs.motion(15, -30), "unknown", "PSF is probably"),
+        (STREAK, STREAK, "periodic", "boundary is probably wrong"),
+    ],
+    ids=["too wide", "turned", "boundary"],
+)
+def test_a_model_that_does_not_fit_gets_a_warning(true, given, boundary, cause):
+    data = photographed(true, SCENE - 0.13)
+    with pytest.warns(RuntimeWarning, match=cause):
+        restore(data, given, boundary=boundary)
+    assert restore(data, true).summary["doubts"] == []
