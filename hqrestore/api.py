@@ -41,13 +41,16 @@ def run(config_path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> R
     monitor = _Collector(ignored_keys(config).values())
     sources = find_inputs(config, Path(config_path), monitor)
     if len(sources) != 1:
-        raise InputError(f"input.path names {len(sources)} files, and `run` restores one")
+        raise InputError(
+            f"input.path names {len(sources)} files or series, and `run` restores one: "
+            "name one file, or set input.series"
+        )
     return replace(run_one(config, sources[0], monitor), notices=tuple(monitor.notices))
 
 
 def restore(
     image: ArrayLike,
-    psf: ArrayLike | None = None,
+    psf: ArrayLike | str | None = None,
     *,
     beta: float | Literal["auto"] = "auto",
     alpha: float | Literal["auto"] = "auto",
@@ -58,7 +61,8 @@ def restore(
 ) -> Result:
     """Restore a signal, image or stack. No argument is changed and no file is written.
 
-    `psf` has the image's spatial axes, after a first axis for channels if each has its own. `mask`
+    `psf` has the image's spatial axes, after a first axis for channels if each has its own. It
+    may also be a value of blur.psf, such as "estimate", and the result then holds the PSF. `mask`
     is zero where nothing was measured. `settings` holds any other tables of a config, such as
     `{"prior": {"operator": "dct"}, "bounds": {"lower": 0}}`, and wins over the arguments.
     """
@@ -66,6 +70,8 @@ def restore(
     priors = tables.get("prior", {})
     priors = [priors] if isinstance(priors, Mapping) else list(priors)
     tables["prior"] = [{"beta": beta, "alpha": alpha, **prior} for prior in priors]
+    if isinstance(psf, str) and "path" not in tables.get("blur", {}):
+        tables["blur"], psf = {"psf": psf, **tables.get("blur", {})}, None
     tables["blur"] = {"boundary": boundary, **tables.get("blur", {})}
     tables["input"] = {"axes": axes, **tables.get("input", {})}
     if tables["input"].pop("path", None):

@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from hqrestore.cli.analyze import analyze
+from hqrestore.cli.common import tolerate_any_console
 from hqrestore.cli.compare import compare
 from hqrestore.cli.init import init
+from hqrestore.cli.quick import deblur, denoise
 from hqrestore.cli.run import run
 from hqrestore.version import __version__
 
@@ -20,6 +22,8 @@ app = typer.Typer(
     rich_markup_mode=None,  # Markup would swallow the names of tables, such as [input].
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(deblur)
+app.command()(denoise)
 app.command()(run)
 app.command()(init)
 app.command()(compare)
@@ -43,6 +47,7 @@ def _options(
 
 
 def main() -> None:
+    tolerate_any_console()
     # Searching for cycles again and again, and once more at exit, takes a fifth of a short run.
     gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
     try:

@@ -6,13 +6,16 @@ import shlex
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hqrestore.cli import common
 from hqrestore.cli.templates import Job, config_text, example_png
 from hqrestore.errors import InputError
+
+if TYPE_CHECKING:
+    from hqrestore.files import Image
 
 _DEFAULT = "hqrestore.toml"
 
@@ -60,7 +63,9 @@ def init(
         if target is None:
             typer.echo(text.encode(), nl=False)
             return
-        first = "describe your blur under [blur], then " * (job is Job.DEBLUR and bool(source))
+        first = "describe your blur under [blur], then " * (
+            bool(source) and job is Job.DEBLUR and "\nsigma" in text
+        )
         name = f"./{target}" if str(target).startswith(("-", "~")) else str(target)
         common.say(f"next, {first}run: hqrestore run {shlex.quote(name)}")
 
@@ -74,12 +79,12 @@ def _config_for(source: Path, job: Job | None, folder: Path) -> tuple[Job, str]:
     matches = matching_paths(source.absolute())
     if not matches:
         raise InputError(f"{source} matches no file; check the path")
-    file, axes = matches[0], None
+    file, axes, psf = matches[0], None, "gaussian"
     if is_kspace := holds_kspace(file) or file.suffix.lower() in (".cfl", ".hdr"):
         read_kspace(file)
     else:
         with open_image(file) as image:
-            shape, dtype = image.shape, image.dtype
+            shape, dtype, psf = image.shape, image.dtype, _psf_for(image)
         # Real and imaginary parts along a last axis could as well be two channels.
         in_pairs = job is Job.MRI and file.suffix.lower() == ".npy" and shape[2:][-1:] == (2,)
         is_kspace = dtype.kind == "c" or in_pairs
@@ -90,7 +95,21 @@ def _config_for(source: Path, job: Job | None, folder: Path) -> tuple[Job, str]:
             f"{source} holds complex k-space, which --job {job} cannot use: leave it out"
         )
     job = job or (Job.MRI if is_kspace else Job.DEBLUR)
-    return job, config_text(job, path, simulate=job is Job.MRI and not is_kspace, axes=axes)
+    return job, config_text(
+        job, path, simulate=job is Job.MRI and not is_kspace, axes=axes, psf=psf
+    )
+
+
+def _psf_for(image: "Image") -> str:
+    """The optics that the file states, an estimate if the picture allows one, or a placeholder."""
+    from hqrestore.files.layout import Layout
+    from hqrestore.forward.blind.constants import SMALLEST_SIDE
+    from hqrestore.forward.microscope import stated_psf
+
+    layout = Layout(image.axes, image.shape)
+    is_single = len(layout.spatial) == 2 and layout.sizes.get("T", 1) == 1
+    is_estimable = is_single and min(layout.spatial_shape) >= SMALLEST_SIDE
+    return stated_psf(image) or ("estimate" if is_estimable else "gaussian")
 
 
 def _path_from(folder: Path, source: Path) -> str:

@@ -39,7 +39,7 @@ def describe(outcome: Outcome) -> str:
 
 def failure(outcome: Outcome) -> str:
     """The error, with the file's name unless it starts with it."""
-    return f"{short(outcome.source)}: {str(outcome.error).removeprefix(f'{outcome.source}: ')}"
+    return f"{short(outcome.label)}: {str(outcome.error).removeprefix(f'{outcome.source}: ')}"
 
 
 def table(outcomes: list[Outcome], total: int) -> str:
@@ -54,7 +54,7 @@ def table(outcomes: list[Outcome], total: int) -> str:
 
 
 def _row(outcome: Outcome) -> dict[str, str]:
-    row, summary = {"input": short(outcome.source)}, outcome.summary
+    row, summary = {"input": short(outcome.label)}, outcome.summary
     if summary is None:
         return row | {"result": "failed"}
     row["result"] = "skipped" if outcome.skipped else summary.get("stop_reason", "ready")

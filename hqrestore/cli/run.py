@@ -1,7 +1,9 @@
 """`hqrestore run`."""
 
 import json
+import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,6 +13,22 @@ from hqrestore.cli import common
 if TYPE_CHECKING:
     from hqrestore.batch import Outcome
     from hqrestore.cli.display import Display
+    from hqrestore.config import Config
+
+
+DryRun = Annotated[
+    bool,
+    typer.Option("--dry-run", help="Check everything and show the memory needed; write nothing."),
+]
+Jobs = Annotated[
+    int, typer.Option("--jobs", "-j", min=1, metavar="N", help="Solve N files or tiles at a time.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Solve on the workers of a Dask cluster.")
+]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Skip files finished with the same input and settings.")
+]
 
 
 def run(
@@ -18,47 +36,48 @@ def run(
     overrides: common.Overrides = None,
     as_json: common.AsJson = False,
     quiet: common.Quiet = False,
-    dry_run: Annotated[
-        bool,
-        typer.Option(
-            "--dry-run", help="Check everything and show the memory needed; write nothing."
-        ),
-    ] = False,
-    jobs: Annotated[
-        int,
-        typer.Option("--jobs", "-j", min=1, metavar="N", help="Solve N files or tiles at a time."),
-    ] = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Solve on the workers of a Dask cluster.")
-    ] = None,
-    resume: Annotated[
-        bool,
-        typer.Option("--resume", help="Skip files finished with the same input and settings."),
-    ] = False,
+    dry_run: DryRun = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
 ) -> None:
     """Restore each input of a config, and write its result, log and summary."""
     with common.exit_statuses():
-        from hqrestore.config import ignored_keys, load_config
+        from hqrestore.config import load_config
 
         config = load_config(config_path, overrides or ())
+        run_config(config, config_path, overrides, as_json, quiet, dry_run, jobs, scheduler, resume)
 
-        with common.importing():
-            from hqrestore import batch
-            from hqrestore.cli.display import Display
 
-        with Display(quiet).shown() as display:
-            set_keys = {setting.split("=")[0].strip() for setting in overrides or ()}
-            for key, notice in ignored_keys(config).items():
-                # A script that sets a key expects an effect, and may well be quiet.
-                (display.warning if key in set_keys else display.notice)(notice)
-            sources = batch.find_inputs(config, config_path, display)
-            total = len(sources) if batch.is_batch(config) else None
-            if dry_run:
-                _follow(batch.dry_run(config, sources, display, resume), total, as_json, display)
-                return
-            with batch.open_workers(jobs, scheduler) as workers:
-                outcomes = batch.run_batch(config, sources, workers, display, resume)
-                _follow(outcomes, total, as_json, display)
+def run_config(
+    config: "Config",
+    config_path: Path | None,
+    overrides: list[str] | None,
+    as_json: bool,
+    quiet: bool,
+    dry_run: bool,
+    jobs: int,
+    scheduler: str | None,
+    resume: bool,
+) -> None:
+    with common.importing():
+        from hqrestore import batch
+        from hqrestore.cli.display import Display
+        from hqrestore.config import ignored_keys
+
+    with Display(quiet).shown() as display:
+        set_keys = {setting.split("=")[0].strip() for setting in overrides or ()}
+        for key, notice in ignored_keys(config).items():
+            # A script that sets a key expects an effect, and may well be quiet.
+            (display.warning if key in set_keys else display.notice)(notice)
+        sources = batch.find_inputs(config, config_path or Path(os.devnull), display)
+        total = len(sources) if batch.is_batch(config) or len(sources) > 1 else None
+        if dry_run:
+            _follow(batch.dry_run(config, sources, display, resume), total, as_json, display)
+            return
+        with batch.open_workers(jobs, scheduler) as workers:
+            outcomes = batch.run_batch(config, sources, workers, display, resume)
+            _follow(outcomes, total, as_json, display)
 
 
 def _follow(

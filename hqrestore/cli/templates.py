@@ -12,17 +12,24 @@ class Job(StrEnum):
     MRI = "mri"
 
 
-_BLUR = """\
-[blur]
-psf = "gaussian"  # or "disk" with radius, "motion" with length and angle, "file" with path
-sigma = {sigma}       # {advice}
-"""
+# What the config of a real picture says of each value of blur.psf that `init` may choose.
+_ADVICE = {
+    "estimate": "found from the picture itself",
+    "widefield": "from the optics that the file states",
+    "confocal": "from the optics that the file states",
+    "gaussian": "this input's blur cannot be estimated\nsigma = 1.0       # in pixels: set it",
+}
 
 # For each job, the heading and the tables that describe the data.
 _MEASURED = {
     Job.DEBLUR: (
         "Deblur the input.",
-        _BLUR.format(sigma=1.0, advice="in pixels. Set this to your blur: it is not estimated"),
+        """\
+[blur]
+psf = "{psf}"  # {advice}
+# If you know the blur: "gaussian" with sigma, "disk" with radius, "motion" with length and angle,
+# or "file" with path. "points" averages the picture's own beads or stars.
+""",
     ),
     Job.DENOISE: (
         "Denoise the input.",
@@ -51,8 +58,14 @@ kind = "salt-pepper"  # black and white specks; "random-impulse" for specks of a
 _SIMULATED = {
     Job.DEBLUR: (
         "Blur a clean picture, restore it and score the result.",
-        _BLUR.format(sigma=2.0, advice="in pixels")
-        + "\n[noise]\nsigma = 2         # in the file's own units; left out, it is estimated\n",
+        """\
+[blur]
+psf = "gaussian"  # or "disk" with radius, "motion" with length and angle, "file" with path
+sigma = 2.0       # in pixels
+
+[noise]
+sigma = 2         # in the file's own units; left out, it is estimated
+""",
     ),
     Job.DENOISE: (
         "Add noise to a clean picture, remove it and score the result.",
@@ -99,8 +112,11 @@ report = true  # a PNG of the input, result, residual and convergence
 """
 
 
-def config_text(job: Job, path: str, *, simulate: bool, axes: str | None = None) -> str:
+def config_text(
+    job: Job, path: str, *, simulate: bool, axes: str | None = None, psf: str = "estimate"
+) -> str:
     heading, tables = (_SIMULATED if simulate else _MEASURED)[job]
+    tables = tables.format(psf=psf, advice=_ADVICE[psf])
     if simulate:
         keys = "degrade = true  # remove this line if the file holds real measurements\n"
     else:

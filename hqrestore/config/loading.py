@@ -23,30 +23,31 @@ def load_config(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> 
     tables = read_document(file)
     # A pipe, such as a shell's <(...), has no folder of its own.
     base = file.parent if file.is_file() and file.parent != Path("/dev") else Path()
-    return _checked(tables, overrides, base, str(path))
+    return checked(tables, overrides, base, str(path))
 
 
 def config_from_mapping(
     mapping: Mapping[str, Any], base: Path, kind: type[Config] = Config
 ) -> Config:
     """Check tables shaped like a config's. Relative paths start from `base`."""
-    return _checked(mapping, (), base, "the config", kind)
+    return checked(mapping, (), base, "the config", kind)
 
 
 def with_overrides(config: Config, overrides: Sequence[str]) -> Config:
     """A copy of `config` with KEY=VALUE strings applied, checked afresh."""
     # Not to_mapping: a key that is ignored now may be needed after the change.
     tables = config.model_dump(by_alias=True, exclude_unset=True)
-    return _checked(tables, overrides, Path(), "the config")
+    return checked(tables, overrides, Path(), "the config")
 
 
-def _checked(
+def checked(
     tables: Mapping[str, Any],
     overrides: Sequence[str],
     base: Path,
     source: str,
     kind: type[Config] = Config,
 ) -> Config:
+    """The tables with the overrides applied. `source` names them in an error."""
     mistakes = []
     for override in overrides:
         try:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -33,9 +33,10 @@ class Job:
     config: Config
     acquisition: Acquisition
     images: dict[str, Image]  # The "mask", "reference" and "start" that it has.
-    sizing: Sizing
     stack: ExitStack  # Closes its files.
     outputs: Outputs | None = None  # None for an array.
+    may_tile: bool = True
+    sizing: Sizing = field(default_factory=lambda: Sizing(0, 0, 0))
     is_mosaic: bool = False  # Whether it is to be restored by its colour planes.
     noises: tuple[NoiseModel, ...] = ()  # One for each plane, once it is prepared.
 
@@ -43,6 +44,12 @@ class Job:
     def scale(self) -> float:
         """File units over solver units."""
         return self.config.input.scale or self.acquisition.scale
+
+    @property
+    def recorded_config(self) -> Config:
+        """With the scale, and the budget if it decided any tiles, even where they are automatic."""
+        config = self.config.changed("input", scale=self.scale)
+        return config.changed("batch", memory=self.sizing.budget) if self.sizing.tiling else config
 
     @cached_property
     def tiles(self) -> list[Tile]:
@@ -166,29 +173,34 @@ def open_job(
                 )
             for notice in source.notices:
                 notify(notice)
-            acquisition = acquire(config, _with_spacing(config, source), notify, psfs)
+            # A blur that is yet to be estimated is at first taken as none.
+            is_blind = config.blur.psf == "estimate" and config.sampling is None
+            known = config.changed("blur", psf="none") if is_blind else config
+            acquisition = acquire(known, _with_spacing(config, source), notify, psfs)
         images = {"mask": mask} if mask else {}
         for name, path in companions.paths(config).items():
             series = config.input.series if count_series(path) > 1 else None
             images[name] = stack.enter_context(open_image(path, None, series))
         if config.finds_spoilt and acquisition.models[0].reach is not None:
             config = config.changed("input", spoilt="find")  # The summary will have a fixed beta.
-        is_mosaic = _is_mosaic(config, acquisition, notify)
-        colours = len(mosaic.PHASES) if is_mosaic and acquisition.models[0].blurs else 1
-        sizing = Sizing(0, 0, 0)
-        if may_tile:
-            sizing = size_up(config, acquisition, images, colours)
-        if sizing.tiling:  # The budget is recorded even if it was automatic: it decides the tiles.
-            config = config.changed("batch", memory=sizing.budget)
-        yield Job(
+        job = Job(
             config=config,
             acquisition=acquisition,
             images=images,
-            sizing=sizing,
             stack=stack,
             outputs=outputs,
-            is_mosaic=is_mosaic,
+            may_tile=may_tile,
+            is_mosaic=_is_mosaic(config, acquisition, notify),
         )
+        yield sized(job)
+
+
+def sized(job: Job) -> Job:
+    """With the tiles that its forward model calls for."""
+    if not job.may_tile:
+        return job
+    colours = len(mosaic.PHASES) if job.is_mosaic and job.acquisition.models[0].blurs else 1
+    return replace(job, sizing=size_up(job.config, job.acquisition, job.images, colours))
 
 
 def _is_mosaic(config: Config, acquisition: Acquisition, notify: Notify) -> bool:

@@ -5,7 +5,6 @@ run again gets the same tiles.
 """
 
 import math
-import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from hqrestore.config import Config
 from hqrestore.errors import InputError
 from hqrestore.files import Image, encoding_bytes
 from hqrestore.forward import Acquisition
+from hqrestore.pipeline.machine import usable_memory
 from hqrestore.pipeline.settings import solver_of
 from hqrestore.pipeline.tiling import Tiling, choose_tiling, padded_size
 
@@ -174,29 +174,6 @@ def _untiled(config: Config, arrays: int, what: str) -> Sizing:
             "the input"
         )
     return Sizing(needed, needed, budget)
-
-
-def usable_memory() -> int:
-    """Three quarters of the machine's memory, or of the limit on this process's control group."""
-    limits = [4 * DEFAULT_BUDGET]  # A guess, for systems that do not say.
-    if hasattr(os, "sysconf"):
-        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    with suppress(OSError):
-        limits += _group_limits(Path("/proc/self/cgroup").read_text(), Path("/sys/fs/cgroup"))
-    return 3 * min(limits) // 4
-
-
-def _group_limits(membership: str, root: Path) -> list[int]:
-    """Those of this process's group and of each group above it, in either version of cgroups."""
-    limits = []
-    for line in membership.splitlines():
-        _, controllers, name = line.split(":", 2)
-        if controllers in ("", "memory"):
-            group, file = Path(name.lstrip("/")), "limit_in_bytes" if controllers else "max"
-            for folder in (group, *group.parents):
-                with suppress(OSError, ValueError):
-                    limits.append(int((root / controllers / folder / f"memory.{file}").read_text()))
-    return limits
 
 
 def in_units(size: float) -> str:

@@ -10,8 +10,10 @@ from hqrestore import metrics, noise
 from hqrestore.errors import InputError
 from hqrestore.files.windows import Window, blocks, whole, within
 from hqrestore.forward.base import Notify
+from hqrestore.pipeline.estimate import check_estimable, with_estimated_psf
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.memory import working_dtype
+from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.settings import check_settings, of_plane
 
 
@@ -27,6 +29,8 @@ def checked(job: Job, notify: Notify) -> Job:
         notify(f"{image.non_finite} NaN or infinite values count as unmeasured and are filled in")
     _ = job.mask, job.reference, job.start  # Each refuses a file that does not fit.
     check_settings(config, count)
+    if config.blur.psf == "estimate":
+        check_estimable(job)
     settings = (
         partial(of_plane, config.noise, "noise", number=n, planes=count) for n in range(count)
     )
@@ -34,8 +38,11 @@ def checked(job: Job, notify: Notify) -> Job:
     return replace(job, noises=tuple(model.from_config(config, s, image, notify) for s in settings))
 
 
-def with_data(job: Job) -> Job:
-    """With simulated data if the input is clean, and with σ for a noise given by its SNR."""
+def with_data(job: Job, monitor: Monitor | None = None) -> Job:
+    """With its PSF if that is to be estimated, with simulated data if the input is clean, and
+    with σ for a noise that is given by its SNR."""
+    if job.config.blur.psf == "estimate":
+        job = with_estimated_psf(job, monitor or Monitor())
     config, acquisition, noises = job.config, job.acquisition, [*job.noises]
     if config.input.degrade:
         pixels = job.zeros(acquisition.data.shape, working_dtype(config, acquisition.data.dtype))

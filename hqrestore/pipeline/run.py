@@ -25,7 +25,8 @@ from hqrestore.pipeline.workers import Workers
 
 def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Result:
     """Restore one input, and write its outputs if it is a file. `facts` go into the summary."""
-    job = with_data(_checked(job, monitor))
+    job = with_data(_checked(job, monitor), monitor)
+    _explain_tiles(job, monitor)
     image, parts = solve_job(job, workers, monitor)
     monitor.phase("writing")
     spoilt = sum((Counter(part.spoilt) for part in parts), +put_back_blanks(job, image))
@@ -40,12 +41,16 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
     if job.outputs is not None:
         _write(job, job.outputs, image, parts, summary, monitor)
     history = tuple(record for part in parts for record in part.history)
-    return Result(image if isinstance(image, np.ndarray) else image.mapped(), summary, history)
+    pixels, psf = (
+        image if isinstance(image, np.ndarray) else image.mapped(),
+        job.acquisition.computed_psf,
+    )
+    return Result(pixels, summary, history, psf=np.asarray(psf.pixels) if psf else None)
 
 
 def dry_run(job: Job, monitor: Monitor) -> dict[str, Any]:
     """Make every check of a run, and say what it would do."""
-    _checked(job, monitor)
+    _explain_tiles(_checked(job, monitor), monitor)
     layout, sizing = job.acquisition.layout, job.sizing
     return {
         "input": str(job.config.input.paths[0]),
@@ -53,7 +58,7 @@ def dry_run(job: Job, monitor: Monitor) -> dict[str, Any]:
         "shape": list(layout.shape),
         "axes": layout.axes,
         "planes": len(layout.planes),
-        "config": to_mapping(job.config.changed("input", scale=job.scale)),
+        "config": to_mapping(job.recorded_config),
         "memory_bytes": sizing.needed,
         "budget_bytes": sizing.budget,
         "whole_bytes": sizing.whole,
@@ -68,10 +73,17 @@ def _checked(job: Job, monitor: Monitor) -> Job:
     if outputs is not None:
         check_output(outputs.result, job.acquisition.result, config.output.dtype)
         files = [*outputs.files(config), *[_degraded(job, outputs)[0]] * config.input.degrade]
+        files += [outputs.psf] * (
+            config.blur.psf == "estimate" or bool(job.acquisition.computed_psf)
+        )
         check_writable(files, files_read(config, config.input.paths[0]))
-    for notice in explain(job.sizing, outputs.result if outputs else None, job.acquisition.result):
-        monitor.notice(notice)
     return job
+
+
+def _explain_tiles(job: Job, monitor: Monitor) -> None:
+    output = job.outputs.result if job.outputs else None
+    for notice in explain(job.sizing, output, job.acquisition.result):
+        monitor.notice(notice)
 
 
 def _write(
@@ -98,6 +110,10 @@ def _write(
             f"{clipped} pixels were clipped to the output's range; "
             "a float32 TIFF or .npy would keep them"
         )
+    if psf := job.acquisition.computed_psf:
+        write_image(outputs.psf, psf.pixels, psf)
+        if config.blur.psf == "array":  # It was estimated. The summary is to use it again.
+            summary["config"]["blur"].update(psf="file", path=str(outputs.psf))
     write_csv(outputs.log, *log_table(parts))
     if config.output.report and finished:
         from hqrestore.pipeline.reporting import write_report  # matplotlib is slow to import.

@@ -25,17 +25,18 @@ FORMAT_VERSION = 1
 class Result:
     """`image` has the input's shape and units, neither rounded nor clipped. `summary` holds what
     NAME.summary.json does, and `history` every iteration, plane after plane. `notices` are
-    what the command would have printed."""
+    what the command would have printed. `psf` is the PSF if the run worked it out."""
 
     image: Array
     summary: dict[str, Any]
     history: tuple[Record, ...]
     notices: tuple[str, ...] = ()
+    psf: Array | None = None
 
 
 def summarise(job: Job, result: Sliced, parts: Sequence[Part]) -> dict[str, Any]:
     """Counts, times and objectives add up over the parts, and the worst stop reason stands."""
-    config, plans = job.config, [part.plan for part in parts[:: len(job.tiles)]]
+    config, plans = job.recorded_config, [part.plan for part in parts[:: len(job.tiles)]]
     reason = StopReason.INTERRUPTED
     if len(parts) == len(job.noises) * len(job.tiles):
         reason = max((part.stop_reason for part in parts), key=list(StopReason).index)
@@ -62,7 +63,7 @@ def summarise(job: Job, result: Sliced, parts: Sequence[Part]) -> dict[str, Any]
         **job.acquisition.facts,
         **job.sizing.facts,
         **scores(job, result),
-        "config": to_mapping(config.changed("input", scale=job.scale)),
+        "config": to_mapping(config),
     }
 
 

@@ -59,7 +59,7 @@ def open_subject(config: Config, monitor: Monitor) -> Iterator[Subject]:
                 f"the input has {planes} planes, and a study takes one: "
                 "save a single time point and channel"
             )
-        job = with_data(checked(job, monitor.notice))
+        job = with_data(checked(job, monitor.notice), monitor)
         yield Subject(job, *Task.of_tile(job, 0, job.tiles[0]).tuned(monitor))
 
 

@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from hqrestore.forward import psfs
 from hqrestore.forward.echo import echo_length
-from hqrestore.pipeline.memory import _group_limits
 from hqrestore.pipeline.tiling import choose_tiling
 
 
@@ -36,15 +35,3 @@ def test_the_halo_follows_the_echo_of_the_blur():
     across, along = (echo_length(psfs.motion(15), axis) for axis in (0, 1))
     assert along > 10 * 15 > 4 * across
     assert echo_length(psfs.gaussian(2), 0) < 18
-
-
-def test_limits_of_control_groups_are_found_in_both_versions(tmp_path):
-    limits = {
-        "job/step/memory.max": "max",
-        "job/memory.max": "700",
-        "memory/old/memory.limit_in_bytes": "900",
-    }
-    for name, text in limits.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert _group_limits("0::/job/step\n4:memory:/old\n3:cpu:/job\n", tmp_path) == [700, 900]

@@ -1,0 +1,130 @@
+"""`hqrestore deblur` and `hqrestore denoise`: `run`, with a config made from the command line."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from hqrestore.cli import common
+from hqrestore.cli.run import DryRun, Jobs, Resume, Scheduler, run_config
+from hqrestore.errors import InputError
+
+if TYPE_CHECKING:
+    from hqrestore.config import Config
+
+_NAMED_PSFS = ("estimate", "points", "widefield", "confocal")
+
+Files = Annotated[
+    list[Path],
+    # The readers' own messages say more than Typer's.
+    typer.Argument(metavar="FILE...", readable=False, help="What to restore, or a quoted glob."),
+]
+Output = Annotated[
+    str | None,
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="PATH",
+        help="The result's name, or a folder. Left out: NAME.restored.EXT beside the input.",
+    ),
+]
+Strength = Annotated[
+    float | None,
+    typer.Option(metavar="S", help="Multiplies the smoothing: 2 is smoother, 0.5 sharper."),
+]
+PriorName = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="A prior's name. dct is slower, and keeps texture."),
+]
+
+
+def deblur(
+    files: Files,
+    output: Output = None,
+    psf: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="The PSF's file, or points for that of the picture's own beads or stars. Left "
+            "out, it follows from the optics that the file states, or else is estimated.",
+        ),
+    ] = None,
+    strength: Strength = None,
+    prior: PriorName = None,
+    overrides: common.Overrides = None,
+    as_json: common.AsJson = False,
+    quiet: common.Quiet = False,
+    dry_run: DryRun = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+) -> None:
+    """Sharpen blurred pictures. The blur need not be known."""
+    with common.exit_statuses():
+        is_name = psf in _NAMED_PSFS and not os.path.lexists(psf or "")
+        blur = {} if psf is None else {"psf" if is_name else "path": psf}
+        config = _config(files, output, strength, prior, blur, overrides)
+        if "psf" not in config.blur.model_fields_set:
+            config = _config(files, output, strength, prior, {"psf": _psf_for(config)}, overrides)
+        run_config(config, None, overrides, as_json, quiet, dry_run, jobs, scheduler, resume)
+
+
+def denoise(
+    files: Files,
+    output: Output = None,
+    strength: Strength = None,
+    prior: PriorName = None,
+    overrides: common.Overrides = None,
+    as_json: common.AsJson = False,
+    quiet: common.Quiet = False,
+    dry_run: DryRun = False,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+) -> None:
+    """Remove noise from pictures, signals or stacks."""
+    with common.exit_statuses():
+        config = _config(files, output, strength, prior, {}, overrides)
+        run_config(config, None, overrides, as_json, quiet, dry_run, jobs, scheduler, resume)
+
+
+def _config(
+    files: list[Path],
+    output: str | None,
+    strength: float | None,
+    prior: str | None,
+    blur: dict[str, str],
+    overrides: list[str] | None,
+) -> "Config":
+    from hqrestore.config.loading import checked
+
+    tables: dict[str, Any] = {"input": {"path": files}, "blur": blur}
+    flags = {"strength": strength, "operator": prior}
+    tables["prior"] = {key: value for key, value in flags.items() if value is not None}
+    if output is not None:
+        is_folder = "{" not in output and not Path(output).suffix
+        is_folder |= Path(output).is_dir() and Path(output).suffix.lower() != ".zarr"
+        tables["output"] = {"path": output + "/" * (is_folder and bool(output))}
+    return checked(tables, overrides or (), Path(), "the command line")
+
+
+def _psf_for(config: "Config") -> str:
+    """The kind of microscope that the files state, or else "estimate"."""
+    from hqrestore.config import matching_paths
+    from hqrestore.files import open_image
+    from hqrestore.forward.microscope import stated_psf
+
+    kinds: dict[str, Path] = {}
+    for path in (path for pattern in config.input.paths for path in matching_paths(pattern)):
+        # A file that cannot be opened says so in its own run.
+        with (
+            suppress(InputError),
+            open_image(path, config.input.axes, config.input.series) as image,
+        ):
+            kinds.setdefault(stated_psf(image) or "estimate", path)
+    if len(kinds) > 1:
+        found = ", and ".join(f'{common.short(path)} for "{kind}"' for kind, path in kinds.items())
+        raise InputError(f"the files call for different kinds of PSF, {found}: deblur them apart")
+    return next(iter(kinds), "estimate")

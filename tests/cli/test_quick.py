@@ -1,0 +1,125 @@
+"""`hqrestore deblur` and `hqrestore denoise`, and an estimated PSF's way through the pipeline."""
+
+import json
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+import tifffile
+from scipy import signal
+
+from hqrestore import restore
+from hqrestore.forward import blind, psfs
+from tests.support import ROOT, blocks, command, summary_of
+
+SHARP = iio.imread(ROOT / "sample_images/camera.png")[60:240, 150:340]
+HOOK = np.zeros((9, 9))
+HOOK[2, 1:7] = HOOK[2:8, 7] = 1 / 12
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def photographed(psf, sigma=1.0):
+    wider = np.pad(SHARP, [(n // 2, n // 2) for n in psf.shape], "reflect")
+    noise = np.random.default_rng(0).normal(0, sigma, SHARP.shape)
+    return np.round(signal.fftconvolve(wider, psf, "valid") + noise).clip(0, 255).astype("u1")
+
+
+def quick(*words):
+    outcome = command(*words, "--json")
+    assert outcome.exit_code == 0, outcome.stderr
+    return [json.loads(line) for line in outcome.stdout.splitlines()]
+
+
+def error(image):
+    return np.std(image / 1 - SHARP)
+
+
+def test_an_estimated_psf_is_saved_and_the_summary_repeats_the_run():
+    iio.imwrite("shaken.png", photographed(HOOK))
+    [summary] = quick("deblur", "shaken.png")
+    psf = tifffile.imread("shaken.restored.psf.tif")
+    assert (psf.dtype, psf.sum()) == (np.float32, pytest.approx(1))
+    # An estimate is only defined up to a shift.
+    assert signal.correlate(psf, HOOK).max() > 0.85 * np.linalg.norm(psf) * np.linalg.norm(HOOK)
+    assert summary["config"]["blur"]["path"] == str(Path("shaken.restored.psf.tif").absolute())
+    summary_of("shaken.restored.summary.json", "output.path=again.png")
+    assert np.array_equal(iio.imread("again.png"), iio.imread("shaken.restored.png"))
+
+
+def test_restore_returns_the_psf_and_names_its_formula(monkeypatch):
+    found = blind.Estimate(psfs.disk(3), {"psf": "disk", "radius": 3.0})
+    monkeypatch.setattr(blind, "estimate_psf", lambda *_: found)
+    result = restore(blurred := photographed(psfs.disk(3)), "estimate")
+    assert "psf = disk, radius = 3.0" in result.notices[0]
+    assert np.allclose(result.psf, psfs.disk(3))
+    assert np.array_equal(restore(blurred, settings=result.summary["config"]).image, result.image)
+    assert error(result.image) < 0.7 * error(blurred)
+
+
+def test_a_sharp_picture_is_left_alone():
+    iio.imwrite("sharp.png", SHARP)
+    assert "is sharp" in command("deblur", "sharp.png").stderr
+    assert np.array_equal(iio.imread("sharp.restored.png"), SHARP)
+
+
+def test_a_doubtful_estimate_warns_and_is_cautious_and_tiles_share_it(monkeypatch):
+    calls, blurred = [], photographed(HOOK)
+
+    def doubtful(*arguments):
+        calls.append(arguments)
+        return blind.Estimate(HOOK, None, "It may be wrong.", 3.0)
+
+    monkeypatch.setattr(blind, "estimate_psf", doubtful)
+    with pytest.warns(RuntimeWarning, match="It may be wrong"):
+        result = restore(blurred, "estimate", settings={"batch": {"memory": "2.5 MB"}})
+    assert result.summary["tiles"] > len(calls) == 1
+    known = restore(blurred, HOOK).summary["beta"]
+    assert result.summary["beta"] == pytest.approx(3 * known, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("array", "cause"),
+    [
+        (blocks((300,)), "a signal"),
+        (blocks((20, 70, 70)), "a stack"),
+        (blocks((12, 12)), "at least"),
+        (np.full((100, 100), 0.5), "flat"),
+    ],
+)
+def test_what_cannot_be_estimated_is_refused(array, cause):
+    np.save("in.npy", array)
+    outcome = command("deblur", "in.npy")
+    assert outcome.exit_code == 2
+    assert cause in outcome.stderr.partition("error: ")[2]
+    assert [path.name for path in Path().iterdir()] == ["in.npy"]
+
+
+def test_a_known_psf_and_the_flags_of_run():
+    iio.imwrite("a.png", blurred := photographed(HOOK))
+    np.save("psf.npy", HOOK)
+    [summary] = quick(
+        "deblur", "a.png", "--psf", "psf.npy", "-o", "b.tif", "--set", "prior.beta=1e-3"
+    )
+    assert summary["beta"] == 1e-3
+    assert error(tifffile.imread("b.tif")) < error(blurred) / 2
+
+
+def test_denoise_takes_many_files_a_folder_a_strength_and_a_prior():
+    for name in "ab":
+        iio.imwrite(f"{name}.png", noisy := photographed(np.ones((1, 1)), 15))
+    plain, _ = quick("denoise", "a.png", "b.png", "-o", "clean")
+    assert error(iio.imread("clean/b.restored.png")) < 0.7 * error(noisy)
+    [strong] = quick("denoise", "a.png", "--strength", "2")
+    assert strong["beta"] == pytest.approx(2 * plain["beta"], rel=0.01)
+    assert quick("denoise", "a.png", "--prior", "dct")[0]["config"]["prior"][0]["operator"] == "dct"
+    assert "did you mean" in command("denoise", "a.png", "--prior", "hesian").stderr
+
+
+def test_init_offers_the_estimate():
+    iio.imwrite("photo.png", SHARP)
+    assert 'psf = "estimate"' in command("init", "photo.png", "-o", "-").stdout
