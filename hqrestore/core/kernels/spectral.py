@@ -18,11 +18,13 @@ from hqrestore.core.kernels.transforms import Basis, Grid, in_place
 _LONGEST_LINE = 2**14  # Sixteen longer ones would not fit the cache.
 
 
-def filter_for(grid: Grid, dtype: np.dtype[Any]) -> "Filter":
+def fills_lanes(shape: Shape) -> bool:
     """Our kernels are twice as fast as SciPy's, but need lines enough to fill their lanes."""
-    wide = min(math.prod(grid.shape[:-1]), grid.shape[-1]) >= WIDTH
-    suits = wide and max(grid.shape) <= _LONGEST_LINE
-    return StripFilter(grid, dtype) if suits else PlainFilter(grid, dtype)
+    return min(math.prod(shape[:-1]), shape[-1]) >= WIDTH and max(shape) <= _LONGEST_LINE
+
+
+def filter_for(grid: Grid, dtype: np.dtype[Any]) -> "Filter":
+    return (StripFilter if fills_lanes(grid.shape) else PlainFilter)(grid, dtype)
 
 
 class Filter(ABC):
@@ -70,14 +72,14 @@ class StripFilter(Filter):
         self._nothing, self._run_length = plans.nothing(dtype), WIDTH if self._cosine else HALF
         self._rows = math.prod(self._leading)
         strips, batches = -(-grid.coefficients[-1] // self._run_length), -(-self._rows // WIDTH)
-        self._strips = vectors.zeros((strips, batches * WIDTH, WIDTH), dtype)
+        self.strips = vectors.zeros((strips, batches * WIDTH, WIDTH), dtype)
         self._row_tables: dict[Shape, Array] = {}
         longest = max(strips * WIDTH, *(len(plan.twiddles) for plan, _ in self._plans))
         self._new_scratch = partial(vectors.zeros, (4, longest + WIDTH, WIDTH), dtype)
         self._scratches = [self._new_scratch() for _ in range(threads_for(self._size))]
 
     def arrange(self, values: Array, out: Array | None = None) -> Array:
-        out = vectors.zeros(self._strips.shape, self._strips.dtype) if out is None else out
+        out = vectors.zeros(self.strips.shape, self.strips.dtype) if out is None else out
         values, run = values.reshape(self._rows, -1), self._run_length
         whole, rest = divmod(values.shape[1], run)
         parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
@@ -92,26 +94,40 @@ class StripFilter(Filter):
     ) -> None:
         action = fourier.CONJUGATE if conjugate else fourier.COMPLEX
         action = fourier.BY_PARTS if self._cosine else action
-        middle, none = range(1, len(self._leading)), multiplier[:0]
-        self._along_rows(x, back=False, add=False)
-        for axis in middle:
-            self._across_rows(axis, (self._plans[axis][0], self._nothing), none, action)
-        self._across_rows(0, self._plans[0], multiplier, action)
-        for axis in middle:
-            self._across_rows(axis, (self._nothing, self._plans[axis][1]), none, action)
-        self._along_rows(out, back=True, add=add)
+        self.transform(x, self.strips, first_axis=1)
+        self._across_rows(self.strips, 0, self._plans[0], multiplier, action)
+        self.transform_back(self.strips, out, first_axis=1, add=add)
 
-    def _along_rows(self, image: Array, *, back: bool, add: bool) -> None:
+    def transform(self, x: Array, strips: Array, *, first_axis: int = 0) -> None:
+        """Set `strips`, which are shaped like the filter's own, to the spectrum of x."""
+        self._along_rows(x, strips, back=False, add=False)
+        for axis in range(first_axis, len(self._leading)):
+            self._across_rows(strips, axis, (self._plans[axis][0], self._nothing), strips[:0])
+
+    def transform_back(
+        self, strips: Array, out: Array, *, first_axis: int = 0, add: bool = False
+    ) -> None:
+        """The inverse of `transform`. It overwrites the strips."""
+        for axis in range(first_axis, len(self._leading)):
+            self._across_rows(strips, axis, (self._nothing, self._plans[axis][1]), strips[:0])
+        self._along_rows(out, strips, back=True, add=add)
+
+    def _along_rows(self, image: Array, strips: Array, *, back: bool, add: bool) -> None:
         rows, lines = self._row_table(image.shape[:-1]), image.reshape(-1, image.shape[-1])
-        arguments = self._plans[-1][back], lines, rows, self._strips, back, add
+        arguments = self._plans[-1][back], lines, rows, strips, back, add
         in_parts(self._with_scratch, len(rows), self._size, fourier.transform_rows, *arguments)
 
     def _across_rows(
-        self, axis: int, pair: tuple[plans.Plan, plans.Plan], multiplier: Array, action: int
+        self,
+        strips: Array,
+        axis: int,
+        pair: tuple[plans.Plan, plans.Plan],
+        multiplier: Array,
+        action: int = 0,
     ) -> None:
         length, step = self._leading[axis], math.prod(self._leading[axis + 1 :])
-        arguments = pair, self._strips, self._rows, length, step, multiplier, action
-        lines = len(self._strips) * self._rows // length
+        arguments = pair, strips, self._rows, length, step, multiplier, action
+        lines = len(self.strips) * self._rows // length
         in_parts(self._with_scratch, lines, self._size, fourier.filter_strips, *arguments)
 
     def _with_scratch(self, start: int, stop: int, kernel: Callable[..., None], *rest: Any) -> None:
@@ -125,7 +141,7 @@ class StripFilter(Filter):
     def _row_table(self, leading: Shape) -> Array:
         """Where the grid's rows lie in an image with these leading axes."""
         if leading not in self._row_tables:
-            table = np.full(self._strips.shape[1], -1)
+            table = np.full(self.strips.shape[1], -1)
             inside = table[: self._rows].reshape(self._leading)[_corner(leading)]
             inside[...] = np.arange(inside.size).reshape(leading)
             self._row_tables[leading] = table.reshape(-1, WIDTH)

@@ -125,12 +125,11 @@ def _divide(start: int, stop: int, x: Array, divisor: Array, b: float, y: Array)
 def _mix_channels(start: int, stop: int, matrix: Array, x: Array, out: Array, add: bool) -> None:
     mixed = np.empty((len(x), BLOCK), x.dtype)
     for first in range(start * BLOCK, stop * BLOCK, BLOCK):
-        mixed[:] = 0
         for c in range(len(x)):
             for k in range(len(x)):
                 total, share, source = mixed[c], matrix[c, k], x[k, first : first + BLOCK]
                 for i in range(len(source)):
-                    total[i] += share * source[i]
+                    total[i] = total[i] + share * source[i] if k else share * source[i]
         for c in range(len(x)):
             total, target = mixed[c], out[c, first : first + BLOCK]
             for i in range(len(target)):

@@ -15,7 +15,7 @@ class PerChannel(Operator):
     multichannel = True
 
     def __init__(self, operators: Sequence[Operator]) -> None:
-        self._operators = tuple(operators)
+        self.operators = tuple(operators)
         self.input_shape = (len(operators), *operators[0].input_shape)
         self.output_shape = (len(operators), *operators[0].output_shape)
         self.pixelwise = all(operator.pixelwise for operator in operators)
@@ -24,19 +24,19 @@ class PerChannel(Operator):
         self.basis = bases.pop() if len(bases) == 1 else Basis.FOURIER
 
     def forward_into(self, x: Array, out: Array) -> None:
-        for k, operator in enumerate(self._operators):
+        for k, operator in enumerate(self.operators):
             operator.forward_into(x[k], out[k])
 
     def add_adjoint(self, y: Array, out: Array) -> None:
-        for k, operator in enumerate(self._operators):
+        for k, operator in enumerate(self.operators):
             operator.add_adjoint(y[k], out[k])
 
     def power(self, grid: Grid) -> Array | None:
-        if len(set(self._operators)) == 1:
-            return self._operators[0].power(grid)
-        powers = [operator.power(grid) for operator in self._operators]
+        if len(set(self.operators)) == 1:
+            return self.operators[0].power(grid)
+        powers = [operator.power(grid) for operator in self.operators]
         known = [power for power in powers if power is not None]
         return np.stack(known) if len(known) == len(powers) else None
 
     def diagonal_in(self, basis: Basis) -> bool:
-        return all(operator.diagonal_in(basis) for operator in self._operators)
+        return all(operator.diagonal_in(basis) for operator in self.operators)

@@ -46,7 +46,11 @@ class Convolution(Operator):
         self.has_margin = self.input_shape != self.output_shape
         self._symmetric = _is_symmetric(self.psf)
         self.basis = Basis.COSINE if self._symmetric and boundary != "periodic" else Basis.FOURIER
-        self._engine = _engine(self.psf, self.input_shape, continued, boundary)
+        self.fourier = _by_transform(self.psf, self.input_shape, continued, boundary)
+        self._engine: Operator = self.fourier
+        if sum(self.psf.shape) <= _MOST_DIRECT_TAPS and (factors := _factors(self.psf)):
+            axes = zip(self.input_shape, factors, continued, strict=True)
+            self._engine = Separable([AxisFilter(n, h[::-1], *c, boundary) for n, h, c in axes])
 
     def forward_into(self, x: Array, out: Array) -> None:
         self._engine.forward_into(x, out)
@@ -79,8 +83,13 @@ class _ByTransform(Operator):
     def __init__(
         self, psf: Array, origin: Shape, grid: Shape, extension: Separable | None = None
     ) -> None:
-        self._psf, self._origin, self._grid, self._extension = psf, origin, grid, extension
+        self._psf, self._origin, self._extension = psf, origin, extension
+        self.grid = Grid(Basis.FOURIER, grid)
         self._work = PerDtype[tuple[Filter, Array, Array]]()
+
+    def filter(self, dtype: np.dtype[Any]) -> tuple[Filter, Array]:
+        """The grid's filter, and the PSF's spectrum as its multiplier."""
+        return self._work.get(dtype, self._prepare)[:2]
 
     def forward_into(self, x: Array, out: Array) -> None:
         transform, response, extended = self._work.get(x.dtype, self._prepare)
@@ -97,19 +106,18 @@ class _ByTransform(Operator):
             transform(y, response, out, add=True, conjugate=True)
 
     def _prepare(self, dtype: np.dtype[Any]) -> tuple[Filter, Array, Array]:
-        grid = Grid(Basis.FOURIER, self._grid)
+        grid = self.grid
         response = _response(self._psf, grid, np.result_type(dtype, np.complex64), self._origin)
         extended = np.empty(self._extension.output_shape if self._extension else 0, dtype)
         transform = filter_for(grid, dtype)
         return transform, transform.arrange(response), extended
 
 
-def _engine(psf: Array, shape: Shape, continued: list[tuple[int, int]], boundary: str) -> Operator:
-    """The fastest way to convolve an input of this shape, continued that far past each edge."""
+def _by_transform(
+    psf: Array, shape: Shape, continued: list[tuple[int, int]], boundary: str
+) -> _ByTransform:
+    """The convolution of an input of this shape, continued that far past each edge."""
     axes = list(zip(shape, continued, strict=True))
-    if sum(psf.shape) <= _MOST_DIRECT_TAPS and (factors := _factors(psf)):
-        pairs = zip(axes, factors, strict=True)
-        return Separable([AxisFilter(n, h[::-1], *reach, boundary) for (n, reach), h in pairs])
     centre, end = tuple(k // 2 for k in psf.shape), tuple(k - 1 for k in psf.shape)
     if boundary == "periodic":
         return _ByTransform(psf, centre, shape)

@@ -71,6 +71,16 @@ class Gradient(_Differences):
     def _stencils(self) -> list[dict[int, Array]]:
         return [{axis: np.array([-1, 1]) / step} for axis, step in enumerate(self.spacing)]
 
+    def neighbouring_rows(self, shift: int, *, wrap: bool) -> Array:
+        """For each leading axis and each row, the row `shift` places on, or itself at an edge."""
+        leading = self.sizes[:-1]
+        rows = np.arange(math.prod(leading)).reshape(leading)
+        table = np.empty((len(leading), rows.size), np.int64)
+        for axis, size in enumerate(leading):
+            moved = rows.take(np.arange(size) + shift, axis, mode="wrap" if wrap else "clip")
+            table[axis] = moved.ravel()
+        return table
+
 
 class Hessian(_Differences):
     """Second differences along each axis, then √2 times the mixed ones: their norm is the

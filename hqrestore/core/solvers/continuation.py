@@ -12,10 +12,12 @@ from hqrestore.core.objective import Objective
 from hqrestore.core.solvers.iteration import Iteration, Move
 from hqrestore.core.solvers.results import Callback, Record, Solution, StopReason
 from hqrestore.core.solvers.settings import Solver
+from hqrestore.core.solvers.splitting import Splitting, splitting_pays
 from hqrestore.core.solvers.stopping import Progress, StoppingRule
 from hqrestore.errors import InputError, RunError
 
-_IDLE_BEFORE_FLOAT64, _IDLE_BEFORE_GIVING_UP = 3, 40
+# Iterations without progress. The splitting is allowed more, since it does not always lower J.
+_IDLE_BEFORE_DESCENT, _IDLE_BEFORE_FLOAT64, _IDLE_BEFORE_GIVING_UP = 30, 3, 40
 _NO_MOVE = Move(0.0, 0.0, 0, 0.0, 0.0)
 
 
@@ -79,7 +81,7 @@ class _Log:
         self.stage = self.iteration = 0
         self._callback, self._began = callback, time.perf_counter()
 
-    def add(self, state: Iteration, move: Move) -> bool:
+    def add(self, state: Iteration | Splitting, move: Move) -> bool:
         """Record the state. True if the callback asks to stop."""
         if not math.isfinite(state.value + state.gradient_norm):
             raise RunError(
@@ -101,9 +103,11 @@ class _Log:
 
 
 def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple[Array, StopReason]:
-    """Iterate one stage. With automatic precision, go on in float64 where float32 stalls."""
+    """Iterate one stage. Where the splitting stalls, descent takes over, and with automatic
+    precision that goes on in float64 where float32 stalls."""
     with np.errstate(all="ignore"):  # `_Log.add` reports an overflow, with its cause.
-        state, rule = Iteration(objective, x, solver), StoppingRule(objective, solver)
+        splits, rule = splitting_pays(objective, solver), StoppingRule(objective, solver)
+        state = Splitting(objective, x) if splits else Iteration(objective, x, solver)
         progress, last = Progress(), log.iteration + solver.max_iterations
         interrupted = log.add(state, _NO_MOVE)
         while not interrupted:
@@ -112,13 +116,22 @@ def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple
             if log.iteration == last:
                 return state.x, StopReason.MAX_ITERATIONS
             move = state.move()
-            if rule.met_at(state.gradient_norm):
+            settled = rule.met_by(move)
+            if isinstance(state, Splitting):
+                # Its gradient is an estimate, as is J under bounds, so descent has the last word.
+                ending = rule.met_at(state.gradient_norm) or (settled and objective.bounded)
+                if ending or progress.idle >= _IDLE_BEFORE_DESCENT:
+                    del state
+                    state, progress = Iteration(objective, x, solver), Progress()
+            elif rule.met_at(state.gradient_norm):
                 state.evaluate()  # The running G x has drifted, and the rule is about x itself.
             log.iteration += 1
             interrupted = log.add(state, move)
-            if rule.met_by(move) and not interrupted:
+            if settled and not interrupted:
                 return state.x, StopReason.CONVERGED
             progress.note(state.value, state.gradient_norm)
+            if isinstance(state, Splitting):
+                continue
             promotable = solver.precision == "auto" and state.x.dtype == np.float32
             if promotable and progress.idle >= _IDLE_BEFORE_FLOAT64:
                 x = state.x.astype(np.float64)

@@ -24,6 +24,7 @@ class Move(NamedTuple):
     cg_iterations: int
     norm: float  # ‖x‖
     spread: float  # ‖x − mean x‖
+    leniency: float = 1.0  # A factor on the default tolerance, for methods whose steps differ.
 
 
 class Iteration:

@@ -20,7 +20,7 @@ class StoppingRule:
     def __init__(self, objective: Objective, solver: Solver) -> None:
         self.kind = "change" if solver.tolerance is None else solver.stop
         self._tolerance = DEFAULT_CHANGE if solver.tolerance is None else solver.tolerance
-        self._small_steps = 0
+        self._is_default, self._small_steps = solver.tolerance is None, 0
         self._data_norm = 0.0
         if self.kind == "step":
             data = [term.data for term in objective.terms if term.data is not None]
@@ -32,15 +32,16 @@ class StoppingRule:
     def met_by(self, move: Move) -> bool:
         if self.kind == "step":
             return move.step_norm < self._tolerance * self._data_norm
+        tolerance = self._tolerance * (move.leniency if self._is_default else 1)
         # A constant picture has no contrast to measure against.
-        small = move.step_norm <= self._tolerance * max(move.spread, 1e-6 * move.norm)
+        small = move.step_norm <= tolerance * max(move.spread, 1e-6 * move.norm)
         self._small_steps = self._small_steps + 1 if small else 0
         return self.kind == "change" and self._small_steps >= 2
 
 
 class Progress:
-    """In exact arithmetic every iteration lowers J. Counts the latest run of iterations that set
-    a new low for neither J nor the gradient, which shows that rounding has taken over."""
+    """In exact arithmetic every step of descent lowers J. Counts the latest run of iterations that
+    set a new low for neither J nor the gradient, which shows that rounding has taken over."""
 
     def __init__(self) -> None:
         self._value = self._gradient_norm = math.inf

@@ -20,7 +20,9 @@ class GradientWorkspace(Workspace):
         self, term: TermDefinition, operator: Gradient, dtype: np.dtype[Any], curvature: Curvature
     ) -> None:
         self._formula, self._beta, self._wrap = term.potential.formula, term.beta, operator.periodic
-        self._following, self._preceding = (_neighbours(operator, shift) for shift in (1, -1))
+        self._following, self._preceding = (
+            operator.neighbouring_rows(shift, wrap=self._wrap) for shift in (1, -1)
+        )
         self._rows = self._following.shape[1]
         self._shape = operator.channels, self._rows, operator.sizes[-1]
         self._gains = np.array([step**-2 for step in operator.spacing], dtype)
@@ -65,14 +67,3 @@ class GradientWorkspace(Workspace):
 
     def _run(self, kernel: Any, image: Array, *arguments: Any) -> None:
         in_parts(kernel, self._rows, image.size, *arguments)
-
-
-def _neighbours(operator: Gradient, shift: int) -> Array:
-    """For each leading axis and each row, the row `shift` places on. An edge row is its own."""
-    leading = operator.sizes[:-1]
-    rows = np.arange(int(np.prod(leading))).reshape(leading)
-    table = np.empty((len(leading), rows.size), np.int64)
-    for axis, size in enumerate(leading):
-        mode: Any = "wrap" if operator.periodic else "clip"
-        table[axis] = rows.take(np.arange(size) + shift, axis, mode=mode).ravel()
-    return table

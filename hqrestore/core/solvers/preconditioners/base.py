@@ -33,7 +33,7 @@ class OfMeanWeights(Preconditioner):
             for new, old in zip(means, self._means, strict=True)
         ):
             self._means = means
-            self._invert(means)
+            self.invert(means)
 
-    def _invert(self, means: Sequence[float]) -> None:
+    def invert(self, means: Sequence[float]) -> None:
         raise NotImplementedError

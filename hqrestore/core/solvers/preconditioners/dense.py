@@ -17,7 +17,7 @@ class Dense(OfMeanWeights):
         self._dtype = dtype
         self._grams = np.stack([operator.gram() for operator in operators])
 
-    def _invert(self, means: Sequence[float]) -> None:
+    def invert(self, means: Sequence[float]) -> None:
         total = np.tensordot(means, self._grams, 1)
         ridge = float(np.finfo(self._dtype).eps * np.trace(total) / len(total)) or 1.0
         self._inverse = np.linalg.inv(total + ridge * np.eye(len(total))).astype(self._dtype)

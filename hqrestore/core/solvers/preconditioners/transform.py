@@ -25,7 +25,7 @@ class Transform(OfMeanWeights):
         self._inverse = np.empty(shape, dtype)
         self._multipliers: list[Any] = [None] * len(self._inverse)
 
-    def _invert(self, means: Sequence[float]) -> None:
+    def invert(self, means: Sequence[float]) -> None:
         total, largest = self._inverse, 0.0
         total.fill(0)
         # Nested like Horner's rule, the sum needs no second array.

@@ -1,0 +1,52 @@
+"""The splitting that `form = "auto"` uses where descent is slow, and the test of where that is."""
+
+import math
+
+from hqrestore.core.objective import Objective
+from hqrestore.core.operators import Gradient
+from hqrestore.core.solvers.settings import Solver
+from hqrestore.core.solvers.splitting.iteration import Splitting
+from hqrestore.core.solvers.splitting.penalties import typical_weight, unmeasured_share
+from hqrestore.core.solvers.splitting.steps import step_for
+from hqrestore.core.terms import Term
+from hqrestore.core.terms.likelihoods import OneSidedTerm
+
+__all__ = ["Splitting", "splitting_pays"]
+
+_FEWEST_UNKNOWNS = 64**2  # Either method solves a smaller problem at once.
+_FEW_HOLES = 0.01  # Without blur, descent needs no transform, and wins up to this share of holes.
+# One penalty cannot suit a prior whose weights have a mean this far above their geometric mean.
+_UNEVEN = 1.25
+
+
+def splitting_pays(objective: Objective, solver: Solver) -> bool:
+    """Whether the splitting can take this problem, and a transform fits it too badly for descent.
+
+    Settings that describe a descent are honoured by using one.
+    """
+    if (solver.form, solver.preconditioner, solver.theta) != ("auto", "auto", 1):
+        return False
+    data_term, *priors = objective.terms
+    squares = type(data_term) in (Term, OneSidedTerm) and data_term.potential.quadratic
+    if not (squares and data_term.beta and data_term.mixing is None and priors):
+        return False
+    if not all(map(_can_split, priors)) or math.prod(objective.shape) < _FEWEST_UNKNOWNS:
+        return False
+    unmeasured, mixes = unmeasured_share(data_term), any(p.mixing is not None for p in priors)
+    if data_term.operator.pixelwise:
+        slow = mixes or unmeasured > _FEW_HOLES
+    else:
+        slow = mixes or unmeasured > 0 or data_term.weights is not None
+    return slow and not objective.bounded and unmeasured < 1 and step_for(objective) is not None
+
+
+def _can_split(prior: Term) -> bool:
+    """Without convexity, the two methods could end in different local minima."""
+    plain = type(prior) is Term and prior.data is None and prior.beta > 0
+    if prior.weights is not None:
+        even = prior.weights.any() and prior.weights.mean() < _UNEVEN * typical_weight(
+            prior.weights
+        )
+        plain = plain and bool(even)
+    convex = prior.potential.convex and prior.potential.width > 0
+    return plain and convex and isinstance(prior.operator, Gradient)
