@@ -76,7 +76,7 @@ class Separable(Operator):
             factors.append(response if len(axis.taps) > 1 else response[:1])
         # Small values are raised because subnormal products are very slow.
         factors = [np.maximum(factor, 1e-12).astype(np.float32) for factor in factors]
-        return reduce(np.multiply.outer, factors)
+        return np.asarray(reduce(np.multiply.outer, factors))
 
     def _run(self, source: Array, out: Array, *, adjoint: bool) -> None:
         passes = self._plans[adjoint].get(source.dtype, lambda dtype: self._plan(dtype, adjoint))
