@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hqrestore.arrays import Array
 from hqrestore.core.potentials import Potential
@@ -16,6 +17,8 @@ from hqrestore.files.windows import Window
 from hqrestore.forward.base import ForwardModel, Notify
 
 _SAMPLES_FOR_CONTRAST = 2**15
+# Lights cover at most this share of a picture, and lie so many times its range above the rest.
+_MOST_LIGHTS, _LIGHTS_ABOVE = 0.05, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +35,58 @@ class Problem:
     @cached_property
     def contrast(self) -> float:
         """The range of the picture's values, but for a thousandth at each end. Never zero."""
+        return self._range_of(self._sample)
+
+    @cached_property
+    def contrast_without_lights(self) -> float:
+        """The same without lamps and stars: the few values that lie far above all the others."""
+        values = self._sample
+        if not values.size:
+            return self.contrast
+        low, high = np.quantile(values, [0.001, 1 - _MOST_LIGHTS], method="nearest")
+        rest = values[values <= high + _LIGHTS_ABOVE * (high - low)]
+        is_unlit = high == low or rest.size > 0.999 * values.size
+        return self.contrast if is_unlit else self._range_of(rest)
+
+    @cached_property
+    def _sample(self) -> Array:
+        """Some of the picture's measured values."""
         data, weights = self.data, self.weights
         if not self.forward.gives_pixels:
             data, weights = np.abs(self.forward.frame(self.start())), None
         picked = np.arange(min(data.size, _SAMPLES_FOR_CONTRAST))
         if data.size > _SAMPLES_FOR_CONTRAST:
             picked = np.random.default_rng(0).integers(data.size, size=_SAMPLES_FOR_CONTRAST)
-        values = data.take(picked if weights is None else picked[weights.take(picked) > 0])
+        return data.take(picked if weights is None else picked[weights.take(picked) > 0])
+
+    def _range_of(self, values: Array) -> float:
         if not values.size:
             return 1.0
         low, high = np.quantile(values, [0.001, 0.999], method="nearest")
-        return float(high - low or np.ptp(values) or abs(high) or 1.0) / self.forward.gain(data)
+        spread = float(high - low or np.ptp(values) or abs(high) or 1.0)
+        # Other values than pixels came from the start, which is already in the units of x.
+        return spread / self.forward.gain(self.data) if self.forward.gives_pixels else spread
+
+    @property
+    def is_picture(self) -> bool:
+        """Whether the data are themselves a 2-D picture of the scene."""
+        return self.forward.gives_pixels and self.forward.reach is not None and self.data.ndim == 3
+
+    def random_blocks(self, side: int, count: int) -> tuple[Array, Array]:
+        """Square blocks of a picture, as (channels, count, side, side), and the share of each that
+        was measured. What was not is replaced by the mean of the rest of its block."""
+        random = np.random.default_rng(0)
+        top, left = (random.integers(n - side + 1, size=count) for n in self.data.shape[1:])
+
+        def cut(values: Array) -> Array:
+            return np.asarray(sliding_window_view(values, (side, side), (1, 2))[:, top, left])
+
+        blocks = cut(self.data).astype(float)
+        if self.weights is None:
+            return blocks, np.ones(count)
+        known = cut(self.weights) > 0
+        sums, counts = (each.sum(axis=(2, 3), keepdims=True) for each in (blocks * known, known))
+        return np.where(known, blocks, sums / np.maximum(counts, 1)), known.mean(axis=(0, 2, 3))
 
     @property
     def measured_count(self) -> int:
@@ -117,6 +161,19 @@ class NoiseModel(ABC):
         return self.sigma
 
     @property
+    def is_white(self) -> bool:
+        """Whether the noise of each sample is independent of the others'."""
+        return True
+
+    def correlate(self, white: Array) -> Array:
+        """White noise that is shaped like the data, made to correlate as this noise does."""
+        return white
+
+    def corrected(self, slope: float, problem: Problem) -> float:
+        """The priors' slope that the trials found, allowing for noise that they cannot see."""
+        return slope
+
+    @property
     def darkest(self) -> float:
         """The scene is nowhere below this."""
         return -math.inf
@@ -128,7 +185,7 @@ class NoiseModel(ABC):
         return Term(operator, potential, data=data, weights=weights)
 
     def settings(self) -> dict[str, Any]:
-        """The keys of [noise] that a summary must hold to repeat the run."""
+        """The keys of [noise] that a summary must hold to repeat the run. None: it has none."""
         return {}
 
 

@@ -72,6 +72,8 @@ def _unused(section: Section, config: Config) -> Unused:
         case Prior():
             yield from _unused_by_potential(section)
             yield from _of_other_choices("operator", section.operator, {"wavelet": ("name",)})
+            if not all(prior.couple_channels for prior in config.priors):
+                yield "chroma", "couple_channels = false"
             if section.beta != "auto":
                 yield "strength", "beta is given"
             if section.operator in ALWAYS_ISOTROPIC and not section.isotropic:

@@ -1,10 +1,12 @@
 """The [noise] table."""
 
-from typing import Annotated, Literal
+from itertools import pairwise
+from typing import Annotated, Any, Literal
 
 from pydantic import ValidationInfo, field_validator
 
 from hqrestore.config.fields import OR_AUTO, Numbers
+from hqrestore.config.tables import Table, table_per_plane
 from hqrestore.config.values import Section, choice, one_or_list, single
 
 _NoiseKind = Literal["gaussian", "salt-pepper", "random-impulse", "poisson", "none"]
@@ -24,17 +26,36 @@ _Hits = Literal["both", "dark", "bright"]
 
 # The keys of its own that each choice reads. It ignores those of the others.
 NOISE_KEYS = {
-    "gaussian": ("sigma", "snr_db"),
+    "gaussian": ("sigma", "snr_db", "spectrum", "brightness"),
     "salt-pepper": ("fraction", "sigma", "snr_db", "hits"),
     "random-impulse": ("fraction", "sigma", "snr_db", "hits"),
     "poisson": ("gain", "offset", "sigma"),
 }
+
+SPECTRUM_BANDS = 7
+
+
+def _is_spectrum(rows: Table) -> bool:
+    return len(rows) <= 2 and all(len(row) == SPECTRUM_BANDS and min(row) > 0 for row in rows)
+
+
+def _is_curve(rows: Table) -> bool:
+    are_pairs = all(len(row) == 2 and 1e-3 <= row[1] <= 1e3 for row in rows)
+    return are_pairs and all(first[0] <= second[0] for first, second in pairwise(rows))
+
+
+_SPECTRUM = table_per_plane(f"one or two rows of {SPECTRUM_BANDS} numbers above 0", _is_spectrum)
+_CURVE = table_per_plane(
+    "rows of [brightness, factor], by rising brightness, with factors from 0.001 to 1000", _is_curve
+)
 
 
 class Noise(Section):
     kind: NoiseKind = "gaussian"
     sigma: Annotated[Annotated[Numbers, one_or_list(at_least=0)] | None, OR_AUTO] = None
     snr_db: Annotated[float, single(at_least=-100, at_most=400)] | None = None
+    spectrum: Annotated[Any, _SPECTRUM] = None
+    brightness: Annotated[Any, _CURVE] = None
     fraction: Annotated[float, single(at_least=0, below=1)] | None = None
     hits: Annotated[_Hits, choice(_Hits)] | None = None
     gain: Annotated[Annotated[Numbers, one_or_list(above=0)] | None, OR_AUTO] = None

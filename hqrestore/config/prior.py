@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, ValidationInfo, field_validator
 
 from hqrestore.config import values
 from hqrestore.config.fields import Exponent, Switch, Tunable, require
+from hqrestore.config.tables import Table, table_per_plane
 from hqrestore.config.values import Section, choice, single
 
 _Potential = Literal[
@@ -22,6 +23,22 @@ _Operator = Literal["gradient", "hessian", "identity", "wavelet", "dct"]
 Operator = Annotated[_Operator, choice(_Operator)]
 
 ALWAYS_ISOTROPIC = ("dct",)
+
+
+def _is_mixing(rows: Table) -> bool:
+    """Symmetric, and positive definite by Sylvester's criterion."""
+    if [len(row) for row in rows] != [3, 3, 3] or rows != tuple(zip(*rows, strict=True)):
+        return False
+    (a, b, c), (_, d, e), (_, _, f) = rows
+    determinant = a * (d * f - e * e) - b * (b * f - c * e) + c * (b * e - c * d)
+    return min(a, a * d - b * b, determinant) > 0
+
+
+_CHROMA = table_per_plane(
+    "a number, or a symmetric positive definite matrix of 3 rows of 3",
+    _is_mixing,
+    values.Number(at_least=0.01, at_most=100, words=("auto", "none")),
+)
 
 
 class _Term(Section):
@@ -56,5 +73,6 @@ class Prior(_Term):
     name: Annotated[str, BeforeValidator(values.read_wavelet)] = "db4"
     isotropic: Switch = True
     couple_channels: Switch = True
+    chroma: Annotated[Any, _CHROMA] = None
     beta: Tunable = "auto"
     strength: Annotated[float, single(at_least=1e-6, at_most=1e6)] | None = None

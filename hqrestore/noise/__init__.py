@@ -1,5 +1,6 @@
 """Noise models. docs/architecture.md shows how to add one."""
 
+from hqrestore.noise.camera import CameraNoise
 from hqrestore.noise.gaussian import GaussianNoise, NoNoise
 from hqrestore.noise.impulses import RandomImpulses, SaltAndPepper
 from hqrestore.noise.photons import PhotonNoise
@@ -7,7 +8,7 @@ from hqrestore.noise.photons import PhotonNoise
 __all__ = ["BY_NAME", "GaussianNoise"]
 
 BY_NAME: dict[str, type[GaussianNoise]] = {  # By noise.kind.
-    "gaussian": GaussianNoise,
+    "gaussian": CameraNoise,
     "none": NoNoise,
     "poisson": PhotonNoise,
     "salt-pepper": SaltAndPepper,

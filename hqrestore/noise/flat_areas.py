@@ -6,15 +6,17 @@ compared. Noise puts a floor under their activity, and the flat blocks pile up o
 floor is believed only if its blocks look like noise, since a clean texture has one too.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from hqrestore.arrays import Array
+from hqrestore.config.tables import Table
 from hqrestore.core.kernels.transforms import cosine_matrix
 from hqrestore.noise.spectrum import FREQUENCIES, OPPONENT, Spectrum
+from hqrestore.problem import Problem
 
 _SIDE = 16
 _MOST_BLOCKS = 3000
@@ -26,10 +28,10 @@ _LEAST_IN_LEVEL = 40
 _FLOOR_QUANTILE = 0.1
 _FLOOR_HEIGHT = 1.5  # Blocks up to this many times the floor lie on it.
 _STEEPEST_CHANGE = 5.0  # Of the noise's logarithm with brightness, over the picture's contrast.
+_MOST_GREY_CHANGE = 1.5  # Without colour to tell noise from texture, floors may differ this much.
 
 # What a floor of noise looks like. Each limit lies between cameras' noise and clean textures.
 _MOST_SPREAD = 1.6  # It is sharp: the activity's 30th percentile over its 3rd.
-_MOST_COARSENESS = 1.95  # A scene grows toward low frequencies, where noise levels off.
 _MOST_DIRECTION = 0.28  # It is alike along rows and columns: the logarithm of their ratio.
 _LEAST_CHROMA = 0.3  # It is colourful, since a sensor measures each colour apart from the others.
 # Compression can remove the colour of faint noise, and a grey picture has none. Noise without
@@ -38,7 +40,21 @@ _MOST_COLOURLESS, _MOST_GREY = 0.045, 0.15
 _LEAST_FLAT_SHARE = 0.08
 
 _LEAST_CORRELATION = 1.8  # The middle band over the finest. Below this the noise counts as white.
-_MOST_RISE = 1.3  # Of the coarsest band over the next. More than this is the scene's shading.
+_LEAST_FACTOR = 0.25  # No brightness counts as less noisy than this share of the typical one.
+
+
+class _Slopes(NamedTuple):
+    """A scene's amplitude goes on rising toward low frequencies, where that of noise levels off."""
+
+    most_coarseness: float  # Of a floor that is believed: its coarse amplitude over its activity.
+    bands_with_scene: int  # So many of the coarsest bands are cut to `_MOST_RISE` times the next.
+
+
+_MOST_RISE = 1.3
+_FLAT = _Slopes(1.95, 1)
+# Deblurring magnifies any noise that is missed, and a blur leaves little fine texture to be
+# mistaken for noise. So under a blur, blocks that show some of the scene will do if none are flat.
+_BLURRED = _Slopes(3.2, 3)
 
 # The cosine coefficients of a block, by frequency in cycles a pixel. Those on the axes are left
 # out at the lowest frequencies, because smooth shading leaks into them.
@@ -52,13 +68,16 @@ _BAND = np.abs(_RADIUS[:, None] - FREQUENCIES).argmin(axis=1)
 
 class Measured(NamedTuple):
     spectrum: Spectrum  # In the picture's units, where the curve is 1.
-    curve: tuple[tuple[float, float], ...]  # Pairs of a brightness and the noise's factor there.
+    curve: Table  # Pairs of a brightness and the noise's factor there.
 
 
 @dataclass(frozen=True)
 class _Blocks:
     brightness: Array
     power: Array  # Squared cosine coefficients: (luminance and chroma, blocks, coefficients).
+
+    def __len__(self) -> int:
+        return len(self.brightness)
 
     def __getitem__(self, chosen: Array) -> "_Blocks":
         return _Blocks(self.brightness[chosen], self.power[:, chosen])
@@ -71,54 +90,69 @@ class _Blocks:
         return self.amplitude(_MIDDLE)
 
 
-def measure(picture: Array, known: Array | None, contrast: float) -> Measured | None:
-    """The correlated noise of a grey or RGB picture, (channels, height, width). None if its noise
-    is white, or if it has no flat areas to show the noise."""
-    if min(picture.shape[1:]) < _LEAST_SIDE:
+def measure(problem: Problem) -> Measured | None:
+    """The correlated noise of a grey or RGB picture. None if its noise is white, or if it has no
+    flat areas to show the noise."""
+    channels, *sizes = problem.data.shape
+    if not problem.is_picture or channels not in (1, 3) or min(sizes) < _LEAST_SIDE:
         return None
-    blocks = _sample_blocks(picture, known, contrast)
-    groups = _by_brightness(blocks)
-    if not groups:
+    contrast = problem.contrast_without_lights
+    blocks = _sample_blocks(problem, contrast)
+    found = _measured(blocks, contrast, _FLAT)
+    if found is None and problem.forward.blurs:
+        return _measured(blocks, contrast, _BLURRED)
+    return found
+
+
+def _measured(blocks: _Blocks, contrast: float, slopes: _Slopes) -> Measured | None:
+    if not (groups := _by_brightness(blocks)):
         return None
     levels = np.array([np.median(group.brightness) for group in groups])
-    floors = np.array([np.quantile(group.activity, _FLOOR_QUANTILE) for group in groups])
-    # A floor far above that of a nearby brightness is made of texture.
-    distances = np.abs(levels[:, None] - levels) / contrast
-    floors = (floors * np.exp(np.minimum(_STEEPEST_CHANGE * distances, 50))).min(axis=1)
-    flats = [g[g.activity < _FLOOR_HEIGHT * floor] for g, floor in zip(groups, floors, strict=True)]
-    believed = np.array([_is_noise(*pair, contrast) for pair in zip(groups, flats, strict=True)])
-    flats = [flat for flat, is_noise in zip(flats, believed, strict=True) if is_noise]
-    if sum(len(flat.brightness) for flat in flats) < _LEAST_FLAT_SHARE * len(blocks.brightness):
+    floors = _floors(groups, levels / contrast)
+    flats = {}  # The blocks on each floor that is believed.
+    for k, group in enumerate(groups):
+        flat = group[group.activity < _FLOOR_HEIGHT * floors[k]]
+        if _is_noise(group, flat, contrast, slopes):
+            flats[k] = flat
+    if sum(map(len, flats.values())) < _LEAST_FLAT_SHARE * len(blocks):
         return None
 
-    heights = np.array([np.sqrt(np.mean(flat.activity**2)) for flat in flats])
-    curve = np.minimum(np.interp(levels, levels[believed], heights), _FLOOR_HEIGHT * floors)
+    heights = {k: np.sqrt(np.mean(flat.activity**2)) for k, flat in flats.items()}
+    curve = np.interp(levels, levels[[*heights]], [*heights.values()])
+    curve = np.minimum(curve, _FLOOR_HEIGHT * floors)
     typical = np.sqrt(np.mean(np.interp(blocks.brightness, levels, curve) ** 2))
-    scaled = [flat.power * (typical / h) ** 2 for flat, h in zip(flats, heights, strict=True)]
-    power = np.concatenate(scaled, axis=1).mean(axis=1)
-    bands = [power[:, _USED & (band == _BAND)].mean(axis=1) for band in range(len(FREQUENCIES))]
-    rows = np.sqrt(bands).T
-    rows[0, 0] = min(rows[0, 0], _MOST_RISE * rows[0, 1])
+    scaled = [flat.power * (typical / heights[k]) ** 2 for k, flat in flats.items()]
+    rows = _bands(np.concatenate(scaled, axis=1).mean(axis=1), slopes)
     if rows[0, 2] < _LEAST_CORRELATION * rows[0, -1]:
         return None
-    pairs = zip(levels.tolist(), (curve / typical).tolist(), strict=True)
+    decimals = 3 - math.floor(math.log10(contrast))
+    factors = np.maximum(curve / typical, _LEAST_FACTOR)
+    pairs = zip(levels.round(decimals).tolist(), factors.round(2).tolist(), strict=True)
     return Measured(Spectrum(tuple(map(tuple, rows.tolist()))), tuple(pairs))
 
 
-def _sample_blocks(picture: Array, known: Array | None, contrast: float) -> _Blocks:
-    """Blocks at random places, so that they do not line up with those of JPEG compression."""
-    random = np.random.default_rng(0)
-    top, left = (random.integers(n - _SIDE + 1, size=_MOST_BLOCKS) for n in picture.shape[1:])
+def _floors(groups: list[_Blocks], levels: Array) -> Array:
+    """A floor far above that of a nearby brightness is made of texture, and is lowered."""
+    floors = np.array([np.quantile(group.activity, _FLOOR_QUANTILE) for group in groups])
+    change = np.exp(np.minimum(_STEEPEST_CHANGE * np.abs(levels[:, None] - levels), 50))
+    is_grey = len(groups[0].power) == 1
+    return np.asarray((floors * (change.clip(max=_MOST_GREY_CHANGE) if is_grey else change)).min(1))
 
-    def cut(values: Array) -> Array:
-        return np.asarray(sliding_window_view(values, (_SIDE, _SIDE), (1, 2))[:, top, left])
 
-    blocks = cut(picture)
+def _bands(power: Array, slopes: _Slopes) -> Array:
+    """The rows of the spectrum, from the mean power of each coefficient."""
+    bands = [power[:, _USED & (band == _BAND)].mean(axis=1) for band in range(len(FREQUENCIES))]
+    rows = np.sqrt(bands).T
+    for band in reversed(range(slopes.bands_with_scene)):
+        rows[0, band] = min(rows[0, band], _MOST_RISE * rows[0, band + 1])
+    return np.asarray(rows)
+
+
+def _sample_blocks(problem: Problem, contrast: float) -> _Blocks:
+    blocks, measured = problem.random_blocks(_SIDE, _MOST_BLOCKS)
     clipped = ((blocks == blocks.min()) | (blocks == blocks.max())).mean(axis=(2, 3)).max(axis=0)
-    usable = (clipped < _MOST_CLIPPED) & np.ptp(blocks, axis=(2, 3)).any(axis=0)
-    if known is not None:
-        usable &= cut(known).mean(axis=(0, 2, 3)) > 1 - _MOST_UNMEASURED
-    blocks = blocks[:, usable].astype(float)
+    usable = (clipped < _MOST_CLIPPED) & (measured > 1 - _MOST_UNMEASURED)
+    blocks = blocks[:, usable & np.ptp(blocks, axis=(2, 3)).any(axis=0)]
     brightness = blocks.mean(axis=(0, 2, 3))
     if len(blocks) == len(OPPONENT):
         blocks = np.tensordot(OPPONENT, blocks, 1)
@@ -130,16 +164,16 @@ def _sample_blocks(picture: Array, known: Array | None, contrast: float) -> _Blo
 
 
 def _by_brightness(blocks: _Blocks) -> list[_Blocks]:
-    if len(blocks.brightness) < _LEAST_IN_LEVEL:
+    if len(blocks) < _LEAST_IN_LEVEL:
         return []
     darkest, brightest = np.quantile(blocks.brightness, [0.01, 0.99])  # A small lamp has no say.
     level = np.digitize(blocks.brightness, np.linspace(darkest, brightest, _LEVELS + 1)[1:-1])
     return [blocks[level == k] for k in np.flatnonzero(np.bincount(level) >= _LEAST_IN_LEVEL)]
 
 
-def _is_noise(group: _Blocks, flat: _Blocks, contrast: float) -> bool:
+def _is_noise(group: _Blocks, flat: _Blocks, contrast: float, slopes: _Slopes) -> bool:
     """Whether the blocks on a group's floor show noise, and not a texture."""
-    if len(flat.brightness) < _LEAST_IN_LEVEL / 2:
+    if len(flat) < _LEAST_IN_LEVEL / 2:
         return False
     lowest, low = np.quantile(group.activity, [0.03, 0.3])
     activity, coarse = flat.activity, flat.amplitude(_COARSE)
@@ -152,6 +186,6 @@ def _is_noise(group: _Blocks, flat: _Blocks, contrast: float) -> bool:
     return bool(
         plausible
         and low < _MOST_SPREAD * lowest
-        and np.median(coarse / activity) < _MOST_COARSENESS
+        and np.median(coarse / activity) < slopes.most_coarseness
         and np.median(np.abs(np.log(down / across))) < _MOST_DIRECTION
     )

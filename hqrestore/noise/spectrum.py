@@ -6,6 +6,7 @@ import numpy as np
 from numpy import fft
 
 from hqrestore.arrays import Array, Shape
+from hqrestore.config.tables import Table
 
 # The middle of each band of the spectrum, in cycles a pixel.
 FREQUENCIES = (0.06, 0.1, 0.16, 0.23, 0.32, 0.44, 0.56)
@@ -19,19 +20,24 @@ class Spectrum:
     """The noise's amplitude in each band, to any common scale. A colour picture has a row for
     luminance and one for chroma. A single row serves every channel."""
 
-    rows: tuple[tuple[float, ...], ...]
+    rows: Table
 
     @property
     def deviation(self) -> float:
         """The standard deviation of a pixel's noise, on the rows' scale."""
         return float(np.sqrt(np.mean(self._amplitudes((64, 64)) ** 2)))
 
-    def relative(self) -> "Spectrum":
-        """On the scale where white noise is 1 in every band, and rounded as it is saved."""
-        rows = np.array(self.rows) / self.deviation
+    @property
+    def middle(self) -> float:
+        """The luminance's amplitude at a period of six pixels, over `deviation`."""
+        return self.rows[0][2] / self.deviation
+
+    def of_size(self, sigma: float) -> "Spectrum":
+        """On the scale where `deviation` is sigma, and rounded as it is saved."""
+        rows = np.array(self.rows) * sigma / self.deviation
         return Spectrum(tuple(tuple(float(f"{value:.3g}") for value in row) for row in rows))
 
-    def colour(self, white: Array) -> Array:
+    def correlate(self, white: Array) -> Array:
         """White noise, (channels, height, width), given this spectrum. Its variance stays."""
         return self._filter(white, self._amplitudes(white.shape[1:]) / self.deviation)
 

@@ -1,12 +1,13 @@
 """Between a config and the floors below it: what to tune, how to solve, and what was chosen."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any
 
 from hqrestore import priors
 from hqrestore.config import Config, Fidelity, Prior
+from hqrestore.config.tables import is_table
 from hqrestore.core.solvers import Solver
 from hqrestore.errors import InputError
 from hqrestore.stage import SQUARE, Stage
@@ -21,7 +22,7 @@ def solver_of(config: Config) -> Solver:
 def of_plane(table: Any, name: str, key: str, number: int, planes: int) -> Any:
     """A setting that is one value for all planes, or a list with one for each. None for "auto"."""
     value = getattr(table, key)
-    if not isinstance(value, tuple):
+    if not isinstance(value, tuple) or is_table(value):
         return None if value == "auto" else value
     if len(value) not in (1, planes):
         raise InputError(
@@ -55,6 +56,7 @@ def wanted_stage(config: Config, number: int, planes: int, scale: float) -> Stag
         priors.BY_NAME[table.operator].from_config(
             table,
             beta=of_plane(table, "prior", "beta", number, planes),
+            chroma=of_plane(table, "prior", "chroma", number, planes),
             **penalty(table, "prior", last["prior_alpha"] if _follows(config, table) else None),
         )
         for table in config.priors
@@ -105,14 +107,26 @@ def with_choices(config: Config, plans: Sequence[Plan], scale: float) -> Config:
     tables = []
     for k, table in enumerate(config.priors):
         keys = ("beta",) if _follows(config, table) else ("beta", "alpha")
-        tables.append(filled(table, [plan.chosen.priors[k] for plan in plans], *keys))
+        chosen = [plan.chosen.priors[k] for plan in plans]
+        chroma = _found(table, {"chroma": [prior.chroma for prior in chosen]})
+        tables.append(filled(table, chosen, *keys).model_copy(update=chroma))
     fidelity = config.fidelity and filled(
         config.fidelity, [p.chosen.fidelity for p in plans], "alpha"
     )
     noises = [plan.noise.in_units_of(1 / scale).settings() for plan in plans]
-    estimated = [key for key in noises[0] if getattr(config.noise, key) is None]
-    config = config.changed("noise", **{k: one_or_each([n[k] for n in noises]) for k in estimated})
+    estimates = {key: [noise[key] for noise in noises] for key in noises[0]}
+    config = config.changed("noise", **_found(config.noise, estimates))
     return config.model_copy(update={"priors": tuple(tables), "fidelity": fidelity})
+
+
+def _found(table: Any, values: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
+    """For the keys that the table left open, each plane's value, or "none" where it has none. A key
+    that was left out stays out if no plane has a value."""
+    return {
+        key: one_or_each(["none" if value is None else value for value in each])
+        for key, each in values.items()
+        if getattr(table, key) == "auto" or (getattr(table, key) is None and set(each) != {None})
+    }
 
 
 def one_or_each(values: Sequence[Any]) -> Any:

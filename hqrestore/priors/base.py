@@ -8,9 +8,11 @@ import numpy as np
 
 from hqrestore import config
 from hqrestore.arrays import Shape
+from hqrestore.config.tables import Table
 from hqrestore.core.operators import Operator
 from hqrestore.core.potentials import Potential
 from hqrestore.core.terms import Term
+from hqrestore.priors.colour import colour_mixing, magnifying_chroma
 from hqrestore.problem import Problem
 
 
@@ -51,6 +53,8 @@ class Prior(Penalty, ABC):
     beta: float | None = None
     strength: float = 1.0  # Multiplies the beta that tuning finds.
     isotropic: bool = True
+    chroma: Table | None = None  # The matrix through which the prior sees the three colours.
+    open_chroma: bool = False  # Whether that is yet to be found.
 
     label: ClassVar[str] = "this prior"  # For messages.
     local: ClassVar[bool] = True  # Whether G ties only neighbours together, as tiles need.
@@ -58,11 +62,27 @@ class Prior(Penalty, ABC):
     slope_share: ClassVar[float] = 1.0  # The share of a gradient prior's slope that matches it.
     # A prior that refines is tuned on the gradient prior's result, and starts from it.
     refines: ClassVar[bool] = False
+    weighs_chroma: ClassVar[bool] = False  # Whether an automatic beta brings an automatic chroma.
 
     @classmethod
     def from_config(cls, table: config.Prior, **values: Any) -> Self:
-        """`values` are the potential and beta of one plane."""
-        return cls(isotropic=table.isotropic, strength=table.strength or 1.0, **values)
+        """`values` are the potential, beta and chroma of one plane."""
+        chroma = values.pop("chroma", None)
+        chroma = magnifying_chroma(chroma) if isinstance(chroma, float) else chroma
+        is_unasked = table.chroma is None and table.beta == "auto" and cls.weighs_chroma
+        return cls(
+            isotropic=table.isotropic,
+            strength=table.strength or 1.0,
+            chroma=None if chroma == "none" else chroma,
+            open_chroma=table.chroma == "auto" or is_unasked,
+            **values,
+        )
+
+    def with_chroma(self, problem: Problem) -> Self:
+        """With an open chroma found from the picture. Only three channels have one."""
+        if self.open_chroma:
+            return replace(self, chroma=colour_mixing(problem), open_chroma=False)
+        return self if len(problem.data) == 3 else replace(self, chroma=None)
 
     @abstractmethod
     def operator(self, problem: Problem) -> Operator:
@@ -73,8 +93,14 @@ class Prior(Penalty, ABC):
         if self.local and problem.smoothing is not None:
             norms_per_pixel = 1 if self.isotropic else operator.components
             weights = np.repeat(problem.forward.extend(problem.smoothing[None]), norms_per_pixel, 0)
-        beta = self.beta or 0.0
-        return Term(operator, self.potential, beta, weights=weights, isotropic=self.isotropic)
+        return Term(
+            operator,
+            self.potential,
+            self.beta or 0.0,
+            weights=weights,
+            isotropic=self.isotropic,
+            mixing=self.chroma,
+        )
 
     def settled(self, width: float, slope: float, edge: float) -> Self:
         """With what is open filled in: this width, and the match for this slope at `edge`."""

@@ -11,7 +11,7 @@ from hqrestore.problem import Problem
 
 
 class CosinePrior(Prior):
-    arrays, refines = 35, True
+    arrays, refines, weighs_chroma = 35, True, True
     slope_share = 0.24  # Its many filters each need only this much.
 
     def operator(self, problem: Problem) -> CosineBank:
@@ -20,7 +20,9 @@ class CosinePrior(Prior):
         return CosineBank(shape, periodic=forward.periodic, spacing=forward.spacing)
 
     def term(self, problem: Problem) -> Term:
-        return PooledTerm(self.operator(problem), self.potential, self.beta or 0.0)
+        return PooledTerm(
+            self.operator(problem), self.potential, self.beta or 0.0, mixing=self.chroma
+        )
 
     def slope_factor(self, shape: Shape) -> float:
         """Each sample lies in as many blocks as a block has samples, which is 16 in an image."""

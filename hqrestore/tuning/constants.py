@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 # Sizes of differences, as shares of the picture's contrast.
 WIDTH = 0.01  # Those below this are smoothed as by a square, and those above count as edges.
+PHOTO_DENOISING_WIDTH = 3e-3  # Chroma and correlated noise make small differences between pixels.
 EDGE = 0.04  # A typical one, at which the slopes of different potentials are matched.
 LP_WIDTH = 1e-4  # lp is then as good as |t|^p, and float32 still resolves it.
 LP_WIDTH_BESIDE_ROBUST = 3e-3  # Two very narrow terms converge slowly, to no better a picture.
@@ -31,6 +32,13 @@ REFINING_ITERATIONS = 24  # Going on to the local minimum flattens faint texture
 # A faint prior under a blur with many gaps is approached from stronger ones.
 FAINT_SLOPE = 5e-5  # As a share of the contrast.
 APPROACH_RATIO = 5
+
+
+class LIGHTS:
+    """Without its stars, a sky has no contrast but that of its noise. So it is given at least:"""
+
+    sigmas = 30
+    share = 0.005  # Of the contrast with them. A narrower potential would be slow to solve.
 
 
 class RULE:

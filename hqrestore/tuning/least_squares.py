@@ -8,6 +8,7 @@ import numpy as np
 
 from hqrestore.files.windows import shape_of
 from hqrestore.noise.level import estimate_sigma
+from hqrestore.priors import Prior
 from hqrestore.problem import Problem
 from hqrestore.stage import Stage
 from hqrestore.tuning import constants
@@ -42,16 +43,35 @@ def _nearly_whole(problem: Problem) -> bool:
     return problem.measured_count > constants.NEARLY_WHOLE * problem.data.size
 
 
+def contrast_for(problem: Problem, wanted: Stage) -> float:
+    """The contrast that alpha and the size of an edge are shares of. Small lights have no say in it
+    unless a beta is given, for such a config must keep the objective that it always had."""
+    if wanted.open_betas < len(wanted.priors):
+        return problem.contrast
+    noise = (problem.noise.level or 0.0) / problem.forward.gain(problem.data)
+    least = max(constants.LIGHTS.sigmas * noise, constants.LIGHTS.share * problem.contrast)
+    return min(max(problem.contrast_without_lights, least), problem.contrast)
+
+
+def _width(problem: Problem, prior: Prior) -> float:
+    is_photo = prior.chroma is not None or not problem.noise.is_white
+    is_denoised = not problem.forward.blurs and _nearly_whole(problem)
+    return constants.PHOTO_DENOISING_WIDTH if is_photo and is_denoised else WIDTH
+
+
 def _settled(problem: Problem, wanted: Stage, slope: float) -> Stage:
     """The priors with an open beta share `slope`, the sum of their β φ' at an edge."""
     share = slope / max(wanted.open_betas, 1)
-    length = problem.contrast * math.sqrt(len(problem.data))  # Norms take in all channels.
-    priors = tuple(prior.settled(WIDTH * length, share, EDGE * length) for prior in wanted.priors)
+    length = contrast_for(problem, wanted) * math.sqrt(len(problem.data))  # Norms span channels.
+    priors = tuple(
+        prior.settled(_width(problem, prior) * length, share, EDGE * length)
+        for prior in wanted.priors
+    )
     return replace(wanted, priors=priors)
 
 
 def _best_slope(problem: Problem, wanted: Stage) -> tuple[float, Findings]:
-    contrast, noise, blurs = problem.contrast, problem.noise, problem.forward.blurs
+    contrast, noise, blurs = contrast_for(problem, wanted), problem.noise, problem.forward.blurs
     gain = problem.forward.gain(problem.data)
     least = constants.LEAST_NOISE * contrast * gain
     sigma = max(noise.level or 0.0, least)
@@ -68,14 +88,16 @@ def _best_slope(problem: Problem, wanted: Stage) -> tuple[float, Findings]:
         trial_parts(problem, sigma),
         lambda octave: _settled(problem, wanted, first * 2.0**octave),
         sigma,
-        contrast,
+        problem.contrast,
     )
     fine_sigma = None
     # The checks for a wrong PSF compare the result with the data, pixel by pixel.
     if blurs and _nearly_whole(problem) and problem.forward.shape == problem.data.shape:
-        fine_sigma = sigma if noise.estimated else max(estimate_sigma(problem), least)
+        fine_sigma = (
+            sigma if noise.estimated or not noise.is_white else max(estimate_sigma(problem), least)
+        )
     octave, findings = best_octave(trials, sigma, estimated=noise.estimated, fine_sigma=fine_sigma)
-    return float(first * 2**octave), findings
+    return noise.corrected(first * math.pow(2, octave), problem), findings
 
 
 def trial_parts(problem: Problem, sigma: float) -> list[Problem]:

@@ -18,8 +18,9 @@ def choose(problem: Problem, wanted: Stage) -> tuple[Stage, Findings]:
     fidelity_width = LP_WIDTH if wanted.fidelity.name == "lp" else WIDTH
     fidelity = wanted.fidelity.with_default_width(fidelity_width * contrast)
     if per_sigma := problem.forward.slope_per_sigma:
-        level = max(per_sigma * (problem.noise.level or 0), constants.LEAST_NOISE * contrast)
-        slope, width = fidelity.slope(level) / 2, constants.UNDERSAMPLED_WIDTH
+        gain = problem.forward.gain(problem.data)
+        level = max(per_sigma * (problem.noise.level or 0), constants.LEAST_NOISE * contrast * gain)
+        slope, width = gain * fidelity.slope(level) / 2, constants.UNDERSAMPLED_WIDTH
     elif wanted.open_betas:
         first = next(prior for prior in wanted.priors if prior.beta is None)
         convex = replace(wanted, priors=(replace(first, name="hyperbolic", alpha=None),))

@@ -31,6 +31,7 @@ def make_plan(problem: Problem, wanted: Stage) -> Plan:
     noise, is_squared = problem.noise, wanted.fidelity.name == "square"
     if wanted.lower == -math.inf and noise.darkest < wanted.upper:
         wanted = replace(wanted, lower=noise.darkest)
+    wanted = replace(wanted, priors=tuple(prior.with_chroma(problem) for prior in wanted.priors))
     needs_trials = problem.forward.slope_per_sigma is None
     is_plain = is_squared and needs_trials and not any(map(_is_narrow, wanted.priors))
     if noise.level is None and (is_plain or not needs_trials or (is_squared and wanted.open_betas)):

@@ -18,7 +18,8 @@ from hqrestore.tuning.rule import Findings
 def choose(problem: Problem, wanted: Stage) -> tuple[Stage, Findings]:
     contrast, slope, width, findings = problem.contrast, 0.0, 1.0, Findings()
     if any(p.beta is None or (p.alpha is None and p.refines) for p in wanted.priors):
-        plain, findings = least_squares.choose(problem, replace(wanted, priors=(GradientPrior(),)))
+        gradient = GradientPrior(chroma=next(p.chroma for p in wanted.priors if p.refines))
+        plain, findings = least_squares.choose(problem, replace(wanted, priors=(gradient,)))
         slope = plain.priors[0].beta or 0.0
         width = constants.WIDTH_PER_DETAIL * _mean_gradient(problem, plain)
         width = max(width, constants.LEAST_NOISE * contrast)
@@ -43,7 +44,7 @@ def stages(problem: Problem, last: Stage) -> tuple[Stage, ...]:
         return (last,)
     share = bank.slope_factor(problem.forward.operator.input_shape) * bank.slope_share
     slope = (bank.beta or 0) * bank.slope(bank.potential.width) / share
-    gradient = GradientPrior().settled(WIDTH * contrast, slope, EDGE * contrast)
+    gradient = GradientPrior(chroma=bank.chroma).settled(WIDTH * contrast, slope, EDGE * contrast)
     # So faint a prior as exact data get moves slowly, and the last stage would not make that up.
     first = replace(last, priors=(gradient,), change=None if problem.noise.absent else ROUGH_CHANGE)
     return first, replace(last, iterations=constants.REFINING_ITERATIONS)

@@ -42,7 +42,7 @@ class Trials:
         ]
         self._count = sum(np.count_nonzero(root) for root in self._roots)
         random, signs = np.random.default_rng(0), np.array([-1, 1], np.float32)
-        self._probes = [random.choice(signs, part.data.shape) for part in parts]
+        self._probes = [p.noise.correlate(random.choice(signs, p.data.shape)) for p in parts]
         self._fits: dict[int, list[_Fit]] = {}
         self._responses: dict[int, list[Array]] = {}
         self._freedoms: dict[int, float] = {}

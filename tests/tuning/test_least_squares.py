@@ -103,10 +103,15 @@ def test_a_psf_that_is_too_wide_is_not_fitted_by_negative_light():
         scene, 0.3 * psfs.gaussian(0.7, 41) + 0.7 * psfs.gaussian(6, 41), "same"
     )
     data = noise.add_gaussian(seen + 0.02, 1e-4, 0)
-    result = restore(data, halo)
     # The least beta fits these data best, with a picture far from the scene.
-    fitted = restore(data, halo, beta=1e-7).image
+    with pytest.warns(RuntimeWarning, match="below zero"):
+        fitted = restore(data, halo, beta=1e-7).image
     assert fitted.min() < -0.5 * data.max()
+    # A light on a dark ground is held above that ground. Without that floor, beta is raised.
+    with pytest.warns(RuntimeWarning, match="PSF is probably wrong"):
+        assert restore(data, halo).image.min() > 0
+    with pytest.warns(RuntimeWarning, match="below zero"):
+        result = restore(data, halo, settings={"input": {"spoilt": "keep"}})
     assert np.std(result.image - scene) < np.std(fitted - scene) / 2
 
 
