@@ -2,9 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+OLDEST ?= $(VENV)/oldest
 RUN := $(BIN)/hqrestore run
 
-.PHONY: demo impulse inpainting mri test lint bench papers picture clean
+.PHONY: demo impulse inpainting mri test test-oldest lint bench papers picture clean
 
 demo: $(VENV)/.run
 	$(RUN) configs/deblur.toml
@@ -14,6 +15,10 @@ impulse inpainting mri: $(VENV)/.run
 
 test: $(VENV)/.dev
 	$(BIN)/pytest
+
+# The same tests with the lowest versions that pyproject.toml allows. TESTS picks some of them.
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/pytest $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -45,3 +50,9 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	@touch $@ $(VENV)/.run
+
+$(OLDEST)/.installed: pyproject.toml tests/oldest.py
+	$(PYTHON) -m venv $(OLDEST)
+	$(PYTHON) tests/oldest.py > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/pip install --quiet --no-compile --constraint $(OLDEST)/pins.txt --editable ".[test]"
+	@touch $@
