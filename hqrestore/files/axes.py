@@ -9,17 +9,22 @@ _LETTERS = "T (time), C (channels), Z, Y, X and S (colour samples)"
 
 def guess_axes(shape: Shape) -> tuple[str, tuple[str, ...]]:
     """The likeliest axes of a bare array, with a notice if another reading is plausible."""
-    if not 1 <= len(shape) <= 5:
-        raise InputError(f"has {len(shape)} axes; a signal, image or stack has 1 to 5")
     if len(shape) <= 2:
-        return "YX"[-len(shape) :], ()
+        return last_letters("YX", shape), ()
     if shape[-1] in (3, 4):
-        axes = "TZYXS"[-len(shape) :]
+        axes = last_letters("TZYXS", shape)
         meaning = "the last axis as colour" + (" and alpha" if shape[-1] == 4 else "")
     else:
-        axes = "YXC" if shape[2:] == (1,) else "TCZYX"[-len(shape) :]
+        axes = "YXC" if shape[2:] == (1,) else last_letters("TCZYX", shape)
         meaning = "the first axis as depth" if axes == "ZYX" else "the axes by their number"
     return axes, (guess_notice(meaning, axes),)
+
+
+def last_letters(order: str, shape: Shape) -> str:
+    """As many letters from the end of `order` as the shape has axes."""
+    if not 1 <= len(shape) <= 5:
+        raise InputError(f"has {len(shape)} axes; a signal, image or stack has 1 to 5")
+    return order[-len(shape) :]
 
 
 def guess_notice(meaning: str, axes: str) -> str:

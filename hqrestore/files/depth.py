@@ -43,7 +43,7 @@ def choose_depth(target: Format, template: Image, dtype: str) -> Depth:
             f'or set output.dtype = "uint{target.bits}"'
         )
     if chosen.kind == "f":
-        return Depth(chosen)
+        return Depth(chosen if target.half_floats else np.promote_types(chosen, np.float32))
     top = int(np.iinfo(chosen).max)
     if source.kind in "ui" and (chosen.itemsize == source.itemsize or dtype == "same"):
         keeps_maxval = target.any_white and 1 <= template.full_scale < top

@@ -20,6 +20,7 @@ MAX_PSF_VALUES = 300_000_000
 MAX_MATRIX_ENTRIES = 300_000_000
 MAX_TEXT_BYTES = 64_000_000
 MAX_PROFILE_BYTES = 16_000_000
+BEST_DEFLATE_RATIO = 1032  # No deflated stream grows more than this when it is unpacked.
 
 
 def check_count(shape: Shape, limit: int, what: str) -> None:
@@ -28,6 +29,10 @@ def check_count(shape: Shape, limit: int, what: str) -> None:
     if math.prod(shape) > limit:
         size = " × ".join(map(str, shape))
         raise InputError(f"{size} is above the limit of {limit:,} {what}; crop or split it")
+
+
+def check_file(shape: Shape) -> None:
+    check_count(shape, MAX_FILE_VALUES, "values in a file")
 
 
 def physical_memory() -> int:

@@ -30,7 +30,7 @@ def open_image(
             source = Source(file, axes, stack, series or 0)
             image = recognise(source).module.read(source)
             source.choose(range(image.series_count))
-            limits.check_count(image.shape, limits.MAX_FILE_VALUES, "values in a file")
+            limits.check_file(image.shape)
         alpha = None if image.alpha is None else _blaming(file, image.alpha)
         yield image.updated(pixels=_blaming(file, image.pixels), alpha=alpha)
 

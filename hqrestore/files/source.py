@@ -4,6 +4,7 @@ import logging
 import os
 import stat
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -97,8 +98,8 @@ def file_size(handle: BinaryIO) -> int:
 
 
 @contextmanager
-def captured_log(library: str) -> Iterator[list[logging.LogRecord]]:
-    """Collect what a library logs in this thread, which would otherwise reach the terminal."""
+def silenced(library: str) -> Iterator[list[logging.LogRecord]]:
+    """Keep a library's warnings and log from the terminal, and collect this thread's log."""
     records: list[logging.LogRecord] = []
     thread = threading.get_ident()
 
@@ -110,6 +111,7 @@ def captured_log(library: str) -> Iterator[list[logging.LogRecord]]:
     logger = logging.getLogger(library)
     logger.addFilter(divert)
     try:
-        yield records
+        with warnings.catch_warnings(action="ignore"):
+            yield records
     finally:
         logger.removeFilter(divert)

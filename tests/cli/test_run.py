@@ -144,6 +144,11 @@ def test_bad_input_exits_2_with_its_cause_and_writes_nothing(config, settings, n
     assert {path: path.read_bytes() for path in config.parent.iterdir()} == before
 
 
+def test_a_missing_config_is_a_usage_error():
+    outcome = command("run")
+    assert (outcome.exit_code, "Missing argument" in outcome.stderr) == (2, True)
+
+
 def test_help_and_version_import_no_numerical_library():
     for flag, shown in ("--help", "run"), ("--version", hqrestore.__version__):
         arguments = [sys.executable, "-X", "importtime", "-m", "hqrestore", flag]

@@ -6,6 +6,8 @@ import shutil
 import numpy as np
 import pytest
 import tifffile
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from hqrestore.errors import InputError
 from hqrestore.files import (
@@ -78,15 +80,26 @@ def test_lsm_keeps_its_pixel_size(vendor):
 
 @pytest.mark.parametrize(
     ("name", "library"),
-    [("zstack.nd2", "nd2"), ("xz.lif", "liffile"), ("t3_c2_z5.czi", "pylibCZIrw")],
+    [
+        ("zstack.nd2", "nd2"),
+        ("xz.lif", "liffile"),
+        ("t3_c2_z5.czi", "pylibCZIrw"),
+        ("arrow.heic", "pi_heif"),
+        ("colorchart.dng", "rawpy"),
+    ],
 )
-@pytest.mark.parametrize("kept", [0.3, 0.9, 0.99])
-def test_a_truncated_vendor_file_is_called_so(vendor, name, library, kept):
+def test_a_truncated_vendor_file_exits_2_and_is_called_so(vendor, name, library):
     pytest.importorskip(library)
     content = (path := vendor(name)).read_bytes()
-    path.write_bytes(content[: int(kept * len(content))])
-    with pytest.raises(InputError, match="truncated"):
-        read_image(path, series=0)
+
+    @settings(max_examples=8)
+    @given(kept=st.floats(0.001, 0.99))
+    def check(kept):
+        path.write_bytes(content[: int(kept * len(content))])
+        outcome = command("denoise", path, "--dry-run")
+        assert (outcome.exit_code, f"{name}: is truncated:" in outcome.stderr) == (2, True)
+
+    check()
 
 
 def test_stage_positions_are_not_depth(vendor):

@@ -12,7 +12,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hqrestore.errors import InputError
-from hqrestore.files import count_series, output_suffix, read_image, stem_of, write_image
+from hqrestore.files import (
+    Image,
+    count_series,
+    limits,
+    open_image,
+    output_suffix,
+    read_image,
+    stem_of,
+    write_image,
+)
 from tests.files import examples
 from tests.files.examples import EXAMPLES, noise
 from tests.support import command
@@ -75,6 +84,35 @@ def test_a_damaged_copy_is_read_or_refused_in_one_line(original, edits):
         return
     assert message.startswith(f"{path}: ")
     assert "\n" not in message
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_size_limit_holds_before_any_pixel_is_decoded(tmp_path, monkeypatch, name):
+    EXAMPLES[name](tmp_path / name)
+    monkeypatch.setattr(limits, "MAX_FILE_VALUES", 100)
+    with pytest.raises(InputError, match="above the limit of 100 "), open_image(tmp_path / name):
+        pass
+
+
+def test_an_unusual_suffix_gets_the_formats_own(tmp_path):
+    expected = examples.photo(tmp_path / "a.jfif", format="JPEG")
+    assert restored(tmp_path / "a.jfif").name == "a.restored.jpg"
+    assert read_image(tmp_path / "a.restored.jpg").shape == expected.shape
+
+
+def test_an_archive_is_called_so(tmp_path):
+    examples.fits(tmp_path / "a.fits")
+    (tmp_path / "a.fits.gz").write_bytes(gzip.compress((tmp_path / "a.fits").read_bytes()))
+    with pytest.raises(InputError, match="unpack it first"):
+        read_image(tmp_path / "a.fits.gz")
+
+
+@pytest.mark.parametrize(("name", "library"), [("a.fits", "astropy"), ("a.nii", "nibabel")])
+def test_half_floats_are_widened_where_they_cannot_be_stored(tmp_path, name, library):
+    pytest.importorskip(library)
+    values = noise((10, 12), "f2") / 7
+    write_image(tmp_path / name, values, Image.from_array(values))
+    np.testing.assert_array_equal(read_image(tmp_path / name).pixels.squeeze(), values)
 
 
 @pytest.mark.parametrize(
@@ -160,6 +198,15 @@ def test_fits_extensions_are_series(tmp_path):
         assert fits.getheader(tmp_path / "b.fits")["OBJECT"] == "M1"
         written = fits.getdata(tmp_path / "b.fits", "SCI", memmap=False)
         np.testing.assert_array_equal(written, values[series], strict=True)
+
+
+def test_fits_cut_inside_a_later_header_is_truncated(tmp_path):
+    fits = pytest.importorskip("astropy.io.fits")
+    units = [fits.PrimaryHDU(noise((10, 12))), fits.ImageHDU(noise((10, 12)))]
+    fits.HDUList(units).writeto(path := tmp_path / "a.fits")
+    path.write_bytes(path.read_bytes()[: 2 * 2880 + 200])
+    with pytest.raises(InputError, match="is truncated:"):
+        read_image(path)
 
 
 def test_nifti_keeps_its_affine_and_scaling(tmp_path):

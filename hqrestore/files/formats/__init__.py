@@ -32,6 +32,7 @@ class Format:
     longest_side: int = 2**31 - 1
     piecewise: bool = False  # It is written block by block.
     signals: bool = False  # It holds 1-D signals as well as stacks.
+    half_floats: bool = True  # It holds float16, if it holds floats.
     is_folder: Callable[[Path], bool] | None = None  # Whether a folder is one such image.
     companion: str = ""  # The suffix of a second file that goes with it.
     result: str = ""  # The suffix of results, if it is only read.
@@ -66,6 +67,7 @@ def _is_dicom_series(folder: Path) -> bool:
     return False
 
 
+_ARCHIVE = rb"\x1f\x8b|PK\x03\x04|BZh|\xfd7zXZ"
 _RAW_SUFFIXES = ".dng .cr2 .cr3 .nef .nrw .arw .raf .orf .rw2 .pef .srw"
 # Formats without a signature go by their name. DICOM comes before TIFF, as its preamble may be one.
 # fmt: off
@@ -76,7 +78,7 @@ FORMATS = (
     Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "stack", alpha=True, piecewise=True),
     Format("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", bits=8, longest_side=65500),
     Format("BMP", (".bmp",), rb"BM", bits=8, alpha=True),
-    Format("Netpbm", (".pgm", ".ppm", ".pnm"), rb"P[2356]", bits=16, any_white=True),
+    Format("Netpbm", (".pnm", ".pgm", ".ppm"), rb"P[2356]", bits=16, any_white=True),
     Format("npy", (".npy",), rb"\x93NUMPY", "array", alpha=True, piecewise=True),
     Format("cfl", (".cfl",), holds="array", companion=".hdr"),
     Format("table", (".csv", ".tsv", ".txt", ".dat"), holds="table"),
@@ -90,13 +92,12 @@ FORMATS = (
            extra="formats"),
     Format("camera raw", tuple(_RAW_SUFFIXES.split()), result=".tif", extra="formats"),
     Format("TIFF", (".lsm",), result=".ome.tif"),
-    Format("ND2", (".nd2",), rb"\xda\xce\xbe\x0a", result=".ome.tif",
-           extra="formats"),
+    Format("ND2", (".nd2",), rb"\xda\xce\xbe\x0a", result=".ome.tif", extra="formats"),
     Format("CZI", (".czi",), rb"ZISRAWFILE", result=".ome.tif", extra="formats"),
     Format("LIF", (".lif",), rb"p\0\0\0....\*", result=".ome.tif", extra="formats"),
     Format("FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", "stack", signals=True,
-           extra="formats"),
-    Format("NIfTI", (".nii", ".nii.gz"), holds="stack", extra="formats"),
+           half_floats=False, extra="formats"),
+    Format("NIfTI", (".nii", ".nii.gz"), holds="stack", half_floats=False, extra="formats"),
 )
 # fmt: on
 WRITABLE = {suffix: known for known in FORMATS for suffix in known.suffixes if not known.result}
@@ -124,6 +125,8 @@ def recognise(source: Source) -> Format:
     for known in FORMATS:
         if known.signature and re.match(known.signature, start, re.DOTALL):
             return known
+    if re.match(_ARCHIVE, start):
+        raise InputError("is compressed or an archive; unpack it first")
     if named:
         suffix = source.path.suffix.lower()
         raise InputError(f"does not start as a {suffix} file does; export it again")
@@ -163,8 +166,11 @@ def holds_kspace(path: PathLike) -> bool:
 
 def output_suffix(source: Path) -> str:
     """The suffix that the result has by default."""
-    known = named_format(source)
-    if known is None:  # DICOM files and folders have any name.
-        with suppress(InputError, OSError), ExitStack() as stack:
-            known = recognise(Source(source, None, stack))
-    return (known and known.result) or suffix_of(files_of(source)[0]) or ".tif"
+    own = suffix_of(files_of(source)[0])
+    if known := named_format(source):
+        return known.result or own
+    # DICOM has any name, and other formats have aliases such as .jfif, .btf and .fz.
+    with suppress(InputError, OSError), ExitStack() as stack:
+        known = recognise(Source(source, None, stack))
+        return known.result or (known.suffixes[0] if own else ".tif")
+    return own or ".tif"

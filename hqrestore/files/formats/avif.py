@@ -8,14 +8,14 @@ import numpy as np
 from PIL import AvifImagePlugin
 
 from hqrestore.arrays import Array
-from hqrestore.files.formats import photo
+from hqrestore.files.formats import boxes, photo
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source
 
 
 def read(source: Source) -> Image:
-    content = source.handle.read()
+    content = boxes.content_of(source)
     file = AvifImagePlugin.AvifImageFile(io.BytesIO(content))
     photo.check_size(source, file.height, file.width, math.inf)
     flags = content[content.index(b"av1C") + 6]  # Of the codec's configuration box.
@@ -33,7 +33,7 @@ def read(source: Source) -> Image:
     metadata = Metadata(
         icc_profile=file.info.get("icc_profile"),
         exif=file.info.get("exif"),
-        png_colour=photo.coded_colour(content),
+        png_colour=boxes.coded_colour(content),
     )
     notices = (photo.FIRST_FRAME,) if file.n_frames > 1 else ()
     dtype = np.uint8 if bits == 8 else np.uint16

@@ -1,6 +1,7 @@
 """BMP in grey, RGB or RGBA."""
 
 import io
+import struct
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,9 @@ from hqrestore.files.metadata import METRES, Metadata
 from hqrestore.files.source import Source
 
 _MOST_PIXELS_PER_BYTE = 128  # a run of 255 takes two bytes
+# Its size; width, height, planes, bits, compression, bytes; resolution; masks; colour space.
+_HEADER_V4 = struct.Struct("<I iiHHII ii8x 4I 4s48x")
+_BIT_FIELDS, _BGRA_MASKS = 3, (0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 _MODES = {"1": "L", "L": "L", "RGBA": "RGBA"}
 
 
@@ -39,10 +43,11 @@ def write(path: Path, image: Image) -> None:
         encoded = io.BytesIO()
         picture.save(encoded, "BMP", dpi=dpi)
         write_bytes(path, encoded.getbuffer())
-    else:  # Pillow's header does not declare alpha, so readers would drop it
-        import imagecodecs
-
-        per_metre = round(dpi[0] / METRES["inch"])
-        write_bytes(
-            path, imagecodecs.bmp_encode(np.asarray(picture.convert("RGBA")), ppm=per_metre)
-        )
+        return
+    # Pillow's header does not declare alpha, so readers would drop it. Version 4's can.
+    rows = picture.convert("RGBA").tobytes("raw", "BGRA", 0, -1)
+    per_metre = (round(dots / METRES["inch"]) for dots in dpi)
+    fields = (*picture.size, 1, 32, _BIT_FIELDS, len(rows), *per_metre, *_BGRA_MASKS, b"BGRs")
+    header = _HEADER_V4.pack(_HEADER_V4.size, *fields)
+    start = 14 + len(header)
+    write_bytes(path, struct.pack("<2sI4xI", b"BM", start + len(rows), start), header, rows)

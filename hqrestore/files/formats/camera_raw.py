@@ -1,12 +1,15 @@
 """A camera's raw file, developed by LibRaw to 16 bits that are linear in the light."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
 import rawpy
 
 from hqrestore.arrays import Array, Shape
+from hqrestore.errors import InputError
 from hqrestore.files.formats import exif, photo
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
@@ -18,16 +21,17 @@ _NOTICE = (
 
 
 def read(source: Source) -> Image:
-    metadata = Metadata(exif=exif.made_upright(exif.from_tiff(source.handle))[1])
+    metadata = Metadata(exif=exif.from_tiff(source.handle))
     source.handle.seek(0)
     raw = source.stack.enter_context(rawpy.RawPy())
-    raw.open_buffer(source.handle)
+    with _truncation_named():
+        raw.open_buffer(source.handle)
     sizes = raw.sizes
     photo.check_size(source, sizes.height, sizes.width, math.inf)
 
     @cache
+    @_truncation_named()
     def develop() -> Array:
-        raw.unpack()
         linear = {"gamma": (1, 1), "no_auto_bright": True, "output_bps": 16}
         return np.atleast_3d(raw.postprocess(use_camera_wb=True, **linear))
 
@@ -36,3 +40,12 @@ def read(source: Source) -> Image:
     if sizes.pixel_aspect != 1:  # LibRaw stretches the image to square pixels.
         shape = develop().shape
     return photo.image_of(source, shape, np.uint16, develop, metadata, notices=(_NOTICE,))
+
+
+@contextmanager
+def _truncation_named() -> Iterator[None]:
+    """LibRaw reads from memory, where input fails only at the end of the file."""
+    try:
+        yield
+    except rawpy.LibRawIOError:
+        raise InputError("is truncated: it ends before its pixels do; copy it again") from None

@@ -105,7 +105,7 @@ def declared_sizes(handle: BinaryIO) -> Shape:
         if not match:
             raise InputError('has no line of sizes after "# Dimensions"; export it again')
         sizes = tuple(int(size) for size in match[1].split())
-    limits.check_count(sizes, limits.MAX_FILE_VALUES, "values in a file")
+    limits.check_file(sizes)
     needed = math.prod(sizes) * _DTYPE.itemsize
     limits.check_complete(needed, file_size(handle))
     if file_size(handle) > needed:

@@ -59,14 +59,17 @@ def read(source: Source) -> Image:
 
 
 def _check_complete(handle: BinaryIO) -> None:
-    """The file's header says where its directory, metadata and attachments start."""
+    """Walk along the segments. The first says where the directory and the metadata start."""
+    size, start = file_size(handle), 0
     handle.seek(84)
-    for start in struct.unpack("<qq4xq", handle.read(28)):
-        if start:
-            limits.check_complete(start + _SEGMENT_HEADER.size, file_size(handle))
-            handle.seek(start)
-            used = _SEGMENT_HEADER.unpack(handle.read(_SEGMENT_HEADER.size))[2]
-            limits.check_complete(handle.tell() + used, file_size(handle))
+    limits.check_complete(max(struct.unpack("<qq", handle.read(16))) + _SEGMENT_HEADER.size, size)
+    while start + _SEGMENT_HEADER.size <= size:
+        handle.seek(start)
+        kind, allocated, used = _SEGMENT_HEADER.unpack(handle.read(_SEGMENT_HEADER.size))
+        if not kind.startswith((b"ZISRAW", b"DELETED")) or allocated < 0:
+            break
+        limits.check_complete(handle.tell() + used, size)
+        start = handle.tell() + allocated
 
 
 def _channels(xml: ElementTree.Element) -> tuple[Channel, ...]:

@@ -48,7 +48,7 @@ def from_tiff(handle: BinaryIO) -> bytes | None:
             kept[tag] = {
                 k: v for k, v in tags.get_ifd(tag).items() if k not in (_MAKER_NOTE, 40965)
             }
-        return kept.tobytes() if kept else None
+        return made_upright(kept.tobytes())[1] if kept else None
     return None
 
 

@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,35 +12,28 @@ from hqrestore.arrays import Shape
 from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.atomic import write_bytes
-from hqrestore.files.axes import guess_notice
+from hqrestore.files.axes import guess_notice, last_letters
 from hqrestore.files.image import Image, pixel_dtype
 from hqrestore.files.metadata import Metadata, Scaling
-from hqrestore.files.source import Source, file_size
-from hqrestore.files.windows import (
-    Lazy,
-    whole,
-)
+from hqrestore.files.source import Source, file_size, silenced
+from hqrestore.files.windows import Lazy, whole
 
+_BLOCK = 2880  # Bytes.
 _INTEGERS = {8: "u1", 16: "i2", 32: "i4", 64: "i8"}
 # These describe how the input's values were stored, and would be false of the result.
 _STALE_KEYS = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
 
 
 def read(source: Source) -> Image:
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # Observatories' headers are seldom to the letter.
+    with silenced("astropy"):  # Observatories' headers are seldom to the letter.
         units = source.stack.enter_context(fits.open(source.handle, memmap=False))
         images = [unit for unit in units if unit.is_image and unit.shape and all(unit.shape)]
-        for place in map(units.fileinfo, range(len(units))):
-            # Some programs leave out the padding of the last block.
-            end = place["datLoc"] + place["datSpan"] - 2879
-            limits.check_complete(end, file_size(source.handle))
+        _check_complete(source, units.fileinfo(len(units) - 1))
         # Where science images are named, the others are their errors and quality flags.
         series = [unit for unit in images if unit.name == "SCI"] or images
         unit = source.choose(series)
         shape, header = tuple(unit.shape), unit.header.copy()
-        limits.check_count(shape, limits.MAX_FILE_VALUES, "values in a file")
+        limits.check_file(shape)
         if not isinstance(unit, fits.CompImageHDU):
             end = unit.fileinfo()["datLoc"] + math.prod(shape) * abs(header["BITPIX"]) // 8
             limits.check_complete(end, file_size(source.handle))
@@ -70,18 +62,20 @@ def read(source: Source) -> Image:
     )
 
 
+def _check_complete(source: Source, last: dict[str, Any]) -> None:
+    """`last` is the place of the last unit that the library found: it skips a header cut short."""
+    end, size = last["datLoc"] + last["datSpan"], file_size(source.handle)
+    limits.check_complete(end - _BLOCK + 1, size)  # Some programs leave out the last padding.
+    source.handle.seek(end)
+    if source.handle.read(8) == b"XTENSION":
+        raise InputError("is truncated: its last header has no end; copy it again")
+
+
 def _axes(shape: Shape) -> tuple[str, tuple[str, ...]]:
     """A cube's planes are wavelengths, filters or exposures, so they are restored one by one."""
-    if len(shape) > 5:
-        raise InputError(f"has {len(shape)} axes; a signal, image or stack has 1 to 5")
-    axes = "TCZYX" if len(shape) == 5 else "TCYX"[-len(shape) :]
+    axes = "TCZYX" if len(shape) == 5 else last_letters("TCYX", shape)
     is_cube = math.prod(shape[:-2]) > 1
     return axes, (guess_notice("the planes as separate images", axes),) if is_cube else ()
-
-
-def check(path: Path, image: Image, dtype: np.dtype[Any]) -> None:
-    if dtype == np.float16:
-        raise InputError('FITS cannot hold float16 values; set output.dtype = "float32"')
 
 
 def write(path: Path, image: Image) -> None:
@@ -94,7 +88,7 @@ def write(path: Path, image: Image) -> None:
         values, keys = packed, {"BSCALE": scaling.slope, "BZERO": scaling.intercept}
     if scaling and scaling.blank is not None and values.dtype.kind != "f":
         keys["BLANK"] = scaling.blank
-    with warnings.catch_warnings(action="ignore"):
+    with silenced("astropy"):
         *primary, header = [own.copy() for own in image.metadata.fits_headers] or [fits.Header()]
         for key in _STALE_KEYS:
             header.remove(key, ignore_missing=True, remove_all=True)

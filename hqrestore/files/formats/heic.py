@@ -5,14 +5,14 @@ import math
 import numpy as np
 import pi_heif
 
-from hqrestore.files.formats import exif, photo
+from hqrestore.files.formats import boxes, exif, photo
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source
 
 
 def read(source: Source) -> Image:
-    content = source.handle.read()
+    content = boxes.content_of(source)
     file = pi_heif.open_heif(content, convert_hdr_to_8bit=False)
     width, height = file.size
     photo.check_size(source, height, width, math.inf)
@@ -21,7 +21,7 @@ def read(source: Source) -> Image:
         icc_profile=file.info.get("icc_profile"),
         # libheif turns the image by the container's own rotation, which EXIF only repeats.
         exif=exif.made_upright(file.info.get("exif"))[1],
-        png_colour=photo.coded_colour(content),
+        png_colour=boxes.coded_colour(content),
         premultiplied=file.premultiplied_alpha,
     )
     notices = (f"left out {len(file) - 1} other image(s) in the file",) if len(file) > 1 else ()

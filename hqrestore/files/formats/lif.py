@@ -11,12 +11,15 @@ from hqrestore.files import limits
 from hqrestore.files.formats import microscope
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Channel, stated
-from hqrestore.files.source import Source, captured_log, file_size
+from hqrestore.files.source import Source, file_size, silenced
 from hqrestore.files.windows import Lazy, Sliced, decoded
 
 
 def read(source: Source) -> Image:
-    with captured_log("liffile"):
+    characters = int.from_bytes(source.handle.read(13)[9:], "little")  # Of its XML, in UTF-16.
+    limits.check_complete(2 * characters, file_size(source.handle))
+    source.handle.seek(0)
+    with silenced("liffile"):
         file = source.stack.enter_context(liffile.LifFile(source.handle))
         images = [image for image in file.images if not image.is_flim]
         series = [(image, at) for image in images for at in microscope.positions(_sizes(image))]

@@ -1,5 +1,6 @@
 """What microscopes' formats share: stage positions, and the names of imaging modes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,12 @@ def modality_of(description: str | None) -> str | None:
     return next((mode for word, mode in _MODALITIES.items() if word in text), text or None)
 
 
+def as_ome(metadata: Metadata, seconds: float | None) -> Metadata:
+    """For a result in OME-TIFF, with its spacing in µm and `seconds` between time points."""
+    details = {"TimeIncrement": seconds, "TimeIncrementUnit": "s"} if seconds else {}
+    return replace(metadata, unit="µm", tiff_flavour="ome", tiff_details=details)
+
+
 def positions(sizes: dict[str, int]) -> list[dict[str, int]]:
     """Each index along the axes that count separate images: stage positions, tiles, views."""
     others = {axis: n for axis, n in sizes.items() if axis not in set("TCZYXS")}
@@ -45,19 +52,17 @@ def image_at(
     seconds: float | None = None,
     **fields: Any,
 ) -> Image:
-    """One position of a file, to be written as OME-TIFF. `frame` has the axes that are decoded
-    together, `spacing` is in µm, and `seconds` lie between time points."""
+    """One position of a file. `frame` has the axes that are decoded together."""
     kept = {a: n for a, n in sizes.items() if a not in position and (n > 1 or a == "X")}
     window = tuple(
         slice(position[a], position[a] + 1) if a in position else slice(0, n)
         for a, n in sizes.items()
     )
-    details = {"TimeIncrement": seconds, "TimeIncrementUnit": "s"} if seconds else {}
     return Image.from_stored(
         Section(stored, window, tuple(kept.values())),
         "".join(kept),
         tuple(n if axis in frame else 1 for axis, n in kept.items()),
         spacing={axis: step for axis, step in spacing.items() if step and axis in kept},
-        metadata=Metadata("µm", tiff_flavour="ome", tiff_details=details),
+        metadata=as_ome(Metadata(), seconds),
         **fields,
     )

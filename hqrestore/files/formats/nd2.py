@@ -13,10 +13,7 @@ from hqrestore.files.formats import microscope
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Channel, stated
 from hqrestore.files.source import Source, file_size
-from hqrestore.files.windows import (
-    Window,
-    framewise,
-)
+from hqrestore.files.windows import Window, framewise
 
 
 def read(source: Source) -> Image:
@@ -27,7 +24,7 @@ def read(source: Source) -> Image:
         if "ChunkMap" not in str(error):
             raise
         raise InputError("is truncated: the index at its end is missing; copy it again") from None
-    limits.check_count(file.shape, limits.MAX_FILE_VALUES, "values in a file")
+    limits.check_file(file.shape)
     outer = sum(axis not in "CYXS" for axis in sizes)
     loops, frame = file.shape[:outer], file.shape[outer:]
     # The library would give zeros for the frames that are missing.

@@ -2,7 +2,6 @@
 
 import gzip
 import math
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +12,14 @@ from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.atomic import write_bytes
-from hqrestore.files.axes import in_order
+from hqrestore.files.axes import in_order, last_letters
 from hqrestore.files.image import Image, pixel_dtype
 from hqrestore.files.metadata import Metadata, Scaling, stated
-from hqrestore.files.source import Source, captured_log, file_size
-from hqrestore.files.windows import (
-    decoded,
-)
+from hqrestore.files.source import Source, file_size, silenced
+from hqrestore.files.windows import decoded
 
 _ORDER = "CTZYX"  # The file's, slowest first.
 _UNITS = {"meter": "m", "mm": "mm", "micron": "µm"}
-_BEST_DEFLATE_RATIO = 1032
 
 
 def read(source: Source) -> Image:
@@ -34,18 +30,15 @@ def read(source: Source) -> Image:
     stream.seek(0)
     if b"n+1\0" not in start[344:] and b"n+2\0" not in start[4:8]:
         raise InputError("does not start as a NIfTI file does; export it again")
-    with captured_log("nibabel.global"), warnings.catch_warnings(action="ignore"):
+    with silenced("nibabel.global"):
         kind = nibabel.Nifti1Image if b"n+1\0" in start[344:] else nibabel.Nifti2Image
         file: Any = kind.from_file_map(kind.make_file_map({"image": stream}), mmap=False)
     proxy, header, shape = file.dataobj, file.header, tuple(map(int, file.shape[::-1]))
-    if len(shape) > len(_ORDER):
-        raise InputError(f"has {len(shape)} axes; a signal, image or stack has 1 to 5")
     dtype, scaling = pixel_dtype(proxy.dtype), None
-    limits.check_count(shape, limits.MAX_FILE_VALUES, "values in a file")
+    limits.check_file(shape)
     needed = proxy.offset + math.prod(shape) * dtype.itemsize
-    limits.check_complete(
-        needed / (_BEST_DEFLATE_RATIO if is_gzip else 1), file_size(source.handle)
-    )
+    ratio = limits.BEST_DEFLATE_RATIO if is_gzip else 1
+    limits.check_complete(needed / ratio, file_size(source.handle))
     if (proxy.slope, proxy.inter) != (1, 0) and dtype.kind in "ui":
         scaling = Scaling(dtype, float(proxy.slope), float(proxy.inter))
         dtype = np.result_type(dtype, np.float32)
@@ -56,13 +49,11 @@ def read(source: Source) -> Image:
         stream.read()  # gzip tests its checksum only at the end.
         return values
 
-    axes = _ORDER[-len(shape) :]
-    stored = decoded(shape, dtype, decode)
     steps = zip("XYZ", map(stated, header.get_zooms()), strict=False)
     unit = _UNITS.get(header.get_xyzt_units()[0], "")
     return Image.from_stored(
-        stored,
-        axes,
+        decoded(shape, dtype, decode),
+        last_letters(_ORDER, shape),
         spacing={axis: step for axis, step in steps if step},
         metadata=Metadata(unit, scaling=scaling, nifti_header=header),
     ).renamed(source.axes)
@@ -71,8 +62,6 @@ def read(source: Source) -> Image:
 def check(path: Path, image: Image, dtype: np.dtype[Any]) -> None:
     if "S" in image.axes and "C" in image.axes:
         raise InputError("NIfTI cannot hold both colours and channels; write .tif")
-    if dtype == np.float16:
-        raise InputError('NIfTI cannot hold float16 values; set output.dtype = "float32"')
 
 
 def write(path: Path, image: Image) -> None:

@@ -88,6 +88,6 @@ def _checked_layout(handle: BinaryIO) -> tuple[Shape, bool, np.dtype[Any]]:
     handle.seek(0)
     shape, fortran_order, dtype = declared_layout(handle)
     pixel_dtype(dtype)  # refuses what is not numbers
-    limits.check_count(shape, limits.MAX_FILE_VALUES, "values in a file")
+    limits.check_file(shape)
     limits.check_complete(handle.tell() + math.prod(shape) * dtype.itemsize, file_size(handle))
     return shape, fortran_order, dtype

@@ -1,7 +1,6 @@
 """What the formats that hold one image share: orientation, resolution and sample order."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -103,12 +102,3 @@ def density_of(
     factor = 1.0 if own == unit else METRES[unit] / METRES[own]
     x, y = (factor / image.spacing[axis] for axis in reversed(axes))
     return (x, y) if 1 / largest < min(x, y) <= max(x, y) <= largest else None
-
-
-def coded_colour(content: bytes) -> tuple[tuple[bytes, bytes], ...]:
-    """The primaries and transfer curve that a HEIF or AVIF file names, as a PNG chunk. There is
-    none for sRGB, which viewers assume."""
-    found = re.search(rb"colrnclx\0(.)\0(.)", content, re.DOTALL)
-    if found is None or (found[1] in b"\1\2" and found[2] in b"\1\2\6\x0d"):
-        return ()
-    return ((b"cICP", found[1] + found[2] + b"\0\1"),)

@@ -15,24 +15,23 @@ from hqrestore.files.atomic import atomic_output
 from hqrestore.files.formats import exif, photo
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
-from hqrestore.files.source import Source, captured_log, file_size
+from hqrestore.files.source import Source, file_size, silenced
 
 _COLOUR_CHUNKS = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
 _WANTED_CHUNKS = (b"IHDR", b"iCCP", b"pHYs", b"eXIf", b"acTL", b"tRNS", *_COLOUR_CHUNKS)
 _END_OF_IHDR = 33
-_BEST_DEFLATE_RATIO = 1032
 
 
 def read(source: Source) -> Image:
     handle = source.handle
     width, height, depth, colour_type = struct.unpack(">16xIIBB", handle.read(26))
-    photo.check_size(source, height, width, _BEST_DEFLATE_RATIO * 8 / depth)
+    photo.check_size(source, height, width, limits.BEST_DEFLATE_RATIO * 8 / depth)
     chunks = _chunks(handle)
     count = (3 if colour_type & 2 else 1) + bool(colour_type & 4 or b"tRNS" in chunks)
 
     def decode() -> Array:
         handle.seek(0)
-        with captured_log("imagecodecs"):
+        with silenced("imagecodecs"):
             samples = np.atleast_3d(imagecodecs.png_decode(handle.read()))
         if samples.shape[2] < count:  # libpng ignores a faulty tRNS chunk, so all is opaque.
             return np.insert(samples, count - 1, np.iinfo(samples.dtype).max, axis=2)

@@ -2,7 +2,6 @@
 the patient can reach an output."""
 
 import math
-import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -16,31 +15,12 @@ from pydicom import uid
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.files import limits
-from hqrestore.files.atomic import atomic_output as atomic_output
-from hqrestore.files.atomic import write_bytes as write_bytes
-from hqrestore.files.formats import exif as exif
 from hqrestore.files.formats import is_dicom
-from hqrestore.files.formats import microscope as microscope
-from hqrestore.files.formats import photo as photo
-from hqrestore.files.formats.dicom.geometry import Slice, arranged, slices_of
+from hqrestore.files.formats.dicom.geometry import Slice, arranged, frame_count, slices_of
 from hqrestore.files.image import Image
-from hqrestore.files.image import pixel_dtype as pixel_dtype
-from hqrestore.files.metadata import METRES as METRES
-from hqrestore.files.metadata import Channel as Channel
 from hqrestore.files.metadata import Metadata
-from hqrestore.files.metadata import Scaling as Scaling
-from hqrestore.files.metadata import stated as stated
-from hqrestore.files.source import Source, captured_log, file_size, opened
-from hqrestore.files.windows import Lazy as Lazy
-from hqrestore.files.windows import Section as Section
-from hqrestore.files.windows import Sliced as Sliced
-from hqrestore.files.windows import (
-    Window,
-    framewise,
-)
-from hqrestore.files.windows import decoded as decoded
-from hqrestore.files.windows import shape_of as shape_of
-from hqrestore.files.windows import whole as whole
+from hqrestore.files.source import Source, file_size, opened, silenced
+from hqrestore.files.windows import Window, framewise
 
 # pydicom's own plugins for these are under the GPL or need a compiler.
 _JPEGS = (uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit)
@@ -49,22 +29,17 @@ _DECODERS |= dict.fromkeys((uid.JPEGLSLossless, uid.JPEGLSNearLossless), imageco
 
 
 def read(source: Source) -> Image:
-    files = (
-        sorted(filter(is_dicom, source.path.iterdir())) if source.path.is_dir() else [source.path]
-    )
+    is_folder = source.path.is_dir()
+    files = sorted(filter(is_dicom, source.path.iterdir())) if is_folder else [source.path]
     series: dict[tuple[Any, ...], list[Slice]] = {}
     for file in files:
-        with (
-            opened(file) as handle,
-            captured_log("pydicom"),
-            warnings.catch_warnings(action="ignore"),
-        ):
+        with opened(file) as handle, silenced("pydicom"):
             header = pydicom.dcmread(handle, stop_before_pixels=True)
             if "Rows" in header:  # Reports and directories have no image.
                 _check_size(header, file_size(handle) - handle.tell())
                 for part in slices_of(file, header):
                     series.setdefault(part.series, []).append(part)
-            elif not source.path.is_dir():
+            elif not is_folder:
                 raise InputError("holds no image: it is another kind of record, or truncated")
     stack = arranged(source.choose([series[key] for key in sorted(series)]))
     header = stack.slices[0].header
@@ -93,7 +68,7 @@ def read(source: Source) -> Image:
 
 
 def _check_size(header: Any, bytes_left: int) -> None:
-    shape = (int(header.get("NumberOfFrames") or 1), int(header.Rows), int(header.Columns))
+    shape = (frame_count(header), int(header.Rows), int(header.Columns))
     limits.check_count(shape[:1], limits.MAX_SERIES, "frames in a file")
     limits.check_count(shape[1:], limits.MAX_PHOTO_PIXELS, "pixels in a frame")
     syntax = header.file_meta.TransferSyntaxUID
@@ -116,26 +91,20 @@ def _dtype(slices: list[Slice], is_palette: bool) -> np.dtype[Any]:
 def _decoded(part: Slice) -> Array:
     """One frame, in the modality's units."""
     header, syntax = part.header, part.header.file_meta.TransferSyntaxUID
-    with (
-        opened(part.file) as handle,
-        captured_log("pydicom"),
-        warnings.catch_warnings(action="ignore"),
-    ):
+    with opened(part.file) as handle, silenced("pydicom"):
         if syntax in _DECODERS and (syntax != uid.JPEGExtended12Bit or header.BitsStored > 8):
-            count, content = (
-                int(header.get("NumberOfFrames") or 1),
-                pydicom.dcmread(handle).PixelData,
-            )
-            values = _DECODERS[syntax](
-                pydicom.encaps.get_frame(content, part.frame, number_of_frames=count)
-            )
+            content, count = pydicom.dcmread(handle).PixelData, frame_count(header)
+            encoded = pydicom.encaps.get_frame(content, part.frame, number_of_frames=count)
+            values = _DECODERS[syntax](encoded)
             if header.PixelRepresentation:  # The codec knows no sign.
                 sign = 1 << (header.BitsStored - 1)
                 values = ((values.astype(np.int32) & (2 * sign - 1)) ^ sign) - sign
             if header.PhotometricInterpretation == "YBR_FULL":
                 values = pydicom.pixels.convert_color_space(values, "YBR_FULL", "RGB")
         else:
-            data = pydicom.dcmread(handle) if syntax.is_deflated else handle
+            # A frame can be read alone, but reading the whole forgives more faults.
+            is_whole = syntax.is_deflated or frame_count(header) == 1
+            data = pydicom.dcmread(handle) if is_whole else handle
             values = pydicom.pixels.pixel_array(data, index=part.frame)
         if header.PhotometricInterpretation == "PALETTE COLOR":
             return np.asarray(pydicom.pixels.apply_color_lut(values, header))

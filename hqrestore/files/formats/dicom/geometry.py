@@ -36,8 +36,12 @@ class Stack:
     notices: tuple[str, ...] = ()
 
 
+def frame_count(header: Any) -> int:
+    return int(header.get("NumberOfFrames") or 1)
+
+
 def slices_of(file: Path, header: Any) -> Iterator[Slice]:
-    count = int(header.get("NumberOfFrames") or 1)
+    count = frame_count(header)
     for frame in range(count):
 
         def find(group: str, keyword: str, frame: int = frame) -> Any:

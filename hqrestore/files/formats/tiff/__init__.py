@@ -6,7 +6,7 @@ from typing import Any
 import tifffile
 
 from hqrestore.files.axes import guess_notice
-from hqrestore.files.formats import exif, microscope, photo
+from hqrestore.files.formats import exif, photo
 from hqrestore.files.formats.tiff import ome
 from hqrestore.files.formats.tiff.contents import Contents, checked_log
 from hqrestore.files.formats.tiff.imagej import CALIBRATED
@@ -17,7 +17,7 @@ from hqrestore.files.image import Image
 from hqrestore.files.source import Source
 from hqrestore.files.windows import Section, decoded, whole
 
-__all__ = ["check", "microscope", "read", "write"]
+__all__ = ["check", "read", "write"]
 
 
 def read(source: Source) -> Image:
@@ -41,19 +41,13 @@ def read(source: Source) -> Image:
         window[at] = slice(first := source.choose(range(count)), first + 1)
         stored = Section(stored, tuple(window), stored.shape[:at] + stored.shape[at + 1 :])
         axes, chunks = axes.replace("R", ""), chunks[:at] + chunks[at + 1 :]
-    has_alpha = "S" in axes and stored.shape[axes.index("S")] in (2, 4)
-    if (
-        has_alpha
-        and source.axes
-        and len(source.axes) == len(axes)
-        and "S" not in source.axes.upper()
-    ):
-        axes = axes.replace(
-            "S", next(letter for letter in "CZTS" if letter not in axes.replace("S", ""))
-        )
-    elif has_alpha and not source.axes and (file.is_shaped and not axes.endswith("S")):
-        # tifffile marks any four planes as colour and alpha, unless it is told otherwise.
-        notices += (guess_notice("the planes as colour and alpha", axes),)
+    if "S" in axes and stored.shape[axes.index("S")] in (2, 4):  # The last would be alpha.
+        given = (source.axes or "").upper()
+        if len(given) == len(axes) and "S" not in given:
+            axes = axes.replace("S", next((a for a in "CZT" if a not in axes), "S"))
+        elif not given and file.is_shaped and not axes.endswith("S"):
+            # tifffile marks any four planes as colour and alpha, unless it is told otherwise.
+            notices += (guess_notice("the planes as colour and alpha", axes),)
     if "cf" in fields["metadata"].tiff_details:
         notices += (CALIBRATED,)
     fields |= {"notices": notices + (() if source.axes else contents.guess), "series_count": count}
@@ -61,11 +55,7 @@ def read(source: Source) -> Image:
         image = Image.from_stored(stored, axes, chunks, **fields)
     else:
         image = photo.upright(stored, axes, contents.orientation, **fields)
-    metadata = replace(
-        image.metadata,
-        premultiplied=image.metadata.premultiplied and image.alpha is not None,
-        exif=exif.made_upright(exif.from_tiff(source.handle))[1]
-        if "Make" in contents.page.tags
-        else None,
-    )
+    tags = exif.from_tiff(source.handle) if "Make" in contents.page.tags else None
+    premultiplied = image.metadata.premultiplied and image.alpha is not None
+    metadata = replace(image.metadata, premultiplied=premultiplied, exif=tags)
     return image.updated(metadata=metadata).renamed(source.axes)

@@ -15,7 +15,7 @@ from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.axes import guess_notice
 from hqrestore.files.formats.tiff import ome
-from hqrestore.files.source import captured_log
+from hqrestore.files.source import silenced
 
 _JPEG_COMPRESSIONS = (6, 7, 33007, 34892)  # these decode YCbCr to RGB
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
@@ -32,7 +32,7 @@ class Contents:
         if not file.pages:
             raise InputError("is truncated or holds no image; copy or export it again")
         self.page = file.pages.first
-        limits.check_count(self.page.shape, limits.MAX_FILE_VALUES, "values in a file")
+        limits.check_file(self.page.shape)
         declared_planes = _declared_planes(file)
         limits.check_complete(declared_planes, file.filehandle.size)
         self.series = self._main_series()
@@ -97,7 +97,7 @@ class Contents:
         return peers
 
     def _check_whole(self, shape: Shape, declared_planes: int) -> None:
-        limits.check_count(shape, limits.MAX_FILE_VALUES, "values in a file")
+        limits.check_file(shape)
         planes = math.prod(shape) // self.page.size
         if planes < declared_planes:
             raise InputError(f"is truncated: it has {planes} of {declared_planes} planes")
@@ -183,13 +183,13 @@ def _cmyk_to_rgb(inks: Array, axis: int) -> Array:
 @contextmanager
 def checked_log() -> Iterator[None]:
     """tifffile reads on past damage and only logs it, so its log is checked too."""
-    with captured_log("tifffile") as log:
+    with silenced("tifffile") as log:
         yield
     for record in log:
         message = record.getMessage()
         tag = re.search(r"TiffTag (\d+)", message)
         # Some versions log an unreadable tag as a mere warning.
-        broken = record.levelno >= logging.ERROR or "invalid value offset" in record.getMessage()
+        broken = record.levelno >= logging.ERROR or "invalid value offset" in message
         if broken and (not tag or int(tag[1]) in _LAYOUT_TAGS):
             cause = re.sub(r"<[^>]*> *", "", message)[:200]
             raise InputError(f"is truncated or damaged ({cause}); copy or export it again")

@@ -7,6 +7,7 @@ from typing import Any
 
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
+from hqrestore.files.formats.microscope import as_ome
 from hqrestore.files.formats.photo import spacing_of
 from hqrestore.files.formats.tiff import imagej, ome
 from hqrestore.files.formats.tiff.contents import Contents
@@ -65,11 +66,9 @@ def _from_lsm(info: dict[str, Any], axes: str, metadata: Metadata) -> dict[str, 
     names = (info.get("ChannelColors") or {}).get("ColorNames", [])
     middles = [stated(sum(band) / 2, 1e9) for band in info.get("ChannelWavelength", ())]
     wavelengths = middles if len(middles) == len(names) else [None] * len(names)
-    seconds = stated(info.get("TimeIntervall"))
-    details = {"TimeIncrement": seconds, "TimeIncrementUnit": "s"} if seconds else {}
     return {
         "spacing": {axis: step for axis, step in steps.items() if step},
-        "metadata": replace(metadata, unit="µm", tiff_flavour="ome", tiff_details=details),
+        "metadata": as_ome(metadata, stated(info.get("TimeIntervall"))),
         "optics": tuple(
             replace(common, name=name, wavelength=wavelength)
             for name, wavelength in zip(names, wavelengths, strict=True)

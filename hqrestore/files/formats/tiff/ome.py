@@ -40,9 +40,8 @@ def chosen_image(source: Source, description: str) -> tuple[str, int, tuple[str,
         notices.append(f"left out {len(images) - 1} smaller image(s) that the file also holds")
         images = [images[sizes.index(max(sizes))]]
     chosen = source.choose(images or root.findall("{*}Image")[:1])
-    if names := {
-        link.get("FileName", "") for link in chosen.findall("{*}Pixels/{*}TiffData/{*}UUID")
-    }:
+    links = chosen.findall("{*}Pixels/{*}TiffData/{*}UUID")
+    if names := {link.get("FileName", "") for link in links}:
         for name in sorted(names):
             _beside(source.path, name)
         notices.append(f"read the whole set of {len(names) + 1} files that this one belongs to")
@@ -133,12 +132,9 @@ def metadata_of(image: Image) -> dict[str, Any]:
     metadata.setdefault("Channel", [_attributes(channel) for channel in image.optics])
     if len(metadata["Channel"]) != image.stored_sizes.get("C", 1):
         del metadata["Channel"]
-    unit = image.metadata.unit
+    unit = image.metadata.unit.replace("inch", "in") if image.metadata.unit in METRES else "pixel"
     for axis, step in image.spacing.items():
-        metadata[f"PhysicalSize{axis}"] = step
-        metadata[f"PhysicalSize{axis}Unit"] = (
-            unit.replace("inch", "in") if unit in METRES else "pixel"
-        )
+        metadata |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": unit}
     return metadata
 
 

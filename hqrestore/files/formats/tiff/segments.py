@@ -19,9 +19,8 @@ def windowed(contents: Contents) -> tuple[Sliced, Shape] | None:
     is_here = page.parent is contents.file and not first.is_multifile
     if len(contents.series) == 1 and is_here and first.dataoffset is not None and is_plain:
         stored = contents.dtype.newbyteorder(contents.file.byteorder)
-        return RawArray(contents.file.filehandle, first.dataoffset, shape, stored), (1,) * len(
-            shape
-        )
+        raw = RawArray(contents.file.filehandle, first.dataoffset, shape, stored)
+        return raw, (1,) * len(shape)
     pages = [frame for series in contents.series for frame in series.pages]
     if not is_here and any(frame.keyframe.hash != page.hash for frame in pages):
         return None  # The files of the set are encoded in different ways.

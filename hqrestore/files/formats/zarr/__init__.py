@@ -40,7 +40,7 @@ def read(source: Source) -> Image:
     ):
         raise InputError("holds pickled objects, which are never loaded; save a numeric array")
     shape, dtype = tuple(array.shape), pixel_dtype(np.dtype(array.dtype))
-    limits.check_count(shape, limits.MAX_FILE_VALUES, "values in a file")
+    limits.check_file(shape)
     limits.check_loadable(tuple(array.chunks), dtype)
     axes = axes or ngff.letters_of(described, len(shape))
     pairs = zip((axes or "").upper(), described, strict=False)
