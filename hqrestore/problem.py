@@ -18,7 +18,7 @@ from hqrestore.forward.base import ForwardModel, Notify
 
 _SAMPLES_FOR_CONTRAST = 2**15
 # Lights cover at most this share of a picture, and lie so many times its range above the rest.
-_MOST_LIGHTS, _LIGHTS_ABOVE = 0.05, 3
+MOST_LIGHTS, _LIGHTS_ABOVE = 0.05, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +39,14 @@ class Problem:
 
     @cached_property
     def contrast_without_lights(self) -> float:
-        """The same without lamps and stars: the few values that lie far above all the others."""
+        """The same without lamps and stars: the few values that are clipped, or that lie far
+        above all the others."""
+        if self.clipped is not None and 0 < self.clipped.mean() <= MOST_LIGHTS:
+            return replace(self.without(self.clipped), clipped=None).contrast_without_lights
         values = self._sample
         if not values.size:
             return self.contrast
-        low, high = np.quantile(values, [0.001, 1 - _MOST_LIGHTS], method="nearest")
+        low, high = np.quantile(values, [0.001, 1 - MOST_LIGHTS], method="nearest")
         rest = values[values <= high + _LIGHTS_ABOVE * (high - low)]
         is_unlit = high == low or rest.size > 0.999 * values.size
         return self.contrast if is_unlit else self._range_of(rest)
@@ -81,12 +84,13 @@ class Problem:
         def cut(values: Array) -> Array:
             return np.asarray(sliding_window_view(values, (side, side), (1, 2))[:, top, left])
 
-        blocks = cut(self.data).astype(float)
+        blocks = cut(self.data)
         if self.weights is None:
             return blocks, np.ones(count)
         known = cut(self.weights) > 0
         sums, counts = (each.sum(axis=(2, 3), keepdims=True) for each in (blocks * known, known))
-        return np.where(known, blocks, sums / np.maximum(counts, 1)), known.mean(axis=(0, 2, 3))
+        means = (sums / np.maximum(counts, 1)).astype(blocks.dtype)
+        return np.where(known, blocks, means), known.mean(axis=(0, 2, 3))
 
     @property
     def measured_count(self) -> int:
@@ -164,6 +168,11 @@ class NoiseModel(ABC):
     def is_white(self) -> bool:
         """Whether the noise of each sample is independent of the others'."""
         return True
+
+    @property
+    def visibility(self) -> float:
+        """How many times stronger white noise must be to need as much smoothing as this."""
+        return 1.0
 
     def correlate(self, white: Array) -> Array:
         """White noise that is shaped like the data, made to correlate as this noise does."""

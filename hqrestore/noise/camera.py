@@ -62,6 +62,10 @@ class CameraNoise(GaussianNoise):
     def is_white(self) -> bool:
         return self.spectrum is None
 
+    @property
+    def visibility(self) -> float:
+        return self.spectrum.middle if self.spectrum else 1.0
+
     def correlate(self, white: Array) -> Array:
         if self.spectrum is None:
             return white

@@ -19,7 +19,7 @@ from hqrestore.noise.spectrum import FREQUENCIES, OPPONENT, Spectrum
 from hqrestore.problem import Problem
 
 _SIDE = 16
-_MOST_BLOCKS = 3000
+_FEWEST_BLOCKS, _MOST_BLOCKS, _PIXELS_A_BLOCK = 1000, 3000, 64
 _LEAST_SIDE = 48  # A smaller picture has too few separate blocks to tell noise from texture.
 _MOST_CLIPPED, _MOST_UNMEASURED = 0.1, 0.02  # Shares of a block that may still be used.
 
@@ -149,18 +149,22 @@ def _bands(power: Array, slopes: _Slopes) -> Array:
 
 
 def _sample_blocks(problem: Problem, contrast: float) -> _Blocks:
-    blocks, measured = problem.random_blocks(_SIDE, _MOST_BLOCKS)
-    clipped = ((blocks == blocks.min()) | (blocks == blocks.max())).mean(axis=(2, 3)).max(axis=0)
+    count = min(problem.data[0].size // _PIXELS_A_BLOCK, _MOST_BLOCKS)
+    blocks, measured = problem.random_blocks(_SIDE, max(count, _FEWEST_BLOCKS))
+    # One colour alone may be clipped all over, as blue is by lamplight. The others show the noise.
+    shares = ((blocks == blocks.min()) | (blocks == blocks.max())).mean(axis=(2, 3))
+    clipped = np.median(shares, axis=0)
     usable = (clipped < _MOST_CLIPPED) & (measured > 1 - _MOST_UNMEASURED)
     blocks = blocks[:, usable & np.ptp(blocks, axis=(2, 3)).any(axis=0)]
-    brightness = blocks.mean(axis=(0, 2, 3))
+    brightness = blocks.mean(axis=(0, 2, 3), dtype=float)
+    blocks = (blocks - brightness.astype(blocks.dtype)[:, None, None]) / contrast
     if len(blocks) == len(OPPONENT):
-        blocks = np.tensordot(OPPONENT, blocks, 1)
-    cosines = cosine_matrix(_SIDE)
+        blocks = np.einsum("ij,j...->i...", OPPONENT.astype(blocks.dtype), blocks)
+    cosines = cosine_matrix(_SIDE).astype(blocks.dtype)
     power = np.square(cosines @ blocks @ cosines.T).reshape(*blocks.shape[:2], _SIDE**2)
     if len(power) > 1:
         power = np.stack([power[0], power[1:].mean(axis=0)])
-    return _Blocks(brightness, power + (1e-9 * contrast) ** 2)  # Ratios stay finite.
+    return _Blocks(brightness, (power.astype(float) + 1e-18) * contrast**2)  # Ratios stay finite.
 
 
 def _by_brightness(blocks: _Blocks) -> list[_Blocks]:

@@ -37,7 +37,8 @@ def find_margin(data: Array, sigma: float, *, blurred: bool) -> tuple[Array, Arr
     if not _ends_in_a_step(data, margin, sigma):
         return None
     first, second, _ = _profile(data, margin)
-    is_blended = np.mean(first < 0.8 * second) > 0.2
+    # Without a blur, blended pixels harm no others, and may be a drawing's soft outline.
+    is_blended = blurred and np.mean(first < 0.8 * second) > 0.2
     return margin, ndimage.maximum_filter(margin, 3) if is_blended else margin
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.forward.blur import Blur
-from hqrestore.noise import mosaic
+from hqrestore.noise import flat_areas, mosaic
 from hqrestore.noise.gaussian import GaussianNoise
 from hqrestore.noise.impulses import Impulses
 from hqrestore.noise.level import estimate_sigma
@@ -15,14 +15,14 @@ from hqrestore.noise.margins import find_margin
 from hqrestore.noise.outliers import judge, settle
 from hqrestore.noise.photons import PhotonNoise
 from hqrestore.noise.saturation import clipping_level
-from hqrestore.problem import Problem
+from hqrestore.problem import MOST_LIGHTS, Problem
 
 # An outlier must pass this many σ, steps between stored values, and this share of the contrast.
 # The second keeps single photons. Less than the third would not ring visibly.
 _OUTLIER_SIGMAS, _OUTLIER_STEPS, _OUTLIER_SHARE = 6, 8, 0.04
-_LIGHTS_OVER_SKY = (
-    20  # How much further the brightest lies above the median than the darkest below.
-)
+# Lights lie so many times further above the median than the darkest parts lie below it.
+_LIGHTS_OVER_SKY = 20
+_SMOOTHING_OF_LIGHTS = 0.3  # Less would be slow to solve.
 
 # What a notice says of each kind, after its count.
 DESCRIPTIONS = {
@@ -45,13 +45,15 @@ class Survey:
 
 
 def survey(problem: Problem, *, is_mosaic: bool) -> Survey:
-    """Of a whole plane, or of a sample of it."""
+    """Of a whole plane, or of a sample of it. The noise is measured even if it is given, so that a
+    run from a summary, which states it, finds the same pixels."""
     noise = problem.noise
     sigma = estimate_sigma(mosaic.as_colour_planes(problem) if is_mosaic else problem)
+    camera = flat_areas.measure(problem) if problem.forward.blurs and not is_mosaic else None
     distinct = np.unique(problem.data.flat[:: problem.data.size // 10_000 | 1])
     step = float(np.diff(distinct).min()) if len(distinct) > 1 else 0.0
     least = max(
-        _OUTLIER_SIGMAS * (noise.sigma or sigma),
+        _OUTLIER_SIGMAS * max(sigma, camera.spectrum.deviation if camera else 0.0),
         _OUTLIER_STEPS * step,
         _OUTLIER_SHARE * problem.contrast,
     )
@@ -93,10 +95,20 @@ def screen(
             data >= (levels - 1e-6 * np.abs(np.nan_to_num(levels))).astype(data.dtype)
         )
         if clipped.any() and (known & ~clipped).any():
-            problem, found["clipped"] = replace(problem, clipped=clipped), clipped
+            problem, found["clipped"] = _with_clipped(problem, clipped), clipped
     if not robust:
         problem = replace(problem, noise=replace(noise, saturation=math.inf))
     return mosaic.as_colour_planes(problem) if is_mosaic else problem, found
+
+
+def _with_clipped(problem: Problem, clipped: Array) -> Problem:
+    """A clipped lamp may be far brighter than white. At their full weight the priors would flatten
+    and widen it, and dig a dark moat to make up for that. Large clipped areas are sky or paper."""
+    area = clipped.any(axis=0)
+    if area.mean() > MOST_LIGHTS:
+        return replace(problem, clipped=clipped)
+    smoothing = np.where(area, _SMOOTHING_OF_LIGHTS, 1).astype(problem.data.dtype)
+    return replace(problem, clipped=clipped, smoothing=smoothing)
 
 
 def _outliers(problem: Problem, psfs: tuple[Array, ...], least: float, is_mosaic: bool) -> Array:

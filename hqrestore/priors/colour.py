@@ -32,7 +32,7 @@ def colour_mixing(problem: Problem) -> Table | None:
         return None
     cell = min(min(shape[1:]) // _LEAST_CELLS, _CELL)
     blocks = problem.random_blocks(2 * cell, _PLACES)[0]
-    means = blocks.reshape(3, -1, 2, cell, 2, cell).mean(axis=(3, 5))
+    means = blocks.reshape(3, -1, 2, cell, 2, cell).mean(axis=(3, 5), dtype=float)
     steps = np.concatenate([np.diff(means, axis=axis).reshape(3, -1) for axis in (2, 3)], axis=1)
     sizes = np.linalg.norm(steps, axis=0)
     if not sizes.any():

@@ -19,7 +19,9 @@ MOST_OCTAVES = 12  # The search goes this many doublings of beta either way from
 TRIAL_SIZES = 256**2, 512**2  # The least and the most samples that they see.
 TRIAL_CHANGES = 2e-5, 6e-4  # The limits of their stopping tolerance.
 TRIAL_ITERATIONS = 100
-PROBE_SIZE = 0.5  # Of the noise: small enough to be linear, large enough to outweigh solve errors.
+# The probe, as a share of the noise. A large one acts as more noise, and so asks for too much
+# smoothing. Under a blur the trials are less exact, and it must outweigh their errors.
+PROBE_SIZE, BLURRED_PROBE_SIZE = 0.25, 0.5
 FEWEST_SAMPLES = 16  # With fewer, the first guess stands.
 NEARLY_WHOLE = 0.75  # With a smaller share measured, the gaps make any residual look white.
 

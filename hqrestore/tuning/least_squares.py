@@ -83,7 +83,7 @@ def _best_slope(problem: Problem, wanted: Stage) -> tuple[float, Findings]:
     is_exact = noise.level == 0 and not noise.estimated
     if is_exact or problem.measured_count < constants.FEWEST_SAMPLES:
         return guess(sigma), Findings()
-    first = guess(max(sigma, constants.USUAL_MISFIT * contrast) if blurs else sigma)
+    first = guess(max(sigma * noise.visibility, constants.USUAL_MISFIT * contrast * blurs))
     trials = Trials(
         trial_parts(problem, sigma),
         lambda octave: _settled(problem, wanted, first * 2.0**octave),
@@ -105,8 +105,10 @@ def trial_parts(problem: Problem, sigma: float) -> list[Problem]:
     if problem.forward.reach is None:
         return [problem]
     size = int(np.clip(problem.data[0].size // 32, *constants.TRIAL_SIZES))
-    parts = []
-    for window in representative_windows(problem, size, size // 128**2):
+    count, parts = size // 128**2, []
+    if len(problem.data) > 1 and not problem.forward.blurs:
+        size //= 2  # Each colour has its own noise, so fewer pixels tell as much.
+    for window in representative_windows(problem, size, count):
         part = problem if shape_of(window) == problem.data.shape[1:] else problem.crop(window)
         parts.append(replace(part, data=without_spikes(part.filled(), sigma)))
     if problem.forward.blurs or len(parts) == 1:

@@ -13,7 +13,12 @@ from hqrestore.arrays import Array
 from hqrestore.core.solvers import Solver, solve
 from hqrestore.problem import Problem
 from hqrestore.stage import Stage
-from hqrestore.tuning.constants import PROBE_SIZE, TRIAL_CHANGES, TRIAL_ITERATIONS
+from hqrestore.tuning.constants import (
+    BLURRED_PROBE_SIZE,
+    PROBE_SIZE,
+    TRIAL_CHANGES,
+    TRIAL_ITERATIONS,
+)
 from hqrestore.tuning.ghosts import Ghosts
 
 
@@ -83,7 +88,8 @@ class Trials:
         """The mean of ∂(Ax)ᵢ/∂yᵢ: the share of the noise that the fit follows. It is measured by
         shaking the data with a random probe, as in Ramani, Blu and Unser's Monte-Carlo SURE."""
         if octave not in self._freedoms:
-            size, total, responses = PROBE_SIZE * self._noise(octave), 0.0, []
+            share = BLURRED_PROBE_SIZE if self._parts[0].forward.blurs else PROBE_SIZE
+            size, total, responses = share * self._noise(octave), 0.0, []
             earlier = self._responses.get(_nearest(self._responses, octave))
             for k, (part, fit) in enumerate(zip(self._parts, self._fit(octave), strict=True)):
                 root, probe = self._roots[k], self._probes[k]

@@ -156,3 +156,27 @@ def test_a_model_that_does_not_fit_gets_a_warning(true, given, boundary, cause):
     with pytest.warns(RuntimeWarning, match=cause):
         restore(data, given, boundary=boundary)
     assert restore(data, true).summary["doubts"] == []
+
+
+def test_a_lamp_does_not_change_the_smoothing_elsewhere():
+    scene = blocks((64, 64))
+    data = scene + np.random.default_rng(0).normal(0, 0.05, scene.shape)
+    lit = data.copy()
+    lit[2:6, 2:6] = 60
+    with_lamp, without = (np.std((restore(each).image - scene)[16:]) for each in (lit, data))
+    assert with_lamp < 1.1 * without
+
+
+def test_a_clipped_lamp_gets_no_dark_moat():
+    scene = blocks((64, 64))
+    scene[30:34, 30:34] = 40
+    data = np.minimum(photographed(GAUSSIAN, scene, 0.008), 4)
+    errors = [(each - scene)[data < 4] for each in (restore(data, GAUSSIAN).image, data)]
+    assert errors[0].std() < 0.4 * errors[1].std()
+
+
+def test_the_soft_outline_of_a_drawing_on_black_is_kept():
+    drawing = np.zeros((64, 64))
+    drawing[20:44, 20:44] = 0.3
+    drawing[21:43, 21:43] = 1
+    assert np.abs(restore(drawing).image - drawing).max() < 0.01
