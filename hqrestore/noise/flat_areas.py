@@ -14,8 +14,8 @@ import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.config.tables import Table
-from hqrestore.core.kernels.transforms import cosine_matrix
-from hqrestore.noise.spectrum import FREQUENCIES, OPPONENT, Spectrum
+from hqrestore.core.kernels.transforms import OPPONENT, cosine_matrix
+from hqrestore.noise.spectrum import FREQUENCIES, Spectrum
 from hqrestore.problem import Problem
 
 _SIDE = 16

@@ -7,12 +7,10 @@ from numpy import fft
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.config.tables import Table
+from hqrestore.core.kernels.transforms import OPPONENT
 
 # The middle of each band of the spectrum, in cycles a pixel.
 FREQUENCIES = (0.06, 0.1, 0.16, 0.23, 0.32, 0.44, 0.56)
-
-# An orthonormal basis of RGB: luminance, then two opponent colours.
-OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 import math
 
 from hqrestore.arrays import Shape
-from hqrestore.core.operators.cosines import CosineBank, block_shape
+from hqrestore.core.operators.bank import FilterBank
+from hqrestore.core.operators.cosines import block_shape, cosine_bank
 from hqrestore.core.terms import Term
 from hqrestore.core.terms.pooled import PooledTerm
 from hqrestore.priors.base import Prior
@@ -11,13 +12,13 @@ from hqrestore.problem import Problem
 
 
 class CosinePrior(Prior):
-    arrays, refines, weighs_chroma = 35, True, True
+    arrays, refines, weighs_chroma = 6, True, True
     slope_share = 0.24  # Its many filters each need only this much.
 
-    def operator(self, problem: Problem) -> CosineBank:
+    def operator(self, problem: Problem) -> FilterBank:
         forward = problem.forward
         shape = forward.operator.input_shape
-        return CosineBank(shape, periodic=forward.periodic, spacing=forward.spacing)
+        return cosine_bank(shape, periodic=forward.periodic, spacing=forward.spacing)
 
     def term(self, problem: Problem) -> Term:
         return PooledTerm(

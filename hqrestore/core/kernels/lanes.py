@@ -4,8 +4,8 @@ LLVM does not vectorise the many short strands of a butterfly by itself, but it 
 vectors onto whatever registers the machine has. In memory, a value is a row of 16 reals: the eight
 real parts, then the eight imaginary ones. Nothing here checks an index.
 
-This file writes code for kernels and is none itself. After a change to it, touch `fourier.py`, or
-numba goes on using what it has cached.
+This file writes code for kernels and is none itself. After a change to it, touch `fourier.py` and
+`banks.py`, or numba goes on using what it has cached.
 """
 
 import operator

@@ -10,6 +10,9 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.core.kernels.plans import fast_length
 
+# An orthonormal basis of RGB: luminance, then two opponent colours.
+OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+
 
 class Basis(Enum):
     COSINE = "cosine"
