@@ -19,8 +19,10 @@ def test_the_item_that_kills_a_worker_fails_alone():
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
     options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    # A LocalCluster gives up a worker that is down, even for a restart, once the timeout is over.
+    settings = {"scheduler.allowed-failures": 0, "deploy.lost-worker-timeout": "1h"}
     with (
-        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        dask.config.set({f"distributed.{key}": value for key, value in settings.items()}),
         distributed.LocalCluster(n_workers=1, threads_per_worker=3, **options) as cluster,
         open_workers(1, cluster.scheduler_address) as workers,
     ):

@@ -20,6 +20,13 @@ def save_bart(path, array):
     return path
 
 
+def test_a_bart_pair_may_be_in_capitals(tmp_path):
+    save_bart(tmp_path / "K.CFL", samples(5, 6))
+    (tmp_path / "K.hdr").rename(tmp_path / "K.HDR")
+    for name in "K.CFL", "K.HDR":
+        np.testing.assert_array_equal(read_kspace(tmp_path / name).samples[0, 0], samples(5, 6))
+
+
 def test_npy_layouts(tmp_path):
     coils, path = samples(3, 5, 6), tmp_path / "k.npy"
     for stored, axes, expected in [

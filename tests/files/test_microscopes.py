@@ -102,12 +102,43 @@ def test_a_truncated_vendor_file_exits_2_and_is_called_so(vendor, name, library)
     check()
 
 
+@pytest.mark.parametrize(
+    ("name", "library"),
+    [("zstack.nd2", "nd2"), ("xz.lif", "liffile"), ("arrow.heic", "pi_heif")],
+)
+def test_a_damaged_vendor_header_is_read_or_refused_in_one_line(vendor, name, library):
+    pytest.importorskip(library)
+    content = (path := vendor(name)).read_bytes()
+
+    @settings(max_examples=6)
+    @given(at=st.integers(-2000, 2000), patch=st.binary(min_size=1, max_size=4))
+    def check(at, patch):
+        start = at % len(content)
+        path.write_bytes(content[:start] + patch + content[start + len(patch) :])
+        outcome = command("run", path.with_name("job.toml"), "--dry-run", "--quiet")
+        named = [line for line in outcome.stderr.splitlines() if f"{name}: " in line]
+        assert (outcome.exit_code, len(named)) in [(0, 0), (2, 1)]
+
+    path.with_name("job.toml").write_text(f'input = {{path = "{name}", series = 0}}')
+    check()
+
+
 def test_stage_positions_are_not_depth(vendor):
     path = vendor("two_positions_MMStack.ome.tif")
     for series in 0, 1:
         image = read_image(path, series=series)
         assert image.axes == "TYX"
         np.testing.assert_array_equal(image.pixels, tifffile.imread(path)[:, series])
+
+
+def test_a_damaged_czi_directory_is_not_searched_for_a_billion_channels(tmp_path):
+    examples.czi(path := tmp_path / "a.czi")
+    content = bytearray(path.read_bytes())
+    at = content.index(b"C\0\0\0\1\0\0\0", content.index(b"ZISRAWDIRECTORY"))  # Channel 1.
+    content[at + 7] = 0x40
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="more planes than it can hold"):
+        read_image(path)
 
 
 def test_czi_scenes_stay_apart_where_they_overlap_and_colours_are_rgb(tmp_path):

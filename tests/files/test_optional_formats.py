@@ -151,7 +151,8 @@ def test_deep_avif_is_not_cut_to_8_bits(tmp_path):
 def test_real_heic_and_raw(data):
     pi_heif, rawpy = pytest.importorskip("pi_heif"), pytest.importorskip("rawpy")
     heic, dng = (data / "formats" / "vendor" / name for name in ("arrow.heic", "colorchart.dng"))
-    assert np.array_equal(read_image(heic).pixels, np.asarray(pi_heif.open_heif(heic)))
+    file = pi_heif.open_heif(heic)  # It owns the memory of its array, so it must be kept.
+    assert np.array_equal(read_image(heic).pixels, np.asarray(file))
     with rawpy.imread(str(dng)) as raw:
         linear = raw.postprocess(
             gamma=(1, 1), no_auto_bright=True, output_bps=16, use_camera_wb=True

@@ -83,7 +83,7 @@ def test_guesses_are_told(table, text, notice):
         ("1.5,oops\n3,4\n4,5.5\n", 'line 1: "oops"'),
         ("about 1.5\n3\n4\n", "line 1 has 2 cell"),
         ("2024-03-01,1.5\n2024-03-02,2\nTotal,3.5\n", "line 3"),
-        ("t,y\n0,1.5 V\n1,2 V\n2,1 V\n", "column of text"),
+        ("t,y\n0,1.5 V\n1,2 V\n2,1 V\n", "remove units"),
         ("t,y\n0,\n1,\n2,\n", r'column 2 \("y"\) holds no number'),
         ("t,y\n0\n1\n2\n", "column 2"),
         ("t;y\n0;NA\n1;NA\n2;NA\n", "column 2"),
@@ -94,6 +94,7 @@ def test_guesses_are_told(table, text, notice):
         ("(1.5)\n3\n4\n", "line 1"),
         ("１．５\n3\n4\n", "line 1"),
         ("1\n1_0\n", "line 2"),
+        ('t,"y\n(V)"\n0,1\n1,x2.5\n2,3\n', "line 4"),
     ],
 )
 def test_doubt_is_refused_with_its_cause(table, text, cause):
@@ -121,6 +122,7 @@ def test_a_psf_is_the_table_as_laid_out(table, text):
         "Lauf 3\nProbe;t;Wert\nA;0;1,5\nB;1;-2\nC;2;4\n",
         "t\tnote\ty\n0\tlamp on\t1.5\n1\t\t-2\n2\t2nd try\t4\n3\tend\t\n",
         "0 1.5 ok\n1 -2 lamp 2 on\n2 4 ok\n",
+        't,y,"note\n(free text)"\n0,1.5,"lamp ""A""\n2,7"\n1,-2,""\n2,4,"ok"\n',
         "y,note\n1.5,a\n-2,b\n4,c\n",
     ],
 )

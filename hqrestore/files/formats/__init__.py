@@ -148,9 +148,15 @@ def files_of(path: PathLike) -> list[Path]:
     file, suffix = Path(path), Path(path).suffix.lower()
     for known in FORMATS:
         if known.companion and suffix in (*known.suffixes, known.companion):
-            data = file.with_suffix(known.suffixes[0]) if suffix == known.companion else file
-            return [data, file.with_suffix(known.companion)]
+            pair = (known.suffixes[0], known.companion)
+            return [file if own == suffix else _in_either_case(file, own) for own in pair]
     return [file]
+
+
+def _in_either_case(file: Path, suffix: str) -> Path:
+    in_capitals = file.with_suffix(suffix.upper())
+    is_meant = file.suffix.isupper() and os.path.lexists(in_capitals)
+    return in_capitals if is_meant else file.with_suffix(suffix)
 
 
 def is_input(path: Path) -> bool:

@@ -12,6 +12,7 @@ from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.atomic import atomic_output, write_bytes
 from hqrestore.files.axes import SPATIAL, checked_axes
+from hqrestore.files.formats import files_of
 from hqrestore.files.image import Image
 from hqrestore.files.kspace import KSpace, arranged
 from hqrestore.files.metadata import Metadata
@@ -74,7 +75,7 @@ def write(path: Path, image: Image) -> None:
     values = np.ascontiguousarray(image.stored().transpose(np.argsort(places)).T, _DTYPE)
     with atomic_output(path) as temporary:  # A failure of either file leaves the earlier pair.
         temporary.write_bytes(values.data)
-        write_bytes(path.with_suffix(".hdr"), f"# Dimensions\n{line}\n".encode())
+        write_bytes(files_of(path)[1], f"# Dimensions\n{line}\n".encode())
 
 
 def _usual_places(axes: str) -> list[int]:
@@ -97,7 +98,7 @@ def _dimensions_by_axis(sizes: Shape) -> dict[str, dict[int, int]]:
 
 
 def declared_sizes(handle: BinaryIO) -> Shape:
-    header_path = Path(handle.name).with_suffix(".hdr")
+    header_path = files_of(handle.name)[1]
     if not header_path.exists():
         raise InputError(f"needs {header_path.name} beside it, which gives its sizes")
     with opened(header_path) as text:

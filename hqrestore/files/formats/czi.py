@@ -24,11 +24,14 @@ _SEGMENT_HEADER = struct.Struct("<16sqq")  # The kind, and the bytes allocated a
 def read(source: Source) -> Image:
     _check_complete(source.handle)
     file = source.stack.enter_context(czi.open_czi(str(source.path.absolute())))
+    box = file.total_bounding_box
+    loops = {axis: box[axis][1] for axis in "BVHIRTCZ" if axis in box}
+    if max(loops.values()) * _SEGMENT_HEADER.size > file_size(source.handle):
+        raise InputError("is damaged: it lists more planes than it can hold; copy it again")
     kinds = set(file.pixel_types.values())
     if len(kinds) != 1 or not kinds <= _DTYPES.keys():
         raise InputError(f"has channels of type {', '.join(sorted(kinds))}; export them as TIFF")
-    kind, box = kinds.pop(), file.total_bounding_box
-    loops = {axis: box[axis][1] for axis in "BVHIRTCZ" if axis in box}
+    kind = kinds.pop()
     scenes = file.scenes_bounding_rectangle_no_pyramid
     scenes = scenes or {None: file.total_bounding_rectangle_no_pyramid}
     series = [(scene, position) for scene in scenes for position in microscope.positions(loops)]

@@ -17,6 +17,7 @@ from hqrestore.files.formats.table.cells import (
     is_date_or_time,
     parse_number,
     split_cells,
+    with_rows_on_one_line,
 )
 from hqrestore.files.formats.table.columns import check_filled, even_step, time_column
 from hqrestore.files.formats.table.remarks import without_remarks
@@ -34,7 +35,8 @@ def read(source: Source) -> Image:
     handle, axes = source.handle, source.axes
     if file_size(handle) > limits.MAX_TEXT_BYTES:
         raise InputError(f"is above the limit of {limits.MAX_TEXT_BYTES:,} bytes; save it as .npy")
-    text, remarks = without_remarks(decode_text(handle.read(), "its content"))
+    text = with_rows_on_one_line(decode_text(handle.read(), "its content"))
+    text, remarks = without_remarks(text)
     cells = split_cells(text)
     values, decimal, dates = _numbers(cells)
     as_signals = not axes or axes.upper() in ("X", "CX")

@@ -22,6 +22,7 @@ _GROUPED = {
     for mark, other in (",.", ".,")
 }
 _QUOTED = re.compile(r'"[^"]*"')
+_QUOTED_CELL = re.compile(r'(?<![^,;|\t\n])(?:"[^"]*+")++(?![^,;|\t\n])')
 _ONE_COMMA_NUMBER = re.compile(r"([+-]?\d+)(?:,(\d+(?:e[+-]?\d+)?))?|[+-]?\d+e[+-]?\d+|nan", re.I)
 _TYPOGRAPHY = str.maketrans(
     dict.fromkeys("\u00a0\u2009\u202f", " ") | {"−": "-", "’": "'", "\u200b": "", "\ufeff": ""}
@@ -44,6 +45,13 @@ class Cells:
     has_empty_end: bool  # Every row ends in an empty cell, which `rows` lack.
 
 
+def with_rows_on_one_line(text: str) -> str:
+    """A spreadsheet quotes a cell that holds line breaks. They are moved to the end of its row, so
+    that later rows keep their line numbers."""
+    marked = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), text)
+    return "\n".join(row.replace("\0", " ") + "\n" * row.count("\0") for row in marked.split("\n"))
+
+
 def split_cells(text: str) -> Cells:
     numbered = enumerate(text.translate(_TYPOGRAPHY).split("\n"), 1)
     lines = [(number, line.strip(" ")) for number, line in numbered if line.strip(" \t,;|")]
@@ -61,7 +69,7 @@ def split_cells(text: str) -> Cells:
             rows.append(row)
     if not rows:
         last = f'; line {lines[-1][0]} is "{lines[-1][1][:60]}"' if lines else ""
-        raise InputError(f"has no row of numbers only{last}; remove any column of text")
+        raise InputError(f"has no row of numbers only{last}; remove units and words")
     if preamble and _is_damaged_data(preamble[-1].cells, len(rows[0].cells)):
         rows.insert(0, preamble.pop())  # so that its bad cell is named, not skipped as a title
     has_empty_end = all(len(row.cells) > 1 and not row.cells[-1] for row in rows)

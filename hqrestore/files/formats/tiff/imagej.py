@@ -13,7 +13,7 @@ from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.windows import Lazy
 
-CALIBRATED = "restored the raw values; only a TIFF output keeps ImageJ's calibration of them"
+CALIBRATED = "restored the raw values; their calibration is kept only in an ImageJ TIFF"
 _COEFFICIENTS = ("c0", "c1", "c2", "c3", "c4")  # ImageJ reads no more.
 _CALIBRATION = ("cf", *_COEFFICIENTS, "zeroclip")
 _POLYNOMIALS = (0, 1, 2, 3)  # Values of "cf".
