@@ -18,7 +18,7 @@ test: $(VENV)/.dev
 
 # The same tests with the lowest versions that pyproject.toml allows. TESTS picks some of them.
 test-oldest: $(OLDEST)/.installed
-	$(OLDEST)/bin/pytest $(TESTS)
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/kernels $(OLDEST)/bin/pytest $(TESTS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
