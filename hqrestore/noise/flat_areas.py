@@ -33,11 +33,15 @@ _MOST_GREY_CHANGE = 1.5  # Without colour to tell noise from texture, floors may
 # What a floor of noise looks like. Each limit lies between cameras' noise and clean textures.
 _MOST_SPREAD = 1.6  # It is sharp: the activity's 30th percentile over its 3rd.
 _MOST_DIRECTION = 0.28  # It is alike along rows and columns: the logarithm of their ratio.
-_LEAST_CHROMA = 0.3  # It is colourful, since a sensor measures each colour apart from the others.
+# It is colourful, since a sensor measures each colour apart from the others. To mistake a strong
+# texture for noise would ruin the picture, so a higher floor must be more colourful. These are
+# heights as shares of the contrast, and the least colour at each.
+_HEIGHTS, _LEAST_COLOURS = (0.1, 0.2), (0.28, 0.55)
 # Compression can remove the colour of faint noise, and a grey picture has none. Noise without
 # colour is believed up to these shares of the contrast.
 _MOST_COLOURLESS, _MOST_GREY = 0.045, 0.15
-_LEAST_FLAT_SHARE = 0.08
+# The share of all blocks that must lie on such floors. A grey picture's strong noise needs more.
+_LEAST_FLAT_SHARE, _LEAST_GREY_SHARE = 0.08, 0.3
 
 _LEAST_CORRELATION = 1.8  # The middle band over the finest. Below this the noise counts as white.
 _LEAST_FACTOR = 0.25  # No brightness counts as less noisy than this share of the typical one.
@@ -75,15 +79,16 @@ class Measured(NamedTuple):
 class _Blocks:
     brightness: Array
     power: Array  # Squared cosine coefficients: (luminance and chroma, blocks, coefficients).
+    colour: Array  # The coarse chroma that does not follow the luminance, over that luminance.
 
     def __len__(self) -> int:
         return len(self.brightness)
 
     def __getitem__(self, chosen: Array) -> "_Blocks":
-        return _Blocks(self.brightness[chosen], self.power[:, chosen])
+        return _Blocks(self.brightness[chosen], self.power[:, chosen], self.colour[chosen])
 
-    def amplitude(self, coefficients: Array, row: int = 0) -> Array:
-        return np.asarray(np.sqrt(self.power[row][:, coefficients].mean(axis=1)))
+    def amplitude(self, coefficients: Array) -> Array:
+        return np.asarray(np.sqrt(self.power[0][:, coefficients].mean(axis=1)))
 
     @property
     def activity(self) -> Array:
@@ -114,10 +119,12 @@ def _measured(blocks: _Blocks, contrast: float, slopes: _Slopes) -> Measured | N
         flat = group[group.activity < _FLOOR_HEIGHT * floors[k]]
         if _is_noise(group, flat, contrast, slopes):
             flats[k] = flat
-    if sum(map(len, flats.values())) < _LEAST_FLAT_SHARE * len(blocks):
+    heights = {k: np.sqrt(np.mean(flat.activity**2)) for k, flat in flats.items()}
+    is_strong = max(heights.values(), default=0) > _MOST_COLOURLESS * contrast
+    least_share = _LEAST_GREY_SHARE if is_strong and len(blocks.power) == 1 else _LEAST_FLAT_SHARE
+    if sum(map(len, flats.values())) < least_share * len(blocks):
         return None
 
-    heights = {k: np.sqrt(np.mean(flat.activity**2)) for k, flat in flats.items()}
     curve = np.interp(levels, levels[[*heights]], [*heights.values()])
     curve = np.minimum(curve, _FLOOR_HEIGHT * floors)
     typical = np.sqrt(np.mean(np.interp(blocks.brightness, levels, curve) ** 2))
@@ -161,10 +168,20 @@ def _sample_blocks(problem: Problem, contrast: float) -> _Blocks:
     if len(blocks) == len(OPPONENT):
         blocks = np.einsum("ij,j...->i...", OPPONENT.astype(blocks.dtype), blocks)
     cosines = cosine_matrix(_SIDE).astype(blocks.dtype)
-    power = np.square(cosines @ blocks @ cosines.T).reshape(*blocks.shape[:2], _SIDE**2)
+    coefficients = (cosines @ blocks @ cosines.T).reshape(*blocks.shape[:2], _SIDE**2)
+    power, colour = np.square(coefficients), np.zeros(len(brightness))
     if len(power) > 1:
-        power = np.stack([power[0], power[1:].mean(axis=0)])
-    return _Blocks(brightness, (power.astype(float) + 1e-18) * contrast**2)  # Ratios stay finite.
+        power, colour = np.stack([power[0], power[1:].mean(axis=0)]), _colour(coefficients)
+    power = (power.astype(float) + 1e-18) * contrast**2  # Ratios stay finite.
+    return _Blocks(brightness, power, colour)
+
+
+def _colour(coefficients: Array) -> Array:
+    """The chroma of a tinted texture is a multiple of its luminance, and that part is removed."""
+    luminance, *chroma = coefficients[..., _COARSE].astype(float)
+    energy = np.sum(luminance**2, axis=1) + 1e-18
+    rest = [np.sum(c**2, axis=1) - np.sum(c * luminance, axis=1) ** 2 / energy for c in chroma]
+    return np.asarray(np.sqrt(np.mean(rest, axis=0).clip(0) / energy))
 
 
 def _by_brightness(blocks: _Blocks) -> list[_Blocks]:
@@ -182,13 +199,10 @@ def _is_noise(group: _Blocks, flat: _Blocks, contrast: float, slopes: _Slopes) -
     lowest, low = np.quantile(group.activity, [0.03, 0.3])
     activity, coarse = flat.activity, flat.amplitude(_COARSE)
     down, across = (flat.amplitude(_MIDDLE & side) for side in (_DOWN > _ACROSS, _DOWN < _ACROSS))
-    if len(flat.power) == 1:
-        plausible = np.median(activity) < _MOST_GREY * contrast
-    else:
-        colourful = np.median(flat.amplitude(_COARSE, row=1) / coarse) > _LEAST_CHROMA
-        plausible = colourful or np.median(activity) < _MOST_COLOURLESS * contrast
+    height = np.median(activity) / contrast
+    is_faint = height < (_MOST_GREY if len(flat.power) == 1 else _MOST_COLOURLESS)
     return bool(
-        plausible
+        (is_faint or np.median(flat.colour) > np.interp(height, _HEIGHTS, _LEAST_COLOURS))
         and low < _MOST_SPREAD * lowest
         and np.median(coarse / activity) < slopes.most_coarseness
         and np.median(np.abs(np.log(down / across))) < _MOST_DIRECTION

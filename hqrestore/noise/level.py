@@ -33,7 +33,8 @@ def estimate_sigma(problem: Problem) -> float:
     )
     blocks = data[index].astype(float)
     block_weights = np.ones_like(blocks) if weights is None else weights[index].astype(float)
-    usable = _shows_noise(blocks, block_weights > 0)
+    clipped = np.zeros(blocks.shape, bool) if problem.clipped is None else problem.clipped[index]
+    usable = _shows_noise(blocks, block_weights > 0, clipped)
     if not usable.any():
         return 0.0
     coefficients, counts = _coefficients(blocks[usable], block_weights[usable], shape)
@@ -77,7 +78,7 @@ def _block_index(sizes: Shape, shape: Shape, most: int) -> tuple[Array, ...]:
     return tuple(c[:, None] * s + o for c, s, o in zip(corners, strides, offsets, strict=True))
 
 
-def _shows_noise(blocks: Array, known: Array) -> Array:
+def _shows_noise(blocks: Array, known: Array, clipped: Array) -> Array:
     """Which blocks have samples enough, and are neither flat nor, if it can be helped, clipped."""
     pairs = known[:, 1:] & known[:, :-1]
     ties = (pairs & (blocks[:, 1:] == blocks[:, :-1])).sum(axis=1)
@@ -85,7 +86,7 @@ def _shows_noise(blocks: Array, known: Array) -> Array:
     if not usable.any():
         return np.asarray(usable)
     extreme = known & ((blocks == blocks[known].min()) | (blocks == blocks[known].max()))
-    unclipped = usable & (extreme.sum(axis=1) < 2)
+    unclipped = usable & ((extreme | clipped).sum(axis=1) < 2)
     return np.asarray(unclipped if unclipped.sum() > 0.05 * usable.sum() else usable)
 
 
