@@ -92,6 +92,10 @@ class ForwardModel(ABC):
         """From a file's plane to the operator's output."""
         return values
 
+    def mirrored(self) -> Self | None:
+        """With its PSF reversed along every axis. None if that would change little."""
+        return None
+
     def gain(self, data: Array) -> float:
         """About how much larger the data are than x."""
         return 1.0

@@ -61,6 +61,11 @@ class Blur(ForwardModel):
         mirrored = replace(self, boundary="reflect") if self.boundary == "unknown" else self
         return mirrored.operator.apply(plane)
 
+    def mirrored(self) -> Self | None:
+        changes = [np.abs(psf - np.flip(psf)).sum() / np.abs(psf).sum() for psf in self.psfs]
+        flipped = tuple(np.flip(psf).copy() for psf in self.psfs)
+        return replace(self, psfs=flipped) if max(changes, default=0) > 0.3 else None
+
     def crop(self, window: Window) -> Self:
         return replace(super().crop(window), boundary="unknown")
 

@@ -15,6 +15,7 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.config.tables import Table
 from hqrestore.core.kernels.transforms import OPPONENT, cosine_matrix
+from hqrestore.noise.nulls import share_seen
 from hqrestore.noise.spectrum import FREQUENCIES, Spectrum
 from hqrestore.problem import Problem
 
@@ -44,6 +45,7 @@ _MOST_COLOURLESS, _MOST_GREY = 0.045, 0.15
 _LEAST_FLAT_SHARE, _LEAST_GREY_SHARE = 0.08, 0.3
 
 _LEAST_CORRELATION = 1.8  # The middle band over the finest. Below this the noise counts as white.
+_LEAST_SEEN = 0.62  # Of its power, at the frequencies that a blur removes.
 _LEAST_FACTOR = 0.25  # No brightness counts as less noisy than this share of the typical one.
 
 
@@ -104,9 +106,10 @@ def measure(problem: Problem) -> Measured | None:
     contrast = problem.contrast_without_lights
     blocks = _sample_blocks(problem, contrast)
     found = _measured(blocks, contrast, _FLAT)
-    if found is None and problem.forward.blurs:
-        return _measured(blocks, contrast, _BLURRED)
-    return found
+    if not problem.forward.blurs:
+        return found
+    found = found or _measured(blocks, contrast, _BLURRED)
+    return found if found and share_seen(problem, found.spectrum) > _LEAST_SEEN else None
 
 
 def _measured(blocks: _Blocks, contrast: float, slopes: _Slopes) -> Measured | None:

@@ -43,6 +43,8 @@ def judge(images: Array, known: Array, psf: Array, least: float) -> tuple[Array,
         for first in range(0, len(rows), _BATCH):
             at = rows[first : first + _BATCH], columns[first : first + _BATCH]
             misses, ratios = _fit(patches[at])
+            # Mirrored at the frame, any slope makes a ridge that would pass for a track.
+            ratios[(at[0] % (len(patches) - 1) == 0) | (at[1] % (patches.shape[1] - 1) == 0), 1] = 0
             counts = (np.abs(misses[:, _CENTRE]) > least) & ~_is_round(patches[at])
             sure = counts & (ratios > factors).any(axis=1)
             is_doubtful = counts & ~sure & (ratios > _DOUBTFUL).any(axis=1)

@@ -30,6 +30,9 @@ class Spectrum:
         """The luminance's amplitude at a period of six pixels, over `deviation`."""
         return self.rows[0][2] / self.deviation
 
+    def luminance_at(self, frequencies: Array) -> Array:
+        return np.asarray(np.interp(frequencies, FREQUENCIES, self.rows[0]))
+
     def of_size(self, sigma: float) -> "Spectrum":
         """On the scale where `deviation` is sigma, and rounded as it is saved."""
         rows = np.array(self.rows) * sigma / self.deviation

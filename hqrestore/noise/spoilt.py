@@ -22,7 +22,7 @@ from hqrestore.problem import MOST_LIGHTS, Problem
 _OUTLIER_SIGMAS, _OUTLIER_STEPS, _OUTLIER_SHARE = 6, 8, 0.04
 # Lights lie so many times further above the median than the darkest parts lie below it.
 _LIGHTS_OVER_SKY = 20
-_SMOOTHING_OF_LIGHTS = 0.15  # Less would be slow to solve.
+_SMOOTHING_OF_LIGHTS = 0.2  # Less would be slow to solve.
 
 # What a notice says of each kind, after its count.
 DESCRIPTIONS = {

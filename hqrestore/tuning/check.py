@@ -28,6 +28,10 @@ UNEXPLAINED = (
     "much more than noise is left unexplained, so the PSF is probably wrong, or changes across the "
     'picture: look at the residual with output.report = true, or try blur.psf = "estimate"'
 )
+MIRRORED = (
+    "the PSF explains the picture better when it is turned by 180°, so it was probably made for "
+    "correlation and not for convolution: reverse it along both axes"
+)
 RUNAWAY = (
     "the search for beta ran to the end of its range, so the model probably does not fit: check "
     "the PSF, blur.boundary and noise.kind, or set prior.beta"
@@ -42,6 +46,8 @@ def doubts(problem: Problem, x: Array, plan: Plan) -> list[str]:
         return [RUNAWAY]
     if not forward.blurs or is_robust:
         return []
+    if findings.mirrored:
+        return [MIRRORED]
     squares = np.square(problem.residual(x))
     squares *= 1 if problem.weights is None else problem.weights
     if not forward.operator.has_margin and _is_worse_at_frame(squares, problem):

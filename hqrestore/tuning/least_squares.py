@@ -13,6 +13,7 @@ from hqrestore.problem import Problem
 from hqrestore.stage import Stage
 from hqrestore.tuning import constants
 from hqrestore.tuning.constants import EDGE, WIDTH
+from hqrestore.tuning.mirror import is_mirrored
 from hqrestore.tuning.rule import Findings, best_octave
 from hqrestore.tuning.spikes import without_spikes
 from hqrestore.tuning.trials import Trials
@@ -84,8 +85,9 @@ def _best_slope(problem: Problem, wanted: Stage) -> tuple[float, Findings]:
     if is_exact or problem.measured_count < constants.FEWEST_SAMPLES:
         return guess(sigma), Findings()
     first = guess(max(sigma * noise.visibility, constants.USUAL_MISFIT * contrast * blurs))
+    parts = trial_parts(problem, sigma)
     trials = Trials(
-        trial_parts(problem, sigma),
+        parts,
         lambda octave: _settled(problem, wanted, first * 2.0**octave),
         sigma,
         problem.contrast,
@@ -97,6 +99,8 @@ def _best_slope(problem: Problem, wanted: Stage) -> tuple[float, Findings]:
             sigma if noise.estimated or not noise.is_white else max(estimate_sigma(problem), least)
         )
     octave, findings = best_octave(trials, sigma, estimated=noise.estimated, fine_sigma=fine_sigma)
+    if fine_sigma is not None:  # The last part is the busiest.
+        findings = replace(findings, mirrored=is_mirrored(parts[-1], sigma, contrast))
     return noise.corrected(first * math.pow(2, octave), problem), findings
 
 

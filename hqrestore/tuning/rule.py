@@ -21,6 +21,7 @@ class Findings:
     at_limit: bool = False  # The search ended at an end of its range.
     ghosts: bool = False  # Beta was raised against echoes of edges.
     negative: bool = False  # Beta was raised because the result went far below zero.
+    mirrored: bool = False  # The PSF's mirror image explains the data better.
     # The variance that the residual at the chosen beta implies, over the noise's. About 1 if the
     # model fits.
     excess: float | None = None
@@ -48,7 +49,7 @@ def best_octave(
         octave = choice if fine_sigma is None else _without_ghosts(trials, choice)
         at_limit = abs(octave) >= MOST_OCTAVES - 0.5
         excess = variance(trials.nearest_probed(octave)) / sigma**2
-        return octave, Findings(at_limit, octave > choice, negative, excess)
+        return octave, Findings(at_limit, octave > choice, negative, excess=excess)
 
     floor, start = -float(MOST_OCTAVES), 0
     if fine_sigma is not None:

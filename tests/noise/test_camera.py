@@ -10,6 +10,7 @@ from hqrestore.forward import psfs
 from hqrestore.metrics import psnr
 from hqrestore.noise import flat_areas
 from hqrestore.noise.compression import compression_of
+from hqrestore.noise.nulls import share_seen
 from hqrestore.noise.spectrum import FREQUENCIES, Spectrum
 from tests.support import ROOT, problem_of
 
@@ -58,6 +59,22 @@ def test_noise_is_found_though_one_colour_is_clipped_to_black():
 def test_white_noise_and_clean_fur_are_not_taken_for_a_cameras_noise():
     assert measured(PHOTO + np.random.default_rng(0).normal(0, 10, PHOTO.shape)) is None
     assert psnr(restore(PHOTO[60:190, 130:290]).image, PHOTO[60:190, 130:290], 255) > 45
+
+
+def test_a_tinted_texture_is_not_taken_for_noise():
+    sand = grain((128, 128, 1), 60) + 120
+    assert measured(sand * [1, 0.5, 0.1] + grain((128, 128, 3), 2)[::-1]) is None
+
+
+def test_a_shaken_texture_is_not_taken_for_noise_but_noise_after_the_shake_is():
+    psf = psfs.motion(9, 30)
+    before = ndimage.convolve(patches(256, 1) + grain((256, 256, 1)), psf[..., None])
+    after = ndimage.convolve(patches(256, 1), psf[..., None]) + grain((256, 256, 1))
+    spectrum = measured(after).spectrum
+    problems = (problem_of(np.moveaxis(each, -1, 0), psfs=(psf,)) for each in (before, after))
+    texture, noise = (share_seen(problem, spectrum) for problem in problems)
+    assert texture < 0.1
+    assert noise == pytest.approx(1, abs=0.25)
 
 
 def test_correlating_keeps_the_variance_and_gives_the_spectrum():

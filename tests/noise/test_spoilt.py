@@ -1,5 +1,7 @@
 """Pixels that the model cannot explain, put into a real picture."""
 
+import warnings
+
 import imageio.v3 as iio
 import numpy as np
 import pytest
@@ -180,3 +182,13 @@ def test_the_soft_outline_of_a_drawing_on_black_is_kept():
     drawing[20:44, 20:44] = 0.3
     drawing[21:43, 21:43] = 1
     assert np.abs(restore(drawing).image - drawing).max() < 0.01
+
+
+def test_a_shake_kernel_that_is_the_wrong_way_round_gets_a_warning():
+    hook = np.zeros((11, 11))
+    hook[2, 1:10], hook[2:9, 9] = np.linspace(3, 1, 9), 1
+    data = photographed(hook / hook.sum())
+    with pytest.warns(RuntimeWarning, match="turned by 180"):
+        restore(data, np.flip(hook))
+    with warnings.catch_warnings(action="error"):
+        restore(data, hook)
