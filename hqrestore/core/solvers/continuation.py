@@ -108,19 +108,20 @@ def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple
     with np.errstate(all="ignore"):  # `_Log.add` reports an overflow, with its cause.
         splits, rule = splitting_pays(objective, solver), StoppingRule(objective, solver)
         state = Splitting(objective, x) if splits else Iteration(objective, x, solver)
-        progress, last = Progress(), log.iteration + solver.max_iterations
+        progress, first = Progress(), log.iteration
         interrupted = log.add(state, _NO_MOVE)
         while not interrupted:
             if rule.met_at(state.gradient_norm):
                 return state.x, StopReason.CONVERGED
-            if log.iteration == last:
+            if log.iteration == first + solver.max_iterations:
                 return state.x, StopReason.MAX_ITERATIONS
             move = state.move()
             settled = rule.met_by(move)
             if isinstance(state, Splitting):
                 # Its gradient is an estimate, as is J under bounds, so descent has the last word.
                 ending = rule.met_at(state.gradient_norm) or (settled and objective.bounded)
-                if ending or progress.idle >= _IDLE_BEFORE_DESCENT:
+                patience = max(_IDLE_BEFORE_DESCENT, (log.iteration - first) // 2)
+                if ending or progress.idle >= patience:
                     del state
                     state, progress = Iteration(objective, x, solver), Progress()
             elif rule.met_at(state.gradient_norm):
@@ -129,9 +130,10 @@ def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple
             interrupted = log.add(state, move)
             if settled and not interrupted:
                 return state.x, StopReason.CONVERGED
-            progress.note(state.value, state.gradient_norm)
             if isinstance(state, Splitting):
+                progress.note(math.inf, move.step_norm)  # Only its steps are sure to shrink.
                 continue
+            progress.note(state.value, state.gradient_norm)
             promotable = solver.precision == "auto" and state.x.dtype == np.float32
             if promotable and progress.idle >= _IDLE_BEFORE_FLOAT64:
                 x = state.x.astype(np.float64)

@@ -70,7 +70,7 @@ def test_the_splitting_by_itself_meets_the_optimality_condition(case):
     state = Splitting(objective, x)
     assert state.value == pytest.approx(value)
     assert state.gradient_norm == pytest.approx(np.sqrt(np.mean(first**2)))
-    for _ in range(600):
+    for _ in range(2000 if objective.bounded else 600):
         state.move()
     value, gradient = objective.value_and_gradient(x)
     projected = x - np.clip(x - gradient, objective.lower, objective.upper)

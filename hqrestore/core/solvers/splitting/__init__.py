@@ -14,7 +14,9 @@ from hqrestore.core.terms.likelihoods import OneSidedTerm
 __all__ = ["Splitting", "splitting_pays"]
 
 _FEWEST_UNKNOWNS = 64**2  # Either method solves a smaller problem at once.
+_NARROWEST_MARGIN = 6  # Of both sides together. Descent is as fast under a smaller PSF.
 _FEW_HOLES = 0.01  # Without blur, descent needs no transform, and wins up to this share of holes.
+_SLIGHT_MARGIN = 0.15  # Descent handles bounds better, and wins up to this unmeasured share.
 # One penalty cannot suit a prior whose weights have a mean this far above their geometric mean.
 _UNEVEN = 1.25
 
@@ -33,11 +35,16 @@ def splitting_pays(objective: Objective, solver: Solver) -> bool:
     if not all(map(_can_split, priors)) or math.prod(objective.shape) < _FEWEST_UNKNOWNS:
         return False
     unmeasured, mixes = unmeasured_share(data_term), any(p.mixing is not None for p in priors)
-    if data_term.operator.pixelwise:
+    is_one_sided = isinstance(data_term, OneSidedTerm)
+    if objective.bounded:
+        slow = not data_term.operator.pixelwise and unmeasured > _SLIGHT_MARGIN
+    elif data_term.operator.pixelwise:
         slow = mixes or unmeasured > _FEW_HOLES
     else:
-        slow = mixes or unmeasured > 0 or data_term.weights is not None
-    return slow and not objective.bounded and unmeasured < 1 and step_for(objective) is not None
+        sizes = zip(data_term.operator.input_shape, data_term.operator.output_shape, strict=True)
+        has_margin = max(scene - frame for scene, frame in sizes) >= _NARROWEST_MARGIN
+        slow = mixes or has_margin or data_term.weights is not None or is_one_sided
+    return slow and unmeasured < 1 and step_for(objective) is not None
 
 
 def _can_split(prior: Term) -> bool:

@@ -18,13 +18,14 @@ from hqrestore.core.terms import Term
 from hqrestore.core.terms.likelihoods import OneSidedTerm
 
 RELAXATION = 1.9  # Steps are lengthened by this. The method converges for anything below 2.
-_PACE = 0.14  # ρ = curvature · _PACE / (iteration · √(the unmeasured share)).
-_FLOOR = 1.1  # ρ ends at this times _PACE / √(the unmeasured share) times that geometric mean.
+_PACE = 0.125  # ρ = curvature · _PACE / (iteration · √(unmeasured share · measured share)).
+_FLOOR = 0.11  # ρ ends at this times that geometric mean, over √(unmeasured share).
 # A prior's ρ is this share of a geometric mean of its curvature at edges, and over all pixels.
-_PRIOR_SHARE, _WEIGHT_OF_EDGES = 0.75, 0.75
+_PRIOR_SHARE, _WEIGHT_OF_EDGES = 0.5, 0.75
+_BOUNDS_SHARE = 0.5  # Of the priors' ρ.
 # What is left to go is about proportional to the step over the data term's ρ. At this ρ, as a share
-# of the curvature, a step means as much as one of descent. It is never trusted more than twice.
-_LIKE_DESCENT, _MOST_LENIENCY = 0.009, 2.0
+# of the curvature, a step means as much as one of descent. The limits are of that proportion.
+_LIKE_DESCENT, _LENIENCY = 0.005, (1.5, 4.5)
 _SAMPLES_FOR_MEAN = 2**16
 
 
@@ -52,7 +53,9 @@ def changes_at(iteration: int) -> bool:
 class Schedule:
     def __init__(self, data_term: Term, *, bounded: bool) -> None:
         self._curvature = 2 * data_term.beta * typical_weight(data_term.weights)
-        self._pace = _PACE / math.sqrt(max(unmeasured_share(data_term), 1e-12))
+        unmeasured = max(unmeasured_share(data_term), 1e-12)
+        self._pace = _PACE / math.sqrt(unmeasured * (1 - unmeasured))
+        self._floor = _FLOOR / math.sqrt(unmeasured)
         self._bounded = bounded
 
     def at(self, iteration: int, curvatures: Sequence[tuple[float, float]]) -> Penalties:
@@ -63,13 +66,13 @@ class Schedule:
         )
         # A faster fall than by halves would amplify the start's errors.
         falling = max(2.0 ** (1 - iteration), self._pace / iteration)
-        floor = _FLOOR * self._pace * math.sqrt(sum(priors) / self._curvature)
+        floor = self._floor * math.sqrt(sum(priors) / self._curvature)
         data = self._curvature * min(max(falling, floor), 1)
-        return Penalties(data, priors, sum(priors) if self._bounded else 0.0)
+        return Penalties(data, priors, _BOUNDS_SHARE * sum(priors) if self._bounded else 0.0)
 
     def leniency(self, penalties: Penalties) -> float:
         """The factor on the default tolerance that leaves the picture as accurate as usual."""
-        return min(penalties.data / self._curvature / _LIKE_DESCENT, _MOST_LENIENCY)
+        return float(np.clip(penalties.data / self._curvature / _LIKE_DESCENT, *_LENIENCY))
 
 
 def typical_weight(weights: Array | None) -> float:
