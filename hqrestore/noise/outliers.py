@@ -62,7 +62,9 @@ def settle(problem: Problem, doubts: Array, least: float) -> Array:
     from scipy import ndimage
 
     spoilt, fruitless, reach = np.zeros(doubts.shape, bool), 0, problem.forward.reach or ()
-    places = np.argwhere(doubts)[np.argsort(-doubts[doubts > 0], kind="stable")]
+    flat = np.flatnonzero(doubts > 0)
+    flat = flat[np.argsort(-doubts.take(flat), kind="stable")]
+    places = np.transpose(np.unravel_index(flat, doubts.shape))
     while len(places) and fruitless < _FRUITLESS_CROPS:
         halves, centre = np.array(reach) + 12, places[0, 1:]
         ends = np.maximum(centre - halves, 0), np.minimum(centre + halves, doubts.shape[1:])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.core.kernels.threads import for_each
 from hqrestore.forward.blur import Blur
 from hqrestore.noise import flat_areas, mosaic
 from hqrestore.noise.gaussian import GaussianNoise
@@ -114,13 +115,17 @@ def _with_clipped(problem: Problem, clipped: Array) -> Problem:
 def _outliers(problem: Problem, psfs: tuple[Array, ...], least: float, is_mosaic: bool) -> Array:
     spoilt, doubts = np.zeros(problem.data.shape, bool), np.zeros(problem.data.shape, np.float32)
     known = ~spoilt if problem.weights is None else problem.weights > 0
-    for number, channel in enumerate(problem.filled()):
-        psf = psfs[number % len(psfs)]
+    channels = problem.filled()
+
+    def judge_channel(number: int) -> None:
+        channel, psf = channels[number], psfs[number % len(psfs)]
         if is_mosaic:  # Each colour sees every second pixel of the PSF.
             psf = max((psf[phase] for phase in mosaic.PHASES if psf[phase].size), key=np.max)
         for part in mosaic.PHASES if is_mosaic else [np.s_[::1, ::1]]:
             verdict = judge(channel[part], known[number][part], psf, least)
             spoilt[number][part], doubts[number][part] = verdict
+
+    for_each(judge_channel, range(len(channels)), channels.size)
     # In a stack, crops as large as the PSF would cost as much as the whole restoration.
     if doubts.ndim == 3 and not is_mosaic and doubts.any():
         spoilt |= known & settle(problem.without(spoilt), doubts, least)

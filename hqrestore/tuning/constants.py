@@ -18,7 +18,9 @@ USUAL_MISFIT = 0.004  # A real blur is seldom known better, so the search starts
 MOST_OCTAVES = 12  # The search goes this many doublings of beta either way from its first guess.
 TRIAL_SIZES = 256**2, 512**2  # The least and the most samples that they see.
 TRIAL_CHANGES = 2e-5, 6e-4  # The limits of their stopping tolerance.
-TRIAL_ITERATIONS = 100
+# A trial's iterations times its unknowns, and the limits of the former. A large trial averages over
+# so many samples that rough solves rank the betas well enough.
+TRIAL_WORK, TRIAL_ITERATIONS = 10**7, (25, 100)
 # The probe, as a share of the noise. A large one acts as more noise, and so asks for too much
 # smoothing. Under a blur the trials are less exact, and it must outweigh their errors.
 PROBE_SIZE, BLURRED_PROBE_SIZE = 0.25, 0.5

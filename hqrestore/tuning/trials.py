@@ -10,6 +10,7 @@ import numpy as np
 from numpy import fft
 
 from hqrestore.arrays import Array
+from hqrestore.core.kernels.threads import for_each
 from hqrestore.core.solvers import Solver, solve
 from hqrestore.problem import Problem
 from hqrestore.stage import Stage
@@ -18,6 +19,7 @@ from hqrestore.tuning.constants import (
     PROBE_SIZE,
     TRIAL_CHANGES,
     TRIAL_ITERATIONS,
+    TRIAL_WORK,
 )
 from hqrestore.tuning.ghosts import Ghosts
 
@@ -89,18 +91,21 @@ class Trials:
         shaking the data with a random probe, as in Ramani, Blu and Unser's Monte-Carlo SURE."""
         if octave not in self._freedoms:
             share = BLURRED_PROBE_SIZE if self._parts[0].forward.blurs else PROBE_SIZE
-            size, total, responses = share * self._noise(octave), 0.0, []
+            size, fits = share * self._noise(octave), self._fit(octave)
             earlier = self._responses.get(_nearest(self._responses, octave))
-            for k, (part, fit) in enumerate(zip(self._parts, self._fit(octave), strict=True)):
-                root, probe = self._roots[k], self._probes[k]
+
+            def respond(k: int) -> tuple[Array, float]:
+                part, root, probe, x = self._parts[k], self._roots[k], self._probes[k], fits[k].x
                 shake = np.divide(size * probe, root, out=np.zeros_like(root), where=root > 0)
-                start = fit.x + size * earlier[k] if earlier else fit.x
+                start = x + size * earlier[k] if earlier else x
                 shaken = self._solve(replace(part, data=part.data + shake), octave, start)
-                responses.append((shaken - fit.x) / size)
-                total += np.sum(
-                    root * probe * part.forward.operator.apply(responses[k]), dtype=float
-                )
-            self._responses[octave] = responses
+                response = (shaken - x) / size
+                followed = root * probe * part.forward.operator.apply(response)
+                return response, float(followed.sum(dtype=float))
+
+            answers = for_each(respond, range(len(fits)), self._count)
+            self._responses[octave] = [response for response, _ in answers]
+            total = sum(followed for _, followed in answers)
             self._freedoms[octave] = min(max(total / self._count, 0.0), 1 - 1e-4)
         return self._freedoms[octave]
 
@@ -110,11 +115,14 @@ class Trials:
 
     def _fit(self, octave: int) -> list[_Fit]:
         if octave not in self._fits:
-            earlier, fits = self._fits.get(_nearest(self._fits, octave)), []
-            for k, part in enumerate(self._parts):
+            earlier = self._fits.get(_nearest(self._fits, octave))
+
+            def fit(k: int) -> _Fit:
+                part = self._parts[k]
                 x = self._solve(part, octave, earlier[k].x if earlier else part.start())
-                fits.append(_Fit(x, self._roots[k] * part.residual(x)))
-            self._fits[octave] = fits
+                return _Fit(x, self._roots[k] * part.residual(x))
+
+            self._fits[octave] = for_each(fit, range(len(self._parts)), self._count)
         return self._fits[octave]
 
     def _noise(self, octave: int) -> float:
@@ -126,7 +134,8 @@ class Trials:
         """Until the steps are about a fiftieth of the noise."""
         spread = max(float(start.std()), 1e-3 * self._contrast)
         change = float(np.clip(self._noise(octave) / (50 * spread), *TRIAL_CHANGES))
-        solver = Solver(stop="change", tolerance=change, max_iterations=TRIAL_ITERATIONS)
+        most = int(np.clip(TRIAL_WORK // start.size, *TRIAL_ITERATIONS))
+        solver = Solver(stop="change", tolerance=change, max_iterations=most)
         return solve(self._stage_at(octave).objective(part), start, solver).x
 
 

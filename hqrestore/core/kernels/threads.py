@@ -8,9 +8,9 @@ release the GIL, so plain threads do the job without those faults.
 import math
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
 from hqrestore.core.kernels.groups import cpu_quotas
 
@@ -19,6 +19,9 @@ _SMALLEST_PART = 50_000
 
 _jobs: SimpleQueue[tuple[Callable[..., Any], tuple[Any, ...], SimpleQueue[Any]]] = SimpleQueue()
 _workers: list[threading.Thread] = []
+_own = threading.local()  # Its `alone` is set while a thread works on an item of `for_each`.
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 
 def available_cores() -> int:
@@ -46,7 +49,29 @@ def set_thread_limit(threads: int) -> None:
 
 def threads_for(size: int) -> int:
     """How many threads are worth waking for a pass over `size` numbers."""
-    return max(1, min(_limit, size // _SMALLEST_PART))
+    return 1 if getattr(_own, "alone", False) else max(1, min(_limit, size // _SMALLEST_PART))
+
+
+def for_each(work: Callable[[Item], Answer], items: Sequence[Item], size: int) -> list[Answer]:
+    """The answers for independent items of `size` numbers together, a thread to an item. That
+    suits work that NumPy does, or whose passes are too short to be shared."""
+    answers: dict[int, Answer] = {}
+    waiting = iter(list(enumerate(items)))
+
+    def take_items(start: int, stop: int) -> None:
+        _own.alone = True
+        try:
+            for number, item in waiting:
+                answers[number] = work(item)
+        finally:
+            _own.alone = False
+            for _ in waiting:  # After a failure or Ctrl-C, the other threads take no more.
+                pass
+
+    if min(threads_for(size), len(items)) <= 1:
+        return [work(item) for item in items]
+    in_parts(take_items, len(items), size)
+    return [answers[number] for number in range(len(items))]
 
 
 def in_parts(work: Callable[..., Any], rows: int, size: int, *arguments: Any) -> None:

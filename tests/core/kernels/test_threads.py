@@ -45,3 +45,16 @@ def test_a_failure_in_a_worker_reaches_the_caller():
     threads.set_thread_limit(2)
     with pytest.raises(ZeroDivisionError):
         threads.in_parts(lambda start, _: 1 / (1 - start), 2, 10**7)
+
+
+def test_items_come_back_in_order_and_their_passes_stay_on_their_own_thread():
+    def work(item):
+        if item == "bad":
+            raise ValueError(item)
+        return item, threads.threads_for(10**9)
+
+    threads.set_thread_limit(3)
+    assert threads.for_each(work, range(7), 10**9) == [(item, 1) for item in range(7)]
+    with pytest.raises(ValueError, match="bad"):
+        threads.for_each(work, [0, "bad", 2], 10**9)
+    assert threads.threads_for(10**9) == 3
