@@ -61,6 +61,8 @@ def _unused(section: Section, config: Config) -> Unused:
     match section:
         case Blur():
             yield from _of_other_choices("psf", section.psf, PSF_KEYS)
+            if section.boundary != "unknown":
+                yield "margin", 'it needs boundary = "unknown"'
         case Sampling():
             yield from _of_other_choices("pattern", section.pattern, choices.PATTERN_KEYS)
         case Noise():

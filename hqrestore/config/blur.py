@@ -92,6 +92,7 @@ class Blur(Section):
     excitation: PerChannel | None = None
     pinhole: Annotated[Numbers, one_or_list(above=0, at_most=100)] | None = None
     boundary: Boundary = "unknown"
+    margin: Sizes | None = None
 
     @model_validator(mode="before")
     @classmethod

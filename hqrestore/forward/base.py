@@ -67,6 +67,11 @@ class ForwardModel(ABC):
         return None
 
     @property
+    def core_reach(self) -> Shape | None:
+        """Like `reach`, without any faint tails that a crop need not make room for."""
+        return self.reach
+
+    @property
     def blurs(self) -> bool:
         """Whether A spreads each pixel over its neighbours."""
         return self.reach is not None and not self.operator.pixelwise
@@ -159,6 +164,7 @@ class Acquisition:
     has_white: bool = True  # Whether `result.full_scale` means anything.
     computed_psf: Image | None = None  # One that was worked out here, to be saved for the user.
     facts: dict[str, Any] = field(default_factory=dict)  # For the summary.
+    chosen: dict[str, Any] = field(default_factory=dict)  # Keys of [blur] that a repeat must have.
 
     def preview(self) -> tuple[str, Image]:
         """The data as a picture, and its title."""

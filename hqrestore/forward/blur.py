@@ -10,12 +10,14 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.config import Config
 from hqrestore.core.operators import Convolution, Identity, Operator, PerChannel
+from hqrestore.errors import InputError
 from hqrestore.files import Image
 from hqrestore.files.layout import Layout
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.windows import Window, shape_of
 from hqrestore.forward.base import Acquisition, Cuts, ForwardModel, Notify, Panel, of_pixels
 from hqrestore.forward.echo import echo_length
+from hqrestore.forward.margin import narrow_margin
 from hqrestore.forward.psf_settings import channel_axis, make_psfs
 
 # Stands for Z in the layout of a stack whose slices are restored one by one. A layout gives a plane
@@ -27,10 +29,11 @@ SLICES = "z"
 class Blur(ForwardModel):
     psfs: tuple[Array, ...] = ()  # None, one for all channels, or one of a common shape for each.
     boundary: str = "unknown"
+    margin: Shape | None = None  # On each side, if it is narrower than the PSF calls for.
 
     @cached_property
     def _convolutions(self) -> list[Convolution]:
-        return [Convolution(psf, self.shape[1:], self.boundary) for psf in self.psfs]
+        return [Convolution(psf, self.shape[1:], self.boundary, self.margin) for psf in self.psfs]
 
     @cached_property
     def operator(self) -> Operator:
@@ -44,6 +47,11 @@ class Blur(ForwardModel):
     @property
     def reach(self) -> Shape:
         return self.psfs[0].shape if self.psfs else (1,) * (len(self.shape) - 1)
+
+    @property
+    def core_reach(self) -> Shape:
+        pairs = zip(self.reach, self.margin or self.reach, strict=True)
+        return tuple(min(width, 2 * margin + 1) for width, margin in pairs)
 
     def start(self, data: Array) -> Array:
         return self.extend(data)
@@ -73,7 +81,10 @@ class Blur(ForwardModel):
         """One boundary serves all sides of a convolution. So a tile that meets the frame takes the
         frame's, and leaves out the data that the blur draws across its cuts."""
         if self.boundary == "unknown" or all(map(all, cuts)):
-            return self.crop(window), None
+            # The two sides of a cut tile are seldom alike, so it needs the whole margin there.
+            axes = zip(self.margin or self.reach, self.reach, cuts, strict=True)
+            margin = tuple(whole if any(cut) else own for own, whole, cut in axes)
+            return replace(self.crop(window), margin=self.margin and margin), None
         inside = np.zeros(shape_of(window), bool)
         axes = zip(cuts, self.reach, inside.shape, strict=True)
         inside[tuple(slice(k // 2 * low, n - k // 2 * high) for (low, high), k, n in axes)] = True
@@ -101,20 +112,39 @@ class Blur(ForwardModel):
 def acquire(config: Config, image: Image, notify: Notify, given: Sequence[Array]) -> Acquisition:
     made = make_psfs(config.blur, image, notify, given)
     psfs = made.each
+    divided = image.updated(axes=image.axes.replace("Z", SLICES)) if made.by_slice else image
+    margin = _margin(config, psfs, divided) if psfs and config.blur.boundary == "unknown" else None
 
     def model(layout: Layout, number: int) -> Blur:
         channel = layout.planes[number].get(channel_axis(layout))
         own = psfs if len(psfs) < 2 or channel is None else (psfs[channel],)
-        return Blur(shape=layout.plane_shape, psfs=own, boundary=config.blur.boundary)
+        boundary = config.blur.boundary
+        return Blur(shape=layout.plane_shape, psfs=own, boundary=boundary, margin=margin)
 
-    divided = image.updated(axes=image.axes.replace("Z", SLICES)) if made.by_slice else image
     return replace(
         of_pixels(config, divided, divided, model),
         result=image,
         data=image,
         computed_psf=_as_image(psfs, image) if made.computed else None,
         facts=made.facts | ({"psf_shape": list(psfs[0].shape)} if psfs else {}),
+        chosen={"margin": margin} if margin else {},
     )
+
+
+def _margin(config: Config, psfs: tuple[Array, ...], image: Image) -> Shape | None:
+    """Unasked, it is narrowed only with an automatic beta, since it changes the objective."""
+    given, layout = config.blur.margin, Layout(image.axes, image.shape)
+    if given is None:
+        is_automatic = any(prior.beta == "auto" for prior in config.priors)
+        may_narrow = is_automatic and not config.input.degrade
+        return narrow_margin(psfs, image, layout) if may_narrow else None
+    margin = given if isinstance(given, tuple) else (given,) * psfs[0].ndim
+    if len(margin) != psfs[0].ndim:
+        raise InputError(
+            f"blur.margin has {len(margin)} values, but the PSF has {psfs[0].ndim} axes: "
+            "give one number, or one for each"
+        )
+    return margin
 
 
 def _as_image(psfs: tuple[Array, ...], like: Image) -> Image:

@@ -49,6 +49,7 @@ class Job:
     def recorded_config(self) -> Config:
         """With the scale, and the budget if it decided any tiles, even where they are automatic."""
         config = self.config.changed("input", scale=self.scale)
+        config = config.changed("blur", **self.acquisition.chosen)
         return config.changed("batch", memory=self.sizing.budget) if self.sizing.tiling else config
 
     @cached_property

@@ -8,6 +8,7 @@ from numpy import fft
 from numpy.typing import ArrayLike
 
 from hqrestore.arrays import Array, Shape
+from hqrestore.core.kernels.plans import fast_length
 from hqrestore.core.kernels.spectral import Filter, filter_for
 from hqrestore.core.kernels.transforms import Basis, Grid, fast_shape
 from hqrestore.core.operators.base import Operator, PerDtype
@@ -23,10 +24,14 @@ class Convolution(Operator):
     """y[i] = Σ_j psf[j] x[i − j + n // 2] along each axis, for data y of the given `shape`.
 
     `boundary` says what x is outside the frame. With "unknown" the input includes that margin, and
-    `frame` is the part of it that lies under the data. The PSF is used as it is, not normalised.
+    `frame` is the part of it that lies under the data. `margin` narrows it to about so many samples
+    on each side, and the PSF's tails then wrap round into the opposite one. The PSF is used as it
+    is, not normalised.
     """
 
-    def __init__(self, psf: ArrayLike, shape: Shape, boundary: str = "unknown") -> None:
+    def __init__(
+        self, psf: ArrayLike, shape: Shape, boundary: str = "unknown", margin: Shape | None = None
+    ) -> None:
         self.psf = np.array(psf, float)
         if boundary not in _BOUNDARIES:
             raise InputError(f"unknown boundary {boundary!r}: use one of {', '.join(_BOUNDARIES)}")
@@ -37,18 +42,19 @@ class Convolution(Operator):
         self.boundary, self.output_shape = boundary, tuple(shape)
         reaches = [((k - 1) // 2, k // 2) for k in self.psf.shape]
         nothing = [(0, 0)] * len(shape)
-        self.margins: list[tuple[int, int]]
-        self.margins, continued = (
-            (reaches, nothing) if boundary == "unknown" else (nothing, reaches)
-        )
+        self.margins: list[tuple[int, int]] = nothing
+        if boundary == "unknown":
+            self.margins = list(map(_narrowed, reaches, shape, margin)) if margin else reaches
+        continued = nothing if boundary == "unknown" else reaches
         self.input_shape = tuple(n + sum(m) for n, m in zip(shape, self.margins, strict=True))
         self.frame = tuple(slice(m, m + n) for n, (m, _) in zip(shape, self.margins, strict=True))
         self.has_margin = self.input_shape != self.output_shape
         self._symmetric = _is_symmetric(self.psf)
         self.basis = Basis.COSINE if self._symmetric and boundary != "periodic" else Basis.FOURIER
-        self.fourier = _by_transform(self.psf, self.input_shape, continued, boundary)
+        self.fourier = _by_transform(self.psf, self.output_shape, self.margins, reaches, boundary)
         self._engine: Operator = self.fourier
-        if sum(self.psf.shape) <= _MOST_DIRECT_TAPS and (factors := _factors(self.psf)):
+        is_short = sum(self.psf.shape) <= _MOST_DIRECT_TAPS and self.margins in (reaches, nothing)
+        if is_short and (factors := _factors(self.psf)):
             axes = zip(self.input_shape, factors, continued, strict=True)
             self._engine = Separable([AxisFilter(n, h[::-1], *c, boundary) for n, h, c in axes])
 
@@ -113,18 +119,30 @@ class _ByTransform(Operator):
         return transform, transform.arrange(response), extended
 
 
+def _narrowed(reach: tuple[int, int], size: int, least: int) -> tuple[int, int]:
+    """One axis's margins. They take up what a fast transform would add anyway."""
+    total = fast_length(size + 2 * least) - size
+    return reach if total >= sum(reach) else (total // 2, total - total // 2)
+
+
 def _by_transform(
-    psf: Array, shape: Shape, continued: list[tuple[int, int]], boundary: str
+    psf: Array,
+    shape: Shape,
+    margins: list[tuple[int, int]],
+    reaches: list[tuple[int, int]],
+    boundary: str,
 ) -> _ByTransform:
-    """The convolution of an input of this shape, continued that far past each edge."""
-    axes = list(zip(shape, continued, strict=True))
+    """The convolution that gives data of this shape."""
+    axes = list(zip(shape, reaches, strict=True))
     centre, end = tuple(k // 2 for k in psf.shape), tuple(k - 1 for k in psf.shape)
     if boundary == "periodic":
         return _ByTransform(psf, centre, shape)
     if boundary == "zero":
         return _ByTransform(psf, centre, fast_shape(tuple(n + max(reach) for n, reach in axes)))
     if boundary == "unknown":
-        return _ByTransform(psf, end, fast_shape(shape))
+        origin = tuple(k + before for k, (before, _) in zip(centre, margins, strict=True))
+        sizes = tuple(n + sum(margin) for n, margin in zip(shape, margins, strict=True))
+        return _ByTransform(psf, origin, fast_shape(sizes))
     extension = Separable([AxisFilter(n, (1.0,), *reach, boundary) for n, reach in axes])
     return _ByTransform(psf, end, fast_shape(extension.output_shape), extension)
 
