@@ -82,8 +82,8 @@ class Blur(ForwardModel):
         frame's, and leaves out the data that the blur draws across its cuts."""
         if self.boundary == "unknown" or all(map(all, cuts)):
             # The two sides of a cut tile are seldom alike, so it needs the whole margin there.
-            axes = zip(self.margin or self.reach, self.reach, cuts, strict=True)
-            margin = tuple(whole if any(cut) else own for own, whole, cut in axes)
+            sides = zip(self.margin or self.reach, self.reach, cuts, strict=True)
+            margin = tuple(whole if any(cut) else own for own, whole, cut in sides)
             return replace(self.crop(window), margin=self.margin and margin), None
         inside = np.zeros(shape_of(window), bool)
         axes = zip(cuts, self.reach, inside.shape, strict=True)

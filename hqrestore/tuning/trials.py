@@ -47,7 +47,7 @@ class Trials:
             np.ones_like(part.data) if part.weights is None else np.sqrt(part.weights)
             for part in parts
         ]
-        self._count = sum(np.count_nonzero(root) for root in self._roots)
+        self._count = sum(int(np.count_nonzero(root)) for root in self._roots)
         random, signs = np.random.default_rng(0), np.array([-1, 1], np.float32)
         self._probes = [p.noise.correlate(random.choice(signs, p.data.shape)) for p in parts]
         self._fits: dict[int, list[_Fit]] = {}
