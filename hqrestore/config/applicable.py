@@ -7,7 +7,7 @@ from typing import Any
 from hqrestore.config import choices
 from hqrestore.config.blur import PSF_KEYS, Blur
 from hqrestore.config.noise import NOISE_KEYS, Noise
-from hqrestore.config.prior import ALWAYS_ISOTROPIC, Fidelity, Prior
+from hqrestore.config.prior import ALWAYS_ISOTROPIC, OPERATOR_KEYS, Fidelity, Prior
 from hqrestore.config.schema import Config, Sampling, Solver
 from hqrestore.config.values import Section
 
@@ -73,7 +73,7 @@ def _unused(section: Section, config: Config) -> Unused:
                 yield "alpha", "continuation.fidelity_alpha replaces it"
         case Prior():
             yield from _unused_by_potential(section)
-            yield from _of_other_choices("operator", section.operator, {"wavelet": ("name",)})
+            yield from _of_other_choices("operator", section.operator, OPERATOR_KEYS)
             if not all(prior.couple_channels for prior in config.priors):
                 yield "chroma", "couple_channels = false"
             if section.beta != "auto":

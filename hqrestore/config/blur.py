@@ -51,7 +51,7 @@ Boundary = Annotated[
     ),
 ]
 
-_OPTICS = ("na", "wavelength", "immersion_index", "sample_index", "depth")
+_OPTICS = ("na", "wavelength", "immersion_index", "sample_index", "depth", "vectorial")
 
 # The keys of its own that each choice reads. It ignores those of the other choices.
 PSF_KEYS = {
@@ -89,6 +89,7 @@ class Blur(Section):
     immersion_index: Positive | None = None
     sample_index: Positive | None = None
     depth: Annotated[float, single(at_least=-1000, at_most=1000)] | None = None
+    vectorial: Switch | None = None
     excitation: PerChannel | None = None
     pinhole: Annotated[Numbers, one_or_list(above=0, at_most=100)] | None = None
     boundary: Boundary = "unknown"

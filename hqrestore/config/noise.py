@@ -29,7 +29,7 @@ NOISE_KEYS = {
     "gaussian": ("sigma", "snr_db", "spectrum", "brightness"),
     "salt-pepper": ("fraction", "sigma", "snr_db", "hits"),
     "random-impulse": ("fraction", "sigma", "snr_db", "hits"),
-    "poisson": ("gain", "offset", "sigma"),
+    "poisson": ("gain", "offset", "sigma", "background"),
 }
 
 SPECTRUM_BANDS = 7
@@ -60,6 +60,7 @@ class Noise(Section):
     hits: Annotated[_Hits, choice(_Hits)] | None = None
     gain: Annotated[Annotated[Numbers, one_or_list(above=0)] | None, OR_AUTO] = None
     offset: Annotated[Annotated[Numbers, one_or_list()] | None, OR_AUTO] = None
+    background: Annotated[Annotated[Numbers, one_or_list()] | None, OR_AUTO] = None
     seed: Annotated[int, single(whole=True, at_least=0, below=1e20)] = 0
 
     @field_validator("snr_db")

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ValidationInfo, field_validator
 
 from hqrestore.config import values
-from hqrestore.config.fields import Exponent, Switch, Tunable, require
+from hqrestore.config.fields import OR_AUTO, Exponent, Numbers, Switch, Tunable, require
 from hqrestore.config.tables import Table, table_per_plane
-from hqrestore.config.values import Section, choice, single
+from hqrestore.config.values import Section, choice, one_or_list, single
 
 _Potential = Literal[
     "hyperbolic", "huber", "logcosh", "fair", "lp", "square", "cauchy", "geman-mcclure"
@@ -19,10 +19,13 @@ Potential = Annotated[
     ),
 ]
 
-_Operator = Literal["gradient", "hessian", "identity", "wavelet", "dct"]
+_Operator = Literal["gradient", "hessian", "identity", "wavelet", "dct", "roughness"]
 Operator = Annotated[_Operator, choice(_Operator)]
 
-ALWAYS_ISOTROPIC = ("dct",)
+ALWAYS_ISOTROPIC = ("dct", "roughness")
+OPERATOR_KEYS = {"wavelet": ("name",), "roughness": ("width", "axial_width")}
+
+BlobWidth = Annotated[Annotated[Numbers, one_or_list(at_least=0, at_most=8)] | None, OR_AUTO]
 
 
 def _is_mixing(rows: Table) -> bool:
@@ -74,5 +77,7 @@ class Prior(_Term):
     isotropic: Switch = True
     couple_channels: Switch = True
     chroma: Annotated[Any, _CHROMA] = None
+    width: BlobWidth = None
+    axial_width: BlobWidth = None
     beta: Tunable = "auto"
     strength: Annotated[float, single(at_least=1e-6, at_most=1e6)] | None = None

@@ -76,6 +76,11 @@ class ForwardModel(ABC):
         """Whether A spreads each pixel over its neighbours."""
         return self.reach is not None and not self.operator.pixelwise
 
+    @property
+    def point_spread(self) -> Array:
+        """The data that one bright pixel gives, as (1 or channels, *axes), if the model blurs."""
+        return np.ones((1,) * len(self.shape))
+
     def frame(self, x: Array) -> Array:
         """The restored plane: the part of x that the user asked for."""
         return x

@@ -53,6 +53,10 @@ class Blur(ForwardModel):
         pairs = zip(self.reach, self.margin or self.reach, strict=True)
         return tuple(min(width, 2 * margin + 1) for width, margin in pairs)
 
+    @property
+    def point_spread(self) -> Array:
+        return np.array(self.psfs) if self.psfs else super().point_spread
+
     def start(self, data: Array) -> Array:
         return self.extend(data)
 

@@ -70,7 +70,7 @@ def psfs_for(
     return kernels, {"optics": used}
 
 
-def _settings(blur: Blur, image: Image, channel: int, channels: int) -> dict[str, float]:
+def _settings(blur: Blur, image: Image, channel: int, channels: int) -> dict[str, Any]:
     """What the config says of one channel, and where it is silent, what the file does."""
     stated, settings = {}, {}
     if image.optics:
@@ -84,7 +84,7 @@ def _settings(blur: Blur, image: Image, channel: int, channels: int) -> dict[str
             )
         value = value[channel % len(value)] if isinstance(value, tuple) else value
         if (value := stated.get(key) if value is None else value) is not None:
-            settings[key] = float(value)
+            settings[key] = value if isinstance(value, bool) else float(value)
     return settings
 
 
@@ -102,7 +102,7 @@ def _refuse_missing(blur: Blur, settings: list[dict[str, float]], unknown_axes: 
         )
 
 
-def _completed(settings: dict[str, float], notify: Notify) -> Optics:
+def _completed(settings: dict[str, Any], notify: Notify) -> Optics:
     if "immersion_index" not in settings:
         index, medium = next(row[1:] for row in _USUAL_IMMERSIONS if settings["na"] < row[0])
         notify(f"blur.immersion_index is not stated: assumed {medium}, as is usual at this NA")
@@ -123,7 +123,7 @@ def _described(optics: Optics, spacing: list[float]) -> str:
         f"depth {optics.depth:g} µm",
         f"spacing {' × '.join(f'{step:.4g}' for step in spacing)} µm",
     ]
-    return ", ".join(parts)
+    return ", ".join(parts + ["vectorial"] * optics.vectorial)
 
 
 def _check_sampling(optics: list[Optics], spacing: list[float], notify: Notify) -> bool:

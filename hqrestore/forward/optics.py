@@ -5,11 +5,13 @@ A point at `depth` in the sample, seen with the objective focused at f, has the 
     h(r, f) = |∫ J₀(k s r) exp(i k [depth √(n_sample² − s²) − f √(n_immersion² − s²)]) s ds|²
 
 for s from 0 to the numerical aperture and k = 2π/λ. Lengths are in µm and wavelengths in nm.
+The vectorial model adds the light's polarisation, as Richards and Wolf do: see `_fields`.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -39,6 +41,7 @@ class Optics:
     depth: float = 0.0
     excitation: float | None = None
     pinhole: float = 1.0  # Its diameter in Airy units, 1.22 λ/NA.
+    vectorial: bool = False
 
     def __post_init__(self) -> None:
         for key in ("wavelength", "excitation"):
@@ -136,8 +139,24 @@ def _intensity(optics: Optics, wavelength: float, radii: Array, foci: Array) -> 
     t = (nodes + 1) * math.pi / 4
     s = aperture * np.sin(t)
     pupil = np.exp(1j * k * path(s)) * (weights * s * np.cos(t))
-    waves = special.j0(k * np.outer(s, radii))
-    return np.asarray((pupil.real @ waves) ** 2 + (pupil.imag @ waves) ** 2)
+    total, angles = np.zeros((len(foci), len(radii))), k * np.outer(s, radii)
+    bessels = special.j0, special.j1, partial(special.jv, 2)
+    for field, bessel in zip(_fields(optics, s), bessels, strict=False):
+        waves = field[:, None] * bessel(angles)
+        total += (pupil.real @ waves) ** 2 + (pupil.imag @ waves) ** 2
+    return total
+
+
+def _fields(optics: Optics, s: Array) -> list[Array]:
+    """The factors of J₀, J₁ and J₂ in the integrals whose squares add up to h. Those of the
+    vectorial model are for freely rotating dipoles, with Fresnel's transmission into the sample."""
+    if not optics.vectorial:
+        return [np.ones_like(s)]
+    n, m = optics.immersion_index, optics.sample_index
+    outside, inside = (np.sqrt(np.maximum(1 - (s / index) ** 2, 0)) for index in (n, m))
+    across = np.sqrt(outside) / (n * outside + m * inside)
+    along = np.sqrt(outside) / (m * outside + n * inside)
+    return [across + along * inside, math.sqrt(2) * along * s / m, across - along * inside]
 
 
 def _best_focus(optics: Optics) -> float:

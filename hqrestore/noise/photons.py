@@ -1,4 +1,4 @@
-"""Photon noise: variance = gain · (level − offset) + σ², and the weights that follow from it."""
+"""Photon noise: variance = gain · (level − offset) + σ², as weights or as a likelihood."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,11 +8,17 @@ import numpy as np
 import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hqrestore import priors
 from hqrestore.arrays import Array
 from hqrestore.config import Config
+from hqrestore.core.potentials import Potential
+from hqrestore.core.terms import Term
+from hqrestore.core.terms.likelihoods import PoissonTerm
 from hqrestore.files import Image
 from hqrestore.forward.base import Notify
 from hqrestore.noise import simulate
+from hqrestore.noise.background import estimate_background
+from hqrestore.noise.calmness import calmness
 from hqrestore.noise.gaussian import GaussianNoise, Setting
 from hqrestore.problem import Problem
 
@@ -30,15 +36,24 @@ class PhotonNoise(GaussianNoise):
     gain: float | None = None  # The value of one photon.
     offset: float | None = None  # The level of no light.
     typical_sigma: float | None = None  # That of a sample of weight 1.
+    background: float | None = None  # The even level that the scene stays above.
+    likelihood: bool = False  # Whether the data term is the Poisson one, or weighted squares.
 
-    levels = (*GaussianNoise.levels, "gain", "offset", "typical_sigma")
+    levels = (*GaussianNoise.levels, "gain", "offset", "typical_sigma", "background")
     solver_arrays, tuning_arrays = 5, 10
 
     @classmethod
     def from_config(cls, config: Config, setting: Setting, image: Image, notify: Notify) -> Self:
         offset = (setting("offset") or 0.0) if config.input.degrade else setting("offset")
         noise = super().from_config(config, setting, image, notify)
-        return replace(noise, gain=setting("gain"), offset=offset, snr_db=None)
+        return replace(
+            noise,
+            gain=setting("gain"),
+            offset=offset,
+            background=setting("background"),
+            snr_db=None,
+            likelihood=priors.BY_NAME[config.priors[0].operator].counts_photons,
+        )
 
     @property
     def level(self) -> float | None:
@@ -46,7 +61,21 @@ class PhotonNoise(GaussianNoise):
 
     @property
     def darkest(self) -> float:
-        return -math.inf if self.offset is None else self.offset
+        known = (level for level in (self.background, self.offset) if level is not None)
+        return next(known, -math.inf)
+
+    @property
+    def zero_level(self) -> float:
+        """The level at which the variance would vanish."""
+        return (self.offset or 0.0) - (self.sigma or 0.0) ** 2 / (self.gain or 1.0)
+
+    def in_photons(self, values: Any) -> Any:
+        """As counts whose variance is their mean. Read noise counts as so many photons more."""
+        return (values - self.zero_level) / (self.gain or 1.0)
+
+    def counts(self, problem: Problem) -> Array:
+        """The data in photons, by an estimate of whatever is not yet known."""
+        return np.asarray(_estimated(problem, self).in_photons(problem.data))
 
     def simulate(self, clean: Array, random: np.random.Generator) -> Array:
         gain, sigma, offset = self.gain or 1.0, self.sigma or 0.0, self.offset or 0.0
@@ -54,10 +83,23 @@ class PhotonNoise(GaussianNoise):
 
     def weigh(self, problem: Problem, notify: Notify, *, robust: bool) -> Problem:
         problem = super().weigh(problem, notify, robust=robust)
-        return _weighed(problem, _estimated(problem, self))
+        return (_counted if self.likelihood else _weighed)(problem, _estimated(problem, self))
+
+    def data_term(self, problem: Problem, potential: Potential) -> Term:
+        if not self.likelihood:
+            return super().data_term(problem, potential)
+        return PoissonTerm(
+            problem.forward.operator,
+            data=problem.data,
+            weights=problem.weights,
+            clipped=problem.clipped,
+            gain=self.gain or 1.0,
+            offset=self.offset or 0.0,
+            read_noise=self.sigma or 0.0,
+        )
 
     def settings(self) -> dict[str, Any]:
-        return {"gain": self.gain, "offset": self.offset, "sigma": self.sigma}
+        return {key: getattr(self, key) for key in ("gain", "offset", "sigma", "background")}
 
 
 def _estimated(problem: Problem, noise: PhotonNoise) -> PhotonNoise:
@@ -82,6 +124,19 @@ def _estimated(problem: Problem, noise: PhotonNoise) -> PhotonNoise:
     if sigma is None:
         sigma = math.sqrt(max(intercept + gain * offset, 0))
     return replace(noise, gain=gain, offset=offset, sigma=sigma)
+
+
+def _counted(problem: Problem, noise: PhotonNoise) -> Problem:
+    """With the background, for the likelihood. That needs no weights to even out the noise."""
+    gain, data, zero_level = noise.gain or 1.0, problem.data, noise.zero_level
+    background = noise.background
+    if background is None:
+        background = estimate_background(data, problem.weights, gain, zero_level)
+    mean = float(data.mean(dtype=float) if problem.weights is None else problem.filled().mean())
+    typical = math.sqrt(gain * max(mean - zero_level, _FEWEST_PHOTONS * gain))
+    noise = replace(noise, background=background, typical_sigma=typical)
+    counts = noise.in_photons(problem.filled())
+    return replace(problem, noise=noise, smoothing=calmness(counts, noise.in_photons(background)))
 
 
 def _weighed(problem: Problem, noise: PhotonNoise) -> Problem:

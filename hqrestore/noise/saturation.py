@@ -40,14 +40,18 @@ def leave_out(problem: Problem, level: float | None, notify: Notify) -> Problem:
     return problem.without(rim)
 
 
-def _piled_up_level(data: Array) -> float | None:
-    """The largest value, if far more samples have it than have the next largest."""
+def _piled_up_level(data: Array, rivals: int = 1) -> float | None:
+    """The largest value, if far more samples have it than have each of the next largest."""
     top = data.max()
     count = np.count_nonzero(data == top)
     if count < _FEWEST_CLIPPED:
         return None
-    below = np.count_nonzero(data == data.max(where=data < top, initial=-np.inf))
-    return float(top) if count > _PILE_UP * below else None
+    level = top
+    for _ in range(rivals):
+        level = data.max(where=data < level, initial=-np.inf)
+        if count <= _PILE_UP * np.count_nonzero(data == level):
+            return None
+    return float(top)
 
 
 def clipping_level(channel: Array, sigma: float) -> float:
@@ -59,7 +63,7 @@ def clipping_level(channel: Array, sigma: float) -> float:
     """
     top, span = float(channel.max()), float(np.ptp(channel))
     # Compression leaves values just under the level too, and one-sided they do no harm.
-    if _piled_up_level(channel) is not None:
+    if _piled_up_level(channel, rivals=3) is not None:  # A few photons may pass one by chance.
         return top - min(2 * sigma, _WIDEST_BAND * span)
     level, width = np.inf, 2.5 * sigma * (channel.size > 9)
     while 0 < width <= max(_WIDEST_BAND * span, 2.5 * sigma):

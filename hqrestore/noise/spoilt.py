@@ -8,7 +8,7 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.threads import for_each
 from hqrestore.forward.blur import Blur
-from hqrestore.noise import flat_areas, mosaic
+from hqrestore.noise import flat_areas, hits, mosaic
 from hqrestore.noise.gaussian import GaussianNoise
 from hqrestore.noise.impulses import Impulses
 from hqrestore.noise.level import estimate_sigma
@@ -87,6 +87,9 @@ def screen(
         problem = problem.without(~known)
     if forward.blurs and data.ndim > 2 and not (robust or isinstance(noise, Impulses)):
         found["outliers"] = _outliers(problem, forward.psfs, plane.least_outlier, is_mosaic)
+        if isinstance(noise, PhotonNoise) and found["outliers"].any():
+            counts, psf = noise.counts(problem.without(found["outliers"])), forward.point_spread
+            found["outliers"] = hits.confirmed(counts, found["outliers"], psf, _OUTLIER_SIGMAS)
         if found["outliers"].any():
             known &= ~found["outliers"]
             problem = problem.without(~known)
@@ -127,7 +130,9 @@ def _outliers(problem: Problem, psfs: tuple[Array, ...], least: float, is_mosaic
 
     for_each(judge_channel, range(len(channels)), channels.size)
     # In a stack, crops as large as the PSF would cost as much as the whole restoration.
-    if doubts.ndim == 3 and not is_mosaic and doubts.any():
+    # Among stars and beads, the doubtful values are the cores of those sharper than the mean PSF.
+    has_points = isinstance(problem.noise, PhotonNoise) and problem.noise.likelihood
+    if doubts.ndim == 3 and not (is_mosaic or has_points) and doubts.any():
         spoilt |= known & settle(problem.without(spoilt), doubts, least)
     return spoilt
 

@@ -19,6 +19,7 @@ from hqrestore.files.raw import scratch_array
 from hqrestore.files.windows import Section, Sliced, Window, blocks, whole
 from hqrestore.forward import Acquisition, ForwardModel, acquire, mri
 from hqrestore.forward.base import Cuts, Notify
+from hqrestore.forward.defaults import with_defaults
 from hqrestore.noise import mosaic
 from hqrestore.pipeline import companions
 from hqrestore.pipeline.companions import Companion
@@ -158,6 +159,7 @@ def open_job(
     psfs: Sequence[Array] = (),
     mask: Image | None = None,
     may_tile: bool = True,
+    half_quadratic: bool = False,
 ) -> Iterator[Job]:
     """Open an input and its companions, and decide on tiles. No pixel is read that need not be."""
     with ExitStack() as stack:
@@ -174,10 +176,12 @@ def open_job(
                 )
             for notice in source.notices:
                 notify(notice)
+            source = _with_spacing(config, source)
+            config = with_defaults(config, source, half_quadratic=half_quadratic)
             # A blur that is yet to be estimated is at first taken as none.
             is_blind = config.blur.psf == "estimate" and config.sampling is None
             known = config.changed("blur", psf="none") if is_blind else config
-            acquisition = acquire(known, _with_spacing(config, source), notify, psfs)
+            acquisition = acquire(known, source, notify, psfs)
         images = {"mask": mask} if mask else {}
         for name, path in companions.paths(config).items():
             series = config.input.series if count_series(path) > 1 else None

@@ -55,8 +55,10 @@ def wanted_stage(config: Config, number: int, planes: int, scale: float) -> Stag
     chosen = tuple(
         priors.BY_NAME[table.operator].from_config(
             table,
-            beta=of_plane(table, "prior", "beta", number, planes),
-            chroma=of_plane(table, "prior", "chroma", number, planes),
+            **{
+                key: of_plane(table, "prior", key, number, planes)
+                for key in ("beta", "chroma", *priors.BY_NAME[table.operator].own_keys)
+            },
             **penalty(table, "prior", last["prior_alpha"] if _follows(config, table) else None),
         )
         for table in config.priors
@@ -106,7 +108,8 @@ def with_choices(config: Config, plans: Sequence[Plan], scale: float) -> Config:
 
     tables = []
     for k, table in enumerate(config.priors):
-        keys = ("beta",) if _follows(config, table) else ("beta", "alpha")
+        keys = ["beta"] if _follows(config, table) else ["beta", "alpha"]
+        keys += priors.BY_NAME[table.operator].own_keys
         chosen = [plan.chosen.priors[k] for plan in plans]
         chroma = _found(table, {"chroma": [prior.chroma for prior in chosen]})
         tables.append(filled(table, chosen, *keys).model_copy(update=chroma))

@@ -4,6 +4,7 @@ from hqrestore.priors.base import Penalty, Prior
 from hqrestore.priors.cosines import CosinePrior
 from hqrestore.priors.differences import GradientPrior, HessianPrior
 from hqrestore.priors.orthogonal import IdentityPrior, WaveletPrior
+from hqrestore.priors.roughness import RoughnessPrior
 
 __all__ = ["BY_NAME", "GradientPrior", "Penalty", "Prior"]
 
@@ -13,4 +14,5 @@ BY_NAME: dict[str, type[Prior]] = {  # By prior.operator.
     "identity": IdentityPrior,
     "wavelet": WaveletPrior,
     "dct": CosinePrior,
+    "roughness": RoughnessPrior,
 }

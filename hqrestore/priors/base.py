@@ -63,6 +63,8 @@ class Prior(Penalty, ABC):
     # A prior that refines is tuned on the gradient prior's result, and starts from it.
     refines: ClassVar[bool] = False
     weighs_chroma: ClassVar[bool] = False  # Whether an automatic beta brings an automatic chroma.
+    counts_photons: ClassVar[bool] = False  # It needs the Poisson likelihood, and has its own rule.
+    own_keys: ClassVar[tuple[str, ...]] = ()  # Fields that are per-plane keys, which tuning fills.
 
     @classmethod
     def from_config(cls, table: config.Prior, **values: Any) -> Self:

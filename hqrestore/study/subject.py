@@ -53,7 +53,8 @@ class Subject:
 def open_subject(config: Config, monitor: Monitor) -> Iterator[Subject]:
     # A study tries several forms, so it does not refuse a potential for the config's own.
     config = config.changed("solver", form="auto")
-    with open_job(config, _source(config), monitor.notice, may_tile=False) as job:
+    source, notify = _source(config), monitor.notice
+    with open_job(config, source, notify, may_tile=False, half_quadratic=True) as job:
         if (planes := len(job.acquisition.models)) > 1:
             raise InputError(
                 f"the input has {planes} planes, and a study takes one: "

@@ -45,6 +45,7 @@ def weigh_poisson(
     start: int,
     stop: int,
     counts: Array,
+    clipped: Array,
     gain: float,
     floor: float,
     newton: bool,
@@ -55,7 +56,7 @@ def weigh_poisson(
     derivative: Array,
     sums: Array,
 ) -> None:
-    """The cost is the deviance of `PoissonTerm`. `counts` are the data in photons, unclipped."""
+    """The cost is the deviance of `PoissonTerm`. `counts` are the data in photons, of any sign."""
     for block in range(start, stop):
         value = weight = 0.0
         for i in range(block * BLOCK, min((block + 1) * BLOCK, len(t))):
@@ -64,10 +65,11 @@ def weigh_poisson(
             above, below = max(mean, floor), min(mean - floor, 0.0)
             slope, parabola = 1 - n / above, max(n, floor) / floor**2
             cost = above - n - (n * math.log(above / n) if n > 0 else 0.0)
-            value += share * (cost + below * (slope + parabola * below / 2))
-            derivative[i] = beta * share * (slope + parabola * below) / gain
+            costs = not (clipped.size and clipped[i] and mean > n)
+            value += costs * share * (cost + below * (slope + parabola * below / 2))
+            derivative[i] = costs * beta * share * (slope + parabola * below) / gain
             if newton:
-                curvature = parabola if below < 0 else n / above**2
+                curvature = costs * (parabola if below < 0 else n / above**2)
             else:
                 curvature = max(n, floor) / max(_MAJORANT_SHARE * mean, floor) ** 2
             w[i] = beta * share * curvature / gain**2

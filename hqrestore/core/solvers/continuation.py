@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from hqrestore.arrays import Array
 from hqrestore.core.objective import Objective
+from hqrestore.core.solvers.emission import Emission, is_emission
 from hqrestore.core.solvers.iteration import Iteration, Move
 from hqrestore.core.solvers.results import Callback, Record, Solution, StopReason
 from hqrestore.core.solvers.settings import Solver
@@ -56,7 +57,8 @@ def solve_stages(
             x = objective.point(x, precision)
         x = x.astype(np.promote_types(x.dtype, precision), copy=False)
         log.stage += 1
-        x, reason = _descend(objective, x, solver, log)
+        descend = _descend_emission if is_emission(objective) else _descend
+        x, reason = descend(objective, x, solver, log)
         if reason is StopReason.INTERRUPTED:
             break
     if x is None or log.stage == 0:
@@ -81,7 +83,7 @@ class _Log:
         self.stage = self.iteration = 0
         self._callback, self._began = callback, time.perf_counter()
 
-    def add(self, state: Iteration | Splitting, move: Move) -> bool:
+    def add(self, state: Iteration | Splitting | Emission, move: Move) -> bool:
         """Record the state. True if the callback asks to stop."""
         if not math.isfinite(state.value + state.gradient_norm):
             raise RunError(
@@ -143,3 +145,25 @@ def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple
                 done = solver.tolerance is None
                 return state.x, StopReason.CONVERGED if done else StopReason.ROUNDING
     return state.x, StopReason.INTERRUPTED
+
+
+def _descend_emission(
+    objective: Objective, x: Array, solver: Solver, log: _Log
+) -> tuple[Array, StopReason]:
+    """Iterate one stage of photon counts under the roughness prior."""
+    with np.errstate(all="ignore"):
+        state, rule = Emission(objective, x), StoppingRule(objective, solver)
+        if log.add(state, _NO_MOVE):
+            return state.x, StopReason.INTERRUPTED
+        for _ in range(solver.max_iterations):
+            if rule.met_at(state.gradient_norm):
+                return state.x, StopReason.CONVERGED
+            if (move := state.move()) is None:
+                done = solver.tolerance is None
+                return state.x, StopReason.CONVERGED if done else StopReason.ROUNDING
+            log.iteration += 1
+            if log.add(state, move):
+                return state.x, StopReason.INTERRUPTED
+            if rule.met_by(move):
+                return state.x, StopReason.CONVERGED
+    return state.x, StopReason.MAX_ITERATIONS

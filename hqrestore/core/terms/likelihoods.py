@@ -48,6 +48,7 @@ class PoissonTerm(_SampleTerm):
     λ = (A x − offset)/gain + (read_noise/gain)² is the expected count, and n the same for the
     data, but no less than 0. Near its minimum a sample costs β (A x − data)² over its variance.
     Below `floor` photons the cost goes on as a parabola of curvature 2 max(n, floor)/floor².
+    Where `clipped`, only λ below n costs.
 
     A parabola that lay above this cost everywhere would allow only tiny steps. The majorant
     therefore holds until an expected count has halved, and the solver checks each step.
@@ -61,6 +62,7 @@ class PoissonTerm(_SampleTerm):
         *,
         data: ArrayLike,
         weights: ArrayLike | None = None,
+        clipped: ArrayLike | None = None,
         gain: float = 1.0,
         offset: float = 0.0,
         read_noise: float = 0.0,
@@ -72,11 +74,14 @@ class PoissonTerm(_SampleTerm):
             raise InputError("a Poisson term needs finite numbers, and a positive gain and floor")
         self.gain, self.floor = float(gain), float(floor)
         self.zero_level = float(offset - read_noise**2 / gain)  # The value of A x at which λ = 0.
+        self.clipped = np.zeros(0, bool)
+        if clipped is not None:
+            self.clipped = checked_array("clipped", clipped, self.layout[2]).ravel() != 0
 
     def workspace(self, dtype: np.dtype[Any], curvature: Curvature) -> Workspace:
         counts = (np.asarray(self.data, dtype).ravel() - self.zero_level) / self.gain
         return _SampleWorkspace(
-            self, dtype, curvature, weigh_poisson, counts, self.gain, self.floor
+            self, dtype, curvature, weigh_poisson, counts, self.clipped, self.gain, self.floor
         )
 
 

@@ -57,7 +57,8 @@ def at_new_depth(image: Image) -> Image:
     """Drop the display range if the depth has changed, and keep the calibrated values the same.
     ImageJ calibrates no floats, so for them the function is applied, as it does itself."""
     details = dict(image.metadata.tiff_details)
-    if image.metadata.tiff_flavour != "imagej" or details["dtype"] == image.dtype:
+    depth = details.get("dtype", image.dtype)  # An image that no file gave has no earlier depth.
+    if image.metadata.tiff_flavour != "imagej" or depth == image.dtype:
         return image
     pixels = raw = image.pixels
     factors = [details[key] for key in _COEFFICIENTS if key in details]

@@ -1,0 +1,48 @@
+"""The prior for fluorescence and stars: blobs of light above a background, with a smooth root."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from hqrestore import config
+from hqrestore.core.operators import Operator
+from hqrestore.core.terms import Term
+from hqrestore.core.terms.roughness import RoughnessTerm
+from hqrestore.priors.base import Prior
+from hqrestore.problem import Problem
+
+
+@dataclass(frozen=True, kw_only=True)
+class RoughnessPrior(Prior):
+    """See `RoughnessTerm`. Its z is counted in photons, so β does not depend on the data's unit."""
+
+    width: float | None = None  # Of a blob, in pixels.
+    axial_width: float | None = None  # The same along the first axis of a stack.
+
+    label = "the roughness prior"
+    own_keys = ("width", "axial_width")
+    counts_photons = True
+
+    @classmethod
+    def from_config(cls, table: config.Prior, **values: Any) -> Self:
+        return replace(super().from_config(table, **values), name="square", alpha=None)
+
+    def operator(self, problem: Problem) -> Operator:
+        return self.term(problem).operator
+
+    def term(self, problem: Problem) -> Term:
+        forward = problem.forward
+        widths = [self.width or 0.0] * (len(forward.shape) - 1)
+        if len(widths) == 3:
+            widths[0] = self.axial_width or 0.0
+        return RoughnessTerm(
+            forward.operator.input_shape,
+            self.beta or 0.0,
+            widths=widths,
+            # Between isotropy in voxels and in space, whose stiffness would be 1/step².
+            stiffness=[1 / step for step in forward.spacing or (1.0,) * len(widths)],
+            smoothing=1.0
+            if problem.smoothing is None
+            else forward.extend(problem.smoothing[None])[0],
+            background=problem.noise.darkest,
+            periodic=forward.periodic,
+        )
