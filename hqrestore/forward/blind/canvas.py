@@ -35,13 +35,7 @@ class Canvas:
             np.copyto(inside, self.level.values, where=self.level.measured)
 
     def transfer(self, psf: Array) -> Array:
-        """The spectrum of a PSF whose origin is at n // 2. Rows of zeros are not transformed."""
-        rows, columns = (np.arange(n) - n // 2 for n in psf.shape)
-        lines = np.zeros((len(rows), self.shape[1]), np.float32)
-        lines[:, columns] = psf
-        spectrum = np.zeros(self.laplacian.shape, np.complex64)
-        spectrum[rows] = scipy.fft.rfft(lines)
-        return np.asarray(scipy.fft.fft(spectrum, axis=0, overwrite_x=True))
+        return transfer_function(psf, self.shape)
 
     def lags(self, spectrum: Array, shape: Shape) -> Array:
         """The inverse transform in a window of this odd shape around the origin."""
@@ -50,8 +44,18 @@ class Canvas:
         return np.ascontiguousarray(lines[:, columns])
 
 
+def transfer_function(psf: Array, shape: Shape) -> Array:
+    """The half spectrum of a PSF whose origin is at n // 2. Rows of zeros are not transformed."""
+    rows, columns = (np.arange(n) - n // 2 for n in psf.shape)
+    lines = np.zeros((len(rows), shape[1]), np.float32)
+    lines[:, columns] = psf
+    spectrum = np.zeros((shape[0], shape[1] // 2 + 1), np.complex64)
+    spectrum[rows] = scipy.fft.rfft(lines)
+    return np.asarray(scipy.fft.fft(spectrum, axis=0, overwrite_x=True))
+
+
 def power(spectrum: Array) -> Array:
-    return np.asarray(spectrum.real**2 + spectrum.imag**2)
+    return np.asarray(np.abs(spectrum) ** 2)
 
 
 def _wrapped(values: Array, shape: Shape) -> Array:

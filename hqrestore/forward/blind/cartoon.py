@@ -11,6 +11,7 @@ from hqrestore.arrays import Array
 from hqrestore.core.kernels.compiler import kernel
 from hqrestore.forward.blind import constants
 from hqrestore.forward.blind.canvas import Canvas, power
+from hqrestore.forward.blind.pyramid import squared_gradient
 
 
 class Cartoon:
@@ -20,12 +21,12 @@ class Cartoon:
         self._laplacian = canvas.filter.arrange(canvas.laplacian)
         self._ones = canvas.filter.arrange(np.ones_like(canvas.laplacian))
         self._inverse = self._ones.copy()
-        self.misfit = 0.0  # The variance of the residual's differences.
+        self.residual = np.zeros_like(canvas.level.values)  # Zero where nothing was measured.
+        self._edge_cost = self._threshold = 0.0
 
-    def draw(self, psf: Array, edge_cost: float) -> None:
-        """Find `picture`, and predict from it the data that the canvas lacks."""
+    def draw(self, transfer: Array, edge_cost: float) -> None:
+        """Find `picture` for the PSF with this spectrum, and predict the data that are lacking."""
         canvas, apply = self.canvas, self.canvas.filter
-        transfer = canvas.transfer(psf)
         blur, gain = apply.arrange(transfer), apply.arrange(power(transfer))
         apply(canvas.data, blur, self._projected, conjugate=True)
         self.picture[...] = canvas.data
@@ -40,10 +41,18 @@ class Cartoon:
             if coupling > constants.LAST_COUPLING:
                 break
         apply(self.picture, blur, canvas.data)
-        level = canvas.level
-        residual = (level.values - canvas.data[canvas.frame])[::2] * level.measured[::2]
-        self.misfit = float(np.mean(np.diff(residual) ** 2))
+        np.subtract(canvas.level.values, canvas.data[canvas.frame], out=self.residual)
+        self.residual *= canvas.level.measured
+        self._edge_cost, self._threshold = edge_cost, float(threshold)
         canvas.impose(canvas.data)
+
+    def objective(self) -> float:
+        """Its value for each pixel of the level."""
+        is_edge = squared_gradient(self.picture[self.canvas.frame]) > 2 * self._threshold
+        edges = np.count_nonzero(is_edge & self.canvas.level.measured[1:, 1:])
+        return (
+            float(np.sum(self.residual**2) + self._edge_cost * edges) / self.residual.size + 1e-30
+        )
 
     def edges(self, threshold: float, allowed: Array) -> Array:
         """The gradient, down and across, times `allowed` where its square exceeds the threshold."""

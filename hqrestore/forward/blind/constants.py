@@ -8,6 +8,7 @@ COARSEST_SIDE = 52  # The same holds for a level.
 WIDEST = 200  # In pixels, if the user gives no size.
 WIDEST_SHARE = 1 / 3  # Of a level's shorter side. A wider PSF has too many unknowns for its data.
 WIDEST_AT_A_LEVEL = 80  # The finer detail of a PSF wider than this is lost in the noise.
+LARGEST_AREA = 250  # So is that of one that covers more pixels than this.
 LEVEL_AREA = 640**2  # More pixels add little accuracy.
 CONTRAST = 0.22  # The standard deviation to which the brightness is scaled.
 CLIPPED_BAND = 0.03  # Of the range. JPEG scatters clipped values about this far.
@@ -15,9 +16,9 @@ MOST_CLIPPED = 0.15  # Of the pixels.
 LOST_SHARE = 0.25  # A coarse pixel counts as clipped if this much of it is.
 
 # The cartoon.
-FIRST_EDGE = 0.5  # The squared gradient of the first step's threshold: only the very strongest.
-COUPLING_RATIO = 3.0  # A slower rise costs more and finds no better PSF.
-LAST_COUPLING = 30.0  # By now the regions are flat.
+FIRST_EDGE = 0.15  # The squared gradient of the first step's threshold: only the very strongest.
+COUPLING_RATIO = 3.5  # A slower rise costs more and finds no better PSF.
+LAST_COUPLING = 20.0  # By now the regions are flat.
 LEAST_EDGE_COST = 3.0  # In noise variances. With cheaper edges the cartoon would draw the noise.
 
 
@@ -36,26 +37,36 @@ class Recipe:
 
 # Costly edges move a PSF quickly towards the right shape, and cheap ones make it accurate. The two
 # recipes for the search fail on different pictures, which is why there are two.
-BOLD = Recipe((3.0, 0.5), 6, 2.0, ridge=0.1, smoothness=0.02, faint=0.13, loudest=None)
-CAREFUL = Recipe((3.5, 0.5), 6, 2.0, ridge=0.0, smoothness=0.05, faint=0.1, loudest=3.0)
+BOLD = Recipe((3.0, 0.5), 5, 2.0, ridge=0.1, smoothness=0.02, faint=0.13, loudest=None)
+CAREFUL = Recipe((3.5, 0.5), 5, 2.0, ridge=0.0, smoothness=0.05, faint=0.07, loudest=3.0)
 FINISHES = (
-    Recipe((0.6, 0.2), 8, 1.0, ridge=0.0, smoothness=0.01, faint=0.06, loudest=3.0),
+    Recipe((0.6, 0.2), 8, 1.0, ridge=0.0, smoothness=0.01, faint=0.05, loudest=3.0),
     Recipe((0.6, 0.2), 8, 1.0, ridge=0.0, smoothness=0.02, faint=0.12, loudest=None),
 )
 SMOOTHNESS_PER_NOISE = 10.0  # A noisy fit breaks a path into dots.
 
 # The search.
-WORK_PER_LEVEL = 500_000  # Pixels times starts.
-MOST_STARTS = 7
-SAME = 0.97  # The likeness above which two PSFs are one candidate.
-ROUGH_STEPS = (0.5,)
-FINE_STEPS = (0.6, 0.25, 0.1)
+WORK_PER_LEVEL = 400_000  # Pixels times starts.
+MOST_STARTS = 6
+SAME = 0.95  # The likeness above which two PSFs are one candidate.
+NEARLY_A_FORMULA = 0.93  # The likeness from which a formula is worth scoring.
+ROUGH_STEPS, FINE_STEPS = (0.5,), (0.6, 0.25, 0.1)  # In pixels, for a formula's width.
 
-# The score.
-SPECTRAL_SLOPE = 1.15  # A photo's power falls with about twice this power of the frequency.
-MODEL_ERROR = 0.05  # Of the level's energy, added to the noise: no PSF fits exactly.
+# Trails.
+TRAIL_THICKNESS = 5  # In a level's pixels. A thicker trail is found at a coarser level.
+SHORTEST_TRAIL = 7
+MOST_TRAILS = 16  # Each is compared with all the others.
+TRAIL_REPEATS, TRAIL_LIKENESS = 2, 0.8  # A trail is at least this like so many others.
+
+# The score. Its weights are from a logistic regression on pairs of better and worse PSFs.
+SCORED_EDGE_COST = 0.3  # Over the level's energy.
+FREEDOM_WEIGHT = 0.1
 SPARSITY_FLOOR = 0.2  # Gradients whose square is far under this share of the mean count alike.
-SPECTRAL_WEIGHT = 0.3
+SPECTRAL_SLOPE = 1.15  # A photo's power falls with about twice this power of the frequency.
+# Variances, as multiples of the noise's and of the level's energy.
+WIENER_NOISE = 16, 1.5  # Noise that got through would hide the ghosts.
+FILLING_NOISE = 4, 0.2  # With less, the filling would need more steps.
+SPECTRUM_NOISE = 1, 0.01  # Zeros show best near the true noise.
 
 # The verdict.
 SHARP_SPREAD = 0.8

@@ -62,7 +62,11 @@ def _search(
         beams.append(search.advance(beams[-1] if beams else None, level, limit))
         if progress:
             progress(float(0.8 * done / work[-1]))
-        if shapes.width(beams[-1].free[0].psf) > constants.WIDEST_AT_A_LEVEL:
+        psf = beams[-1].best.psf
+        if (
+            shapes.width(psf) > constants.WIDEST_AT_A_LEVEL
+            or shapes.area(psf) > constants.LARGEST_AREA
+        ):
             break
     beams.append(search.finish(beams[-1], limit))
     if progress:
@@ -72,7 +76,7 @@ def _search(
 
 def _verdict(beams: list[Beam]) -> Estimate:
     beam = beams[-1]
-    best, formula, reduction = beam.free[0], beam.formula, beam.level.reduction
+    best, formula, reduction = beam.free[0], next(iter(beam.formulas), None), beam.level.reduction
     psf, settings = best.psf if reduction == 1 else shapes.enlarged(best.psf, reduction), None
     if formula and formula.model and formula.gain > best.gain - constants.FORMULA_TOLERANCE:
         best, model = formula, formula.model.enlarged(reduction).rounded()

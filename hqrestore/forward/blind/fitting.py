@@ -27,9 +27,9 @@ def refined(level: Level, psf: Array, recipe: Recipe, widest: int) -> Array:
     allowed[canvas.frame] = level.measured
     allowed *= np.roll(allowed, -1, 0) * np.roll(allowed, -1, 1)
     costs = level.energy * np.geomspace(*recipe.edge_costs, recipe.rounds)
-    for cost in np.maximum(costs, constants.LEAST_EDGE_COST * level.noise**2).tolist():
+    for cost in np.maximum(costs, level.least_edge_cost).tolist():
         psf = shapes.windowed(psf, max(3, shapes.width(psf) // 8), widest)
-        cartoon.draw(psf, cost)
+        cartoon.draw(canvas.transfer(psf), cost)
         edges = cartoon.edges(recipe.strong_edge * cost, allowed)
         psf = _fitted(cartoon, edges, psf, recipe)
     return shapes.trimmed(psf)
@@ -55,7 +55,8 @@ def _fitted(cartoon: Cartoon, edges: Array, psf: Array, recipe: Recipe) -> Array
     height, width = psf.shape
     normal = canvas.lags(edge_power, (2 * height + 1, 2 * width + 1))
     # The variance of the fit's noise, relative to the square of the PSF's typical value.
-    noise = cartoon.misfit / energy / float(np.sum(shapes.smoothed(psf) ** 2)) ** 2
+    misfit = float(np.mean(np.diff(cartoon.residual[::2]) ** 2))
+    noise = misfit / energy / float(np.sum(shapes.smoothed(psf) ** 2)) ** 2
     smoothness = recipe.smoothness + constants.SMOOTHNESS_PER_NOISE * noise
     penalty = smoothness * np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]])
     penalty[1, 1] += recipe.ridge

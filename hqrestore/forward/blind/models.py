@@ -6,15 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-import scipy
 
 from hqrestore.arrays import Array
 from hqrestore.forward import psfs
 from hqrestore.forward.blind import shapes
-from hqrestore.forward.blind.pyramid import Level
 
-# Wider echoes stand out better at a coarser level, where less of the spectrum is noise.
-_LONGEST_ECHO = 32
+_MOST_MOVES = 3
 
 
 @dataclass(frozen=True)
@@ -49,30 +46,6 @@ class Model:
         )
 
 
-def from_cepstrum(level: Level, widest: int) -> list[Model]:
-    """The likeliest disk and streak.
-
-    Their spectra have evenly spaced zeros. So the transform of the picture's log spectrum has a
-    trough: a ring at the disk's diameter, or a point at the streak's length.
-    """
-    reach = min(widest, _LONGEST_ECHO)
-    if reach < 4:
-        return []
-    taper = np.outer(*(np.hanning(n) ** 0.5 for n in level.values.shape)).astype(np.float32)
-    shape = [scipy.fft.next_fast_len(n, True) for n in taper.shape]
-    detail = np.abs(scipy.fft.rfft2(scipy.ndimage.laplace(level.values) * taper, shape))
-    cepstrum = scipy.fft.irfft2(np.log(detail + 0.1 * detail.mean() + 1e-20), shape)
-    down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1]
-    cepstrum, distance = cepstrum[down, across], np.hypot(down, across)
-    diameters = np.arange(3, reach, 0.25)
-    rings = np.maximum(1 - np.abs(distance.ravel() - diameters[:, None]), 0)
-    diameter = diameters[np.argmin(rings @ cepstrum.ravel() / np.sqrt(diameters))]
-    depth = np.where(distance >= 3, cepstrum * np.sqrt(distance), np.inf)
-    end = np.unravel_index(depth.argmin(), depth.shape)
-    angle = math.degrees(math.atan2(-down[end], across[end]))
-    return [Model("disk", float(diameter)), Model("motion", float(distance[end]), angle)]
-
-
 def from_moments(psf: Array) -> list[Model]:
     """The model of each kind that spreads as far as this PSF."""
     (least, most), directions = np.linalg.eigh(shapes.spread(psf))
@@ -86,22 +59,42 @@ def from_moments(psf: Array) -> list[Model]:
     ]
 
 
-def improved(model: Model, score: Callable[[Model], float], steps: tuple[float, ...]) -> Model:
-    """A search downhill that moves the model's rim or ends by each of these steps, in pixels."""
-    best = score(model)
+def distinct(guesses: list[Model], widest: int) -> list[Model]:
+    """Those that fit, without any that an earlier one nearly repeats."""
+    kept: list[Model] = []
+    for model in guesses:
+        if model.width <= widest and not any(_near(model, other) for other in kept):
+            kept.append(model)
+    return kept
+
+
+def improved(
+    model: Model, misfit: Callable[[Model], float], steps: tuple[float, ...], widest: int
+) -> Model:
+    """A search downhill that changes the model's width, or moves its ends, by each step in pixels."""
+    if model.kind == "gaussian":  # Its spectrum has no zeros to go by.
+        return model
+    best = misfit(model)
     for step in steps:
         moves = [(step, 0.0)]
         if model.kind == "motion":
             moves.append((0.0, math.degrees(step / model.width)))
         for widen, turn in moves:
+            start = model
             for sign in 1, -1:
-                start = model
-                for _ in range(3):
-                    width = max(model.width + sign * widen, 1)
-                    trial = Model(model.kind, width, model.angle + sign * turn)
-                    if (value := score(trial)) >= best:
+                for _ in range(_MOST_MOVES):
+                    trial = Model(model.kind, model.width + sign * widen, model.angle + sign * turn)
+                    if not 1 <= trial.width <= widest or (value := misfit(trial)) >= best:
                         break
                     model, best = trial, value
                 if model is not start:
                     break
     return model
+
+
+def _near(first: Model, second: Model) -> bool:
+    turn = math.sin(math.radians(first.angle - second.angle))
+    return (
+        first.kind == second.kind
+        and math.hypot(first.width - second.width, turn * first.width) < 1.5
+    )

@@ -33,7 +33,15 @@ class Level:
     @cached_property
     def energy(self) -> float:
         """The mean squared gradient, which is the scale of what an edge can explain."""
-        return float(_squared_gradient(self.values)[self.measured[1:, 1:]].mean()) + 1e-9
+        return float(squared_gradient(self.values)[self.measured[1:, 1:]].mean()) + 1e-9
+
+    @property
+    def least_edge_cost(self) -> float:
+        return constants.LEAST_EDGE_COST * self.noise**2
+
+    def variance(self, of_noise: float, of_energy: float) -> float:
+        """What no PSF will explain: the noise, and a share of the picture for the model's errors."""
+        return of_noise * self.noise**2 + of_energy * self.energy
 
 
 class Pyramid:
@@ -149,7 +157,7 @@ def _noise(level: Level) -> float:
     return float(np.median(np.abs(finest))) / (6 * 0.6745)
 
 
-def _squared_gradient(values: Array) -> Array:
+def squared_gradient(values: Array) -> Array:
     return np.asarray(np.diff(values, axis=0)[:, 1:] ** 2 + np.diff(values, axis=1)[1:] ** 2)
 
 

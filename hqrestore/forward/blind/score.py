@@ -1,19 +1,24 @@
 """How well a PSF explains a level, by the data alone. Lower is better.
 
-The score has two parts. The spectral part is the negative log-likelihood, for each pixel, of a
-Gaussian picture with a power-law spectrum, blurred and with white noise: it rewards a PSF whose
-zeros are the data's. It is blind to phase, and takes the scene's own spectrum for blur. So the
-larger part is the sparsity of the gradient after a Wiener filter, mean log(|∇x|²/mean + floor): a
-wrong PSF leaves ghosts and ringing beside every edge.
+    score = log(the cartoon's objective) + w · log‖k‖² + mean log(|∇x|²/mean|∇x|² + floor)
+
+The first term alone prefers no blur, since a point passes every frequency and so fits noise and
+texture best. The second charges for that freedom, as in Wipf and Zhang, "Revisiting Bayesian blind
+deconvolution". In the third, x is a cautious Wiener restoration: a wrong PSF leaves ghosts beside
+every edge, and those make its gradient less sparse.
 """
+
+import math
 
 import numpy as np
 import scipy
 
 from hqrestore.arrays import Array
-from hqrestore.forward.blind import constants
+from hqrestore.forward.blind import constants, shapes
 from hqrestore.forward.blind.canvas import Canvas, power
-from hqrestore.forward.blind.pyramid import Level
+from hqrestore.forward.blind.cartoon import Cartoon
+from hqrestore.forward.blind.pyramid import Level, squared_gradient
+from hqrestore.forward.blind.spectrum import likeliest_signal, scene_power
 
 _FILLING_STEPS = 8
 
@@ -23,45 +28,45 @@ class Scorer:
 
     def __init__(self, level: Level, widest: int) -> None:
         self._canvas = canvas = Canvas(level, widest + 8)
-        self._start = canvas.data.copy()
-        self._noise = level.noise**2 + constants.MODEL_ERROR * level.energy
-        laplacian = canvas.laplacian.copy()
-        laplacian[0, 0] = laplacian[0, 1] * 1e-3
-        self._scene = laplacian**-constants.SPECTRAL_SLOPE
-        self._whitener = np.sqrt(self._scene / laplacian)
+        self._cartoon, self._start = Cartoon(canvas), canvas.data.copy()
+        self._scene = scene_power(canvas.laplacian)
+        self._whitener = np.sqrt(self._scene / np.maximum(canvas.laplacian, 1e-6))
 
-    def __call__(self, psf: Array, *, refill: bool = True) -> float:
-        """Without `refill`, the margin stays as the last PSF left it, which suits a similar one."""
-        canvas = self._canvas
+    def __call__(self, psf: Array) -> float:
+        canvas, level = self._canvas, self._canvas.level
         transfer = canvas.transfer(psf)
-        blurred = power(transfer) * self._scene
-        strength = canvas.level.energy / float(np.mean(blurred * canvas.laplacian))
-        if refill:
-            self._fill(strength * blurred)
-        spectrum = scipy.fft.rfft2(canvas.data)
-        spectrum[0, 0] = 0
-        observed = power(spectrum) / canvas.level.values.size
-        for _ in range(3):  # Steps towards the likeliest strength of the scene.
-            inverse = 1 / (strength * blurred + self._noise)
-            share = blurred * inverse
-            strength *= float(np.sum(share * observed * inverse) / np.sum(share)) + 1e-9
-        inverse = 1 / (strength * blurred + self._noise)
-        spectral = float(np.mean(observed * inverse - np.log(inverse)))
-        spectrum *= transfer.conj()
-        spectrum *= self._whitener * inverse
-        restored = scipy.fft.irfft2(spectrum, canvas.shape)[canvas.frame]
-        squares = np.diff(restored, axis=0)[:, 1:] ** 2 + np.diff(restored, axis=1)[1:] ** 2
-        squares = squares[canvas.level.measured[1:, 1:]]
-        sparsity = np.mean(np.log(squares / (squares.mean() + 1e-30) + constants.SPARSITY_FLOOR))
-        return float(sparsity) + constants.SPECTRAL_WEIGHT * spectral
+        signal = power(transfer) * self._scene
+        signal *= level.energy / float(np.mean(signal * canvas.laplacian))
+        self._fill(signal)
+        sparsity = self._sparsity(transfer, signal)
+        cost = max(constants.SCORED_EDGE_COST * level.energy, level.least_edge_cost)
+        self._cartoon.draw(transfer, cost)
+        freedom = math.log(np.sum(shapes.smoothed(np.pad(psf, 3)) ** 2))
+        return math.log(self._cartoon.objective()) + constants.FREEDOM_WEIGHT * freedom + sparsity
 
     def _fill(self, signal: Array) -> None:
         """Predict the unmeasured data by repeated Wiener smoothing, with Nesterov's momentum."""
         canvas = self._canvas
-        smoother = canvas.filter.arrange(signal / (signal + 4 * self._noise))
-        ahead, last = self._start, self._start
+        noise = canvas.level.variance(*constants.FILLING_NOISE)
+        smoother = canvas.filter.arrange(signal / (signal + noise))
+        ahead, last = self._start.copy(), self._start
         for step in range(_FILLING_STEPS):
             canvas.data = np.empty_like(last)
             canvas.filter(ahead, smoother, canvas.data)
             canvas.impose(canvas.data)
-            ahead, last = canvas.data + (step + 1) / (step + 3) * (canvas.data - last), canvas.data
+            np.subtract(canvas.data, last, out=ahead)
+            ahead *= (step + 1) / (step + 3)
+            ahead += canvas.data
+            last = canvas.data
+
+    def _sparsity(self, transfer: Array, signal: Array) -> float:
+        canvas, level = self._canvas, self._canvas.level
+        spectrum = scipy.fft.rfft2(canvas.data)
+        spectrum[0, 0] = 0
+        noise = level.variance(*constants.WIENER_NOISE)
+        signal = likeliest_signal(signal, noise, power(spectrum) / level.values.size)
+        spectrum *= transfer.conj()
+        spectrum *= self._whitener / (signal + noise)
+        squares = squared_gradient(scipy.fft.irfft2(spectrum, canvas.shape)[canvas.frame])
+        squares = squares[level.measured[1:, 1:]]
+        return float(np.mean(np.log(squares / (squares.mean() + 1e-30) + constants.SPARSITY_FLOOR)))

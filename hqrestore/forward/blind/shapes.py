@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from hqrestore.arrays import Array
+from hqrestore.arrays import Array, Shape
 
 POINT = np.ones((1, 1), np.float32)
 
@@ -78,13 +78,20 @@ def spread(psf: Array) -> Array:
     return np.cov(places, aweights=psf.ravel(), bias=True)
 
 
+def area(psf: Array) -> float:
+    """How many pixels a uniform PSF of the same norm would cover."""
+    return float(psf.sum() ** 2 / np.sum(psf**2))
+
+
 def likeness(first: Array, second: Array) -> float:
     """The correlation of two smoothed PSFs at their best shift: 1 if they are the same."""
-    first, second = (smoothed(np.pad(psf, 2)) for psf in (first, second))
-    shape = [
-        scipy.fft.next_fast_len(a + b, True) for a, b in zip(first.shape, second.shape, strict=True)
-    ]
-    product = scipy.fft.rfft2(first, shape) * scipy.fft.rfft2(second, shape).conj()
-    return float(
-        scipy.fft.irfft2(product, shape).max() / np.linalg.norm(first) / np.linalg.norm(second)
-    )
+    (one, other), shape = unit_spectra([first, second])
+    return float(scipy.fft.irfft2(one * other.conj(), shape).max())
+
+
+def unit_spectra(psfs: list[Array]) -> tuple[list[Array], Shape]:
+    """The spectra of these PSFs, smoothed and of norm 1, and a grid wide enough to correlate them."""
+    smooth = [smoothed(np.pad(psf, 2)) for psf in psfs]
+    sides = np.max([psf.shape for psf in smooth], axis=0)
+    shape = tuple(scipy.fft.next_fast_len(2 * int(n), True) for n in sides)
+    return [scipy.fft.rfft2(psf / np.linalg.norm(psf), shape) for psf in smooth], shape
