@@ -9,15 +9,22 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.forward.blind import constants, search, shapes
-from hqrestore.forward.blind.pyramid import Pyramid, Reader
+from hqrestore.forward.blind.judge import Candidate
+from hqrestore.forward.blind.pyramid import Level, Pyramid, Reader
 from hqrestore.forward.blind.search import Beam
+
+Settings = dict[str, str | float]
+
+_LITTLE_BETTER = "the estimated blur explains the picture little better than no blur does"
+_FROM_TRAILS = "the blur was taken from the trails of lights, and may not suit the rest"
+_NOT_FOUND = "no one blur explains the whole picture, as when it changes across the frame"
 
 
 @dataclass(frozen=True)
 class Estimate:
-    psf: Array | None  # Sum 1, with the origin at n // 2. None means that the picture is sharp.
-    model: dict[str, str | float] | None = None  # The keys of [blur] that give this PSF, if any do.
-    doubt: str | None = None  # Why it may be wrong, as a sentence.
+    psf: Array | None  # Sum 1, with the origin at n // 2. None if no blur was found.
+    model: Settings | None = None  # The keys of [blur] that give this PSF, if any do.
+    doubt: str | None = None  # Why it may be wrong.
     caution: float = 1.0  # The factor on the automatic beta that allows for its error.
 
 
@@ -42,12 +49,15 @@ def estimate_psf(
             f"the picture is {shape[0]} × {shape[1]}, and estimating its blur needs at least "
             f"{constants.SMALLEST_SIDE} pixels each way; give its PSF"
         )
-    return _verdict(_search(Pyramid(read, shape), shape, widest or constants.WIDEST, progress))
+    widest = widest or constants.WIDEST
+    beams = _search(Pyramid(read, shape), shape, widest, progress or (lambda _: None))
+    return _verdict(beams, widest)
 
 
 def _search(
-    pyramid: Pyramid, shape: Shape, widest: int, progress: Callable[[float], None] | None
+    pyramid: Pyramid, shape: Shape, widest: int, progress: Callable[[float], None]
 ) -> list[Beam]:
+    """What each level found, from the coarsest. The last level comes twice, finished at last."""
     coarsest = max(1, min(min(shape) / constants.COARSEST_SIDE, widest / 7))
     reductions = [2 ** (n / 2) for n in range(int(2 * math.log2(coarsest)), -1, -1)]
     work = np.cumsum(
@@ -56,35 +66,67 @@ def _search(
     beams: list[Beam] = []
     for reduction, done in zip(reductions, work, strict=True):
         level = pyramid.level(reduction)
-        limit = min(
-            math.ceil(widest / reduction), int(constants.WIDEST_SHARE * min(level.values.shape))
-        )
-        beams.append(search.advance(beams[-1] if beams else None, level, limit))
-        if progress:
-            progress(float(0.8 * done / work[-1]))
+        beams.append(search.advance(beams[-1] if beams else None, level, _room(level, widest)))
+        progress(float(0.8 * done / work[-1]))
         psf = beams[-1].best.psf
         if (
             shapes.width(psf) > constants.WIDEST_AT_A_LEVEL
             or shapes.area(psf) > constants.LARGEST_AREA
         ):
             break
-    beams.append(search.finish(beams[-1], limit))
-    if progress:
-        progress(1.0)
+    beams.append(search.finish(beams[-1], _room(level, widest)))
+    progress(1.0)
     return beams
 
 
-def _verdict(beams: list[Beam]) -> Estimate:
-    beam = beams[-1]
-    best, formula, reduction = beam.free[0], next(iter(beam.formulas), None), beam.level.reduction
-    psf, settings = best.psf if reduction == 1 else shapes.enlarged(best.psf, reduction), None
-    if formula and formula.model and formula.gain > best.gain - constants.FORMULA_TOLERANCE:
-        best, model = formula, formula.model.enlarged(reduction).rounded()
-        psf, settings = model.psf(), model.settings()
-    if best.gain <= 0 or np.linalg.eigvalsh(shapes.spread(psf))[1] < constants.SHARP_SPREAD**2:
+def _room(level: Level, widest: int) -> int:
+    """How wide a PSF may be in this level's pixels."""
+    side = min(level.values.shape)
+    return min(math.ceil(widest / level.reduction), int(constants.WIDEST_SHARE * side))
+
+
+def _verdict(beams: list[Beam], widest: int) -> Estimate:
+    best = _preferred(beams[-1])
+    psf, settings = _at_full_size(best, beams[-1].level)
+    # Noise hides the gain at the finest levels, so it counts at any level that found this PSF.
+    gain = max(
+        beam.best.gain
+        for beam in beams[-4:]
+        if beam is beams[-1]
+        or shapes.likeness(_at_full_size(beam.best, beam.level)[0], psf) > constants.SAME
+    )
+    if gain < constants.SURE_GAIN:
+        tried = [search.from_trails(beam, _room(beam.level, widest)) for beam in beams[-5:-1]]
+        if found := [
+            beam for beam in tried if beam and beam.best.gain + constants.TRAIL_CREDIT > gain
+        ]:
+            beam = max(found, key=lambda beam: beam.best.gain)
+            psf, _ = _at_full_size(beam.best, beam.level)
+            return Estimate(psf, None, _FROM_TRAILS, constants.DOUBTFUL_CAUTION)
+    if np.linalg.eigvalsh(shapes.spread(psf))[1] < constants.SHARP_SPREAD**2:
         return Estimate(None)
-    psf = psf if settings else shapes.centred(psf.astype(np.float64))
-    if best.gain < constants.LEAST_GAIN:
-        doubt = "The estimated blur explains the picture little better than no blur does."
-        return Estimate(psf, settings, doubt, constants.DOUBTFUL_CAUTION)
+    if gain <= 0:
+        return Estimate(None, None, _NOT_FOUND)
+    is_simple = settings or shapes.width(psf) <= constants.SIMPLE_WIDTH
+    if gain < (constants.LEAST_SIMPLE_GAIN if is_simple else constants.LEAST_GAIN):
+        return Estimate(psf, settings, _LITTLE_BETTER, constants.DOUBTFUL_CAUTION)
     return Estimate(psf, settings, None, constants.CAUTION)
+
+
+def _preferred(beam: Beam) -> Candidate:
+    """A formula if it explains the picture as well as a PSF of any shape does."""
+    free = beam.free[0]
+    for formula in beam.formulas:
+        is_like = shapes.likeness(formula.psf, free.psf) > constants.NEARLY_A_FORMULA
+        tolerance = constants.LIKE_FORMULA_TOLERANCE if is_like else constants.FORMULA_TOLERANCE
+        if formula.gain > free.gain - tolerance:
+            return formula
+    return free
+
+
+def _at_full_size(found: Candidate, level: Level) -> tuple[Array, Settings | None]:
+    if found.model:
+        model = found.model.enlarged(level.reduction).rounded()
+        return model.psf(), model.settings()
+    psf = found.psf if level.reduction == 1 else shapes.enlarged(found.psf, level.reduction)
+    return shapes.centred(psf.astype(np.float64)), None

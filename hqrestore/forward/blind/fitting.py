@@ -20,23 +20,23 @@ _SWEEPS = 8
 
 def refined(level: Level, psf: Array, recipe: Recipe, widest: int) -> Array:
     """The PSF after the recipe's rounds. Its window follows it, so it finds its own size."""
-    widest = min(widest, 3 * shapes.width(psf) // 2 + 10)
+    widest = min(widest, 3 * shapes.width(psf) // 2 + 10 + recipe.reach)
     canvas = Canvas(level, widest)
-    cartoon = Cartoon(canvas)
+    cartoon = Cartoon(canvas, recipe.on_ground)
     allowed = np.zeros(canvas.shape, np.float32)
     allowed[canvas.frame] = level.measured
     allowed *= np.roll(allowed, -1, 0) * np.roll(allowed, -1, 1)
     costs = level.energy * np.geomspace(*recipe.edge_costs, recipe.rounds)
-    for cost in np.maximum(costs, level.least_edge_cost).tolist():
-        psf = shapes.windowed(psf, max(3, shapes.width(psf) // 8), widest)
-        cartoon.draw(canvas.transfer(psf), cost)
-        edges = cartoon.edges(recipe.strong_edge * cost, allowed)
-        psf = _fitted(cartoon, edges, psf, recipe)
+    for cost in costs.tolist():
+        psf = shapes.windowed(psf, max(3, shapes.width(psf) // 8, recipe.reach // 3), widest)
+        transfer = canvas.transfer(psf)
+        cartoon.draw(transfer, max(cost, level.least_edge_cost), recipe.coupling_ratio)
+        edges = cartoon.edges(max(recipe.strong_edge * cost, 2 * level.least_edge_cost), allowed)
+        psf = _fitted(canvas, edges, psf, transfer, recipe)
     return shapes.trimmed(psf)
 
 
-def _fitted(cartoon: Cartoon, edges: Array, psf: Array, recipe: Recipe) -> Array:
-    canvas = cartoon.canvas
+def _fitted(canvas: Canvas, edges: Array, psf: Array, transfer: Array, recipe: Recipe) -> Array:
     down, across = scipy.fft.rfft2(edges)
     edge_power = power(down) + power(across)
     energy = float(edge_power.mean())
@@ -52,13 +52,14 @@ def _fitted(cartoon: Cartoon, edges: Array, psf: Array, recipe: Recipe) -> Array
         weights = 1 / (1 + local / (recipe.loudest * energy))
         edge_power *= weights
         cross *= weights
+    # The cartoon has drawn some of the noise, and a PSF of sharp dots would fit that best. So the
+    # ridge is raised at the frequencies where the data are mostly noise.
+    noise = canvas.level.noise**2 * canvas.laplacian + 1e-20
+    signal = power(transfer) * (energy / canvas.level.values.size)
+    edge_power += constants.NOISE_RIDGE * energy * noise / (signal + noise)
     height, width = psf.shape
     normal = canvas.lags(edge_power, (2 * height + 1, 2 * width + 1))
-    # The variance of the fit's noise, relative to the square of the PSF's typical value.
-    misfit = float(np.mean(np.diff(cartoon.residual[::2]) ** 2))
-    noise = misfit / energy / float(np.sum(shapes.smoothed(psf) ** 2)) ** 2
-    smoothness = recipe.smoothness + constants.SMOOTHNESS_PER_NOISE * noise
-    penalty = smoothness * np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]])
+    penalty = recipe.smoothness * np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]])
     penalty[1, 1] += recipe.ridge
     normal[height - 1 : height + 2, width - 1 : width + 2] += normal[height, width] * penalty
     fit = psf.copy()

@@ -35,6 +35,18 @@ class Level:
         """The mean squared gradient, which is the scale of what an edge can explain."""
         return float(squared_gradient(self.values)[self.measured[1:, 1:]].mean()) + 1e-9
 
+    @cached_property
+    def edge_count(self) -> float:
+        """How many pixels would hold all the energy, if they shared it equally."""
+        squares = squared_gradient(self.values).astype(float) + 1e-12
+        return float(squares.sum() ** 2 / np.sum(squares**2))
+
+    @cached_property
+    def polarity(self) -> int:
+        """1 if its thin marks are brighter than their ground, as at night, and -1 for print."""
+        detail = self.values - scipy.ndimage.uniform_filter(self.values, 15)
+        return 1 if np.mean(detail * detail * detail) > 0 else -1
+
     @property
     def least_edge_cost(self) -> float:
         return constants.LEAST_EDGE_COST * self.noise**2
@@ -50,6 +62,7 @@ class Pyramid:
         self._factor = math.ceil(math.sqrt(math.prod(shape) / _OVERVIEW_AREA))
         self._overview = self._reduced((slice(0, shape[0]), slice(0, shape[1])), self._factor)
         brightness, brightest = self._overview
+        self._inside = _inside_border(brightness, self._factor, shape)
         known = np.isfinite(brightness)
         if known.sum() < constants.SMALLEST_SIDE**2:
             raise InputError(
@@ -71,7 +84,12 @@ class Pyramid:
         self._noise = _noise(self.level(1))
 
     def level(self, reduction: float) -> Level:
-        window = self._telling_window(constants.LEVEL_AREA * reduction**2)
+        telling = self._telling_window(constants.LEVEL_AREA * reduction**2)
+        rows, columns = (
+            slice(max(a.start, b.start), min(a.stop, b.stop))
+            for a, b in zip(telling, self._inside, strict=True)
+        )
+        window = (rows, columns) if _is_usable(rows, columns) else telling
         if reduction >= self._factor:
             factor = self._factor
             rows, columns = (slice(s.start // factor, s.stop // factor) for s in window)
@@ -136,6 +154,23 @@ class Pyramid:
             for first, n, side in zip(corner, self._shape, sides, strict=True)
         )
         return slice(top, top + sides[0]), slice(left, left + sides[1])
+
+
+def _is_usable(*sides: slice) -> bool:
+    return min(side.stop - side.start for side in sides) >= constants.SMALLEST_SIDE
+
+
+def _inside_border(overview: Array, factor: int, shape: Shape) -> Window:
+    """Without any border that was added after the blur, whose sharp edge would deny that blur."""
+    values = np.nan_to_num(overview)
+    least, sides = constants.BORDER_STEP * np.ptp(values), []
+    for lines, length in zip((values, values.T), shape, strict=True):
+        depth, cuts = int(constants.BORDER_SHARE * len(lines)), []
+        for outer in lines[:depth], lines[::-1][:depth]:
+            steps = np.flatnonzero(np.median(np.abs(np.diff(outer, axis=0)), axis=1) > least)
+            cuts.append(factor * (int(steps[0]) + 4) if len(steps) else 0)
+        sides.append(slice(cuts[0], length - cuts[1]))
+    return sides[0], sides[1]
 
 
 def _ceiling(brightest: Array) -> float:

@@ -23,6 +23,20 @@ from hqrestore.forward.blind.spectrum import likeliest_signal, scene_power
 _FILLING_STEPS = 8
 
 
+def complexity(level: Level, psf: Array) -> float:
+    """What is added to the score of a PSF that is free to take any shape.
+
+    A spike in a faint haze fits the data like a point, but its norm is that of a wide blur. The
+    haze is measured as the entropy beyond that of a uniform PSF with the same norm. And a PSF that
+    fills an area, unlike a path, has enough unknowns to fit the scene itself if edges are few.
+    """
+    smooth = shapes.smoothed(np.pad(psf, 3))
+    haze = float(scipy.special.entr(smooth).sum()) - math.log(shapes.area(smooth))
+    unknowns = max(shapes.area(psf) - 1.5 * shapes.width(psf), 0)
+    haze = max(haze - constants.USUAL_HAZE, 0)
+    return constants.HAZE_WEIGHT * haze + constants.UNKNOWNS_WEIGHT * unknowns / level.edge_count
+
+
 class Scorer:
     """Compares PSFs up to a given width, on one grid. One thread may use it at a time."""
 
@@ -41,8 +55,8 @@ class Scorer:
         sparsity = self._sparsity(transfer, signal)
         cost = max(constants.SCORED_EDGE_COST * level.energy, level.least_edge_cost)
         self._cartoon.draw(transfer, cost)
-        freedom = math.log(np.sum(shapes.smoothed(np.pad(psf, 3)) ** 2))
-        return math.log(self._cartoon.objective()) + constants.FREEDOM_WEIGHT * freedom + sparsity
+        freedom = constants.FREEDOM_WEIGHT * math.log(np.sum(shapes.smoothed(np.pad(psf, 3)) ** 2))
+        return math.log(self._cartoon.objective()) + freedom + sparsity
 
     def _fill(self, signal: Array) -> None:
         """Predict the unmeasured data by repeated Wiener smoothing, with Nesterov's momentum."""

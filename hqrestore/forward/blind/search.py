@@ -4,34 +4,20 @@ Refining a PSF finds only the nearest good one, and which that is depends on sma
 level tries several starts and recipes, and hands its best few to the next.
 """
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
 from hqrestore.arrays import Array
-from hqrestore.core.kernels.threads import threads_for
 from hqrestore.forward.blind import constants, models, shapes
 from hqrestore.forward.blind.constants import Recipe
 from hqrestore.forward.blind.fitting import refined
-from hqrestore.forward.blind.models import Model
+from hqrestore.forward.blind.judge import Candidate, Judge, side_by_side
 from hqrestore.forward.blind.pyramid import Level
-from hqrestore.forward.blind.score import Scorer
 from hqrestore.forward.blind.spectrum import Spectrum
 from hqrestore.forward.blind.trails import repeated_trails
 
 Start = tuple[Array, Recipe]
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
-
-
-@dataclass(frozen=True)
-class Candidate:
-    psf: Array
-    gain: float  # How much lower its score is than that of no blur.
-    model: Model | None = None
 
 
 @dataclass(frozen=True)
@@ -50,30 +36,36 @@ class Beam:
 def advance(last: Beam | None, level: Level, widest: int) -> Beam:
     """Search this level, from what the coarser one found and afresh."""
     count = int(np.clip(constants.WORK_PER_LEVEL / level.values.size, 2, constants.MOST_STARTS))
-    inherited, guesses, trails = [], [], []
+    inherited, guesses = [], []
     if last is not None:
         ratio = last.level.reduction / level.reduction
-        inherited = [shapes.enlarged(found.psf, ratio) for found in _distinct(last.free)]
-        inherited = [shapes.trimmed(shapes.windowed(psf, 0, widest)) for psf in inherited]
+
+        def carried(psf: Array) -> Array:
+            return shapes.trimmed(shapes.windowed(shapes.enlarged(psf, ratio), 0, widest))
+
+        if last.best.gain > constants.SURE_GAIN:
+            count //= 2
+        inherited = [carried(found.psf) for found in _distinct(last.free)]
         guesses = [found.model.enlarged(ratio) for found in last.formulas[:1] if found.model]
-        trails = repeated_trails(level, widest) if count > 2 else []
     spectrum = Spectrum(level)
     guesses = [
         models.improved(model, spectrum.misfit, constants.ROUGH_STEPS, widest)
         for model in models.distinct(guesses + spectrum.guesses(widest), widest)
     ]
-    judge = _Judge(level, widest, [*inherited, *trails, *(model.psf() for model in guesses)])
-    unrefined = judge.rank([*inherited[:1], *trails], guesses)
-    found = _refine_all(level, _starts(inherited, unrefined)[:count], widest)
-    ranked = _sorted(judge.rank(found, []) + unrefined)
-    return Beam(level, [c for c in ranked if not c.model], [c for c in ranked if c.model])
+    judge = Judge(level, spectrum, widest, [*inherited, *(model.psf() for model in guesses)])
+    unrefined = judge.rank(inherited[:1], guesses)
+    starts = _starts(inherited, unrefined)[:count]
+    if count > 3 and last and last.best.gain < constants.SURE_GAIN and widest > 24:
+        starts.append((shapes.POINT, constants.AFRESH))
+    found = _refine_all(level, starts, widest)
+    return _beam(judge, judge.rank(found, []) + unrefined)
 
 
 def finish(beam: Beam, widest: int) -> Beam:
     """Bring out the fine detail of the best PSF, and the exact size of the formulas like it."""
     level, leader = beam.level, beam.free[0].psf
     found = _refine_all(level, [(leader, recipe) for recipe in constants.FINISHES], widest)
-    guesses = [c.model for c in beam.formulas[:1] if c.model and c.gain > beam.free[0].gain - 0.1]
+    guesses = [c.model for c in beam.formulas[:1] if c.model]
     guesses += [
         model
         for model in models.from_moments(found[0])
@@ -84,21 +76,52 @@ def finish(beam: Beam, widest: int) -> Beam:
         models.improved(model, spectrum.misfit, constants.FINE_STEPS, widest)
         for model in models.distinct(guesses, widest)
     ]
-    judge = _Judge(level, widest, [*found, *(model.psf() for model in guesses)])
-    ranked = judge.rank([*found, leader], guesses)
-    return Beam(level, [c for c in ranked if not c.model], [c for c in ranked if c.model])
+    judge = Judge(level, spectrum, widest, [*found, *(model.psf() for model in guesses)])
+    return _beam(judge, judge.rank(found, guesses))
+
+
+def from_trails(beam: Beam, widest: int) -> Beam | None:
+    """The PSF that this level's repeated trails show, if refining does not lead away from it."""
+    level = beam.level
+    trails = [trail.astype(np.float32) for trail in repeated_trails(level, widest)]
+    found = _refine_all(level, [(trail, constants.GENTLE) for trail in trails], widest)
+    kept = [
+        psf
+        for psf, trail in zip(found, trails, strict=True)
+        if shapes.likeness(psf, trail) > constants.TRAIL_LIKENESS
+    ]
+    return (
+        Beam(level, Judge(level, Spectrum(level), widest, kept).rank(kept, []), [])
+        if kept
+        else None
+    )
+
+
+def _beam(judge: Judge, candidates: list[Candidate]) -> Beam:
+    ranked = sorted(candidates, key=lambda candidate: -candidate.gain)
+    free, formulas = [c for c in ranked if not c.model], [c for c in ranked if c.model]
+    return Beam(judge.level, free, formulas)
 
 
 def _starts(inherited: list[Array], unrefined: list[Candidate]) -> list[Start]:
     """The most promising come first, since a large level has time for only a few."""
     bold, careful = constants.BOLD, constants.CAREFUL
+    gentle, marks = constants.GENTLE, constants.MARKS
     if not inherited:
-        return [(shapes.POINT, bold), (shapes.POINT, careful)]
-    leader, *others = inherited
-    starts = [(leader, careful), (leader, bold), *((psf, careful) for psf in others[:1])]
-    starts.append((shapes.POINT, bold))
-    # A PSF and its mirror image have the same power spectrum, and are easily confused.
-    starts.append((leader[::-1, ::-1], bold))
+        return [(shapes.POINT, recipe) for recipe in (bold, careful, gentle, marks)]
+    leader, second, third = (inherited + [shapes.POINT] * 2)[:3]
+    # A search that is stuck has found a blob, or a spike with the true path faint around it.
+    stuck = second if shapes.width(leader) <= constants.BLOB_WIDTH else leader
+    starts = [
+        (leader, careful),
+        (shapes.flattened(stuck), marks),
+        (second, gentle),
+        (stuck, bold),
+        # A PSF and its mirror image have the same power spectrum, and are easily confused.
+        (stuck[::-1, ::-1], bold),
+        (shapes.flattened(third), marks),
+        (shapes.POINT, gentle),
+    ]
     challengers = [found for found in unrefined if found.psf is not leader]
     if challengers:
         starts.insert(1 if challengers[0] is unrefined[0] else 3, (challengers[0].psf, careful))
@@ -106,51 +129,13 @@ def _starts(inherited: list[Array], unrefined: list[Candidate]) -> list[Start]:
 
 
 def _refine_all(level: Level, starts: list[Start], widest: int) -> list[Array]:
-    return _side_by_side(lambda start: refined(level, start[0], start[1], widest), starts, level)
-
-
-class _Judge:
-    """Scores on one grid, with room for these PSFs to grow."""
-
-    def __init__(self, level: Level, widest: int, psfs: list[Array]) -> None:
-        room = min(widest, 3 * max((max(psf.shape) for psf in psfs), default=1) // 2 + 10)
-        self._level, self._new_scorer = level, partial(Scorer, level, room)
-        self._idle: list[Scorer] = []
-        self._sharp = self._score(shapes.POINT)
-
-    def rank(self, free: list[Array], formulas: list[Model]) -> list[Candidate]:
-        psfs = [*free, *(model.psf() for model in formulas)]
-        scores = _side_by_side(self._score, psfs, self._level)
-        entries = zip(psfs, scores, [*(None for _ in free), *formulas], strict=True)
-        return _sorted([Candidate(psf, self._sharp - s, model) for psf, s, model in entries])
-
-    def _score(self, psf: Array) -> float:
-        try:
-            scorer = self._idle.pop()
-        except IndexError:
-            scorer = self._new_scorer()
-        score = scorer(psf)
-        self._idle.append(scorer)
-        return score
-
-
-def _side_by_side(
-    work: Callable[[Item], Outcome], items: Sequence[Item], level: Level
-) -> list[Outcome]:
-    threads = min(len(items), threads_for(4 * level.values.size * len(items)))
-    if threads <= 1:
-        return [work(item) for item in items]
-    # The filters inside use core's threads, which would wait for themselves if they ran these too.
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))
-
-
-def _sorted(candidates: list[Candidate]) -> list[Candidate]:
-    return sorted(candidates, key=lambda candidate: -candidate.gain)
+    return side_by_side(lambda start: refined(level, start[0], start[1], widest), starts, level)
 
 
 def _distinct(ranked: list[Candidate]) -> list[Candidate]:
-    """The best, and the best of those that are unlike it."""
-    unlike = (c for c in ranked[1:] if shapes.likeness(c.psf, ranked[0].psf) < constants.SAME)
-    second = next(unlike, None)
-    return [ranked[0]] if second is None else [ranked[0], second]
+    """The best few that are unlike each other. Roots are compared, so that faint parts count."""
+    kept: list[Candidate] = []
+    for found in ranked:
+        if all(shapes.likeness(found.psf**0.5, c.psf**0.5) < constants.SAME for c in kept):
+            kept.append(found)
+    return kept[: constants.KEPT]

@@ -72,6 +72,12 @@ def pruned(psf: Array, share: float) -> Array:
     return np.asarray(kept / kept.sum())
 
 
+def flattened(psf: Array) -> Array:
+    """With its peak cut down to the level of the path that a PSF of its width would have."""
+    ranked = np.sort(psf[psf > 0])[::-1]
+    return pruned(np.minimum(psf, ranked[min(width(psf), len(ranked) - 1)]), 0.25)
+
+
 def spread(psf: Array) -> Array:
     """The covariance of the PSF as a distribution over (row, column)."""
     places = np.indices(psf.shape).reshape(2, -1)

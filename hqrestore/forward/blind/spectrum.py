@@ -18,6 +18,7 @@ from hqrestore.forward.blind.pyramid import Level
 
 # Wider echoes stand out better at a coarser level, where less of the spectrum is noise.
 _LONGEST_ECHO = 32
+_SHORTEST_ECHO = 8  # Slower ripples may be the scene's.
 
 
 class Spectrum:
@@ -34,7 +35,9 @@ class Spectrum:
         self._observed[0, 0] = 0
         self._scene = scene_power(laplacian)
         self._scene *= level.energy / float(np.mean(self._scene * laplacian))
+        self._whitener = np.maximum(laplacian, 1e-4)
         self._noise = level.variance(*constants.SPECTRUM_NOISE)
+        self._observed_ripples = self._ripples(self._observed + 0.3 * self._noise)
 
     def guesses(self, widest: int) -> list[Model]:
         """The likeliest disk and streak.
@@ -56,11 +59,31 @@ class Spectrum:
         angle = math.degrees(math.atan2(-down[end], across[end]))
         return [Model("disk", float(diameter)), Model("motion", float(distance[end]), angle)]
 
+    def agreement(self, psf: Array) -> float:
+        """How well this PSF predicts the ripples in the log spectrum, from 0 to 1.
+
+        A scene's own spectrum is smooth, so the ripples are the blur's. This is the root of the
+        share of their variance that is explained. They may be shallower than predicted.
+        """
+        expected, observed = self._ripples(self._expected(psf)), self._observed_ripples
+        shared, own = float(np.vdot(expected, observed)), float(np.vdot(expected, expected))
+        depth = min(max(shared, 0) / (own + 1e-30), 1)
+        total = float(np.vdot(observed, observed)) + 1e-30
+        return math.sqrt(depth * (2 * shared - depth * own) / total)
+
     def misfit(self, model: Model) -> float:
         """Whittle's negative log-likelihood of a blurred Gaussian scene with white noise."""
-        signal = power(transfer_function(model.psf(), self._shape)) * self._scene
-        total = likeliest_signal(signal, self._noise, self._observed) + self._noise
+        total = self._expected(model.psf())
         return float(np.mean(self._observed / total + np.log(total), dtype=float))
+
+    def _expected(self, psf: Array) -> Array:
+        signal = power(transfer_function(psf, self._shape)) * self._scene
+        return likeliest_signal(signal, self._noise, self._observed) + self._noise
+
+    def _ripples(self, spectrum: Array) -> Array:
+        logs = np.log(spectrum * self._whitener)
+        span = [n // _SHORTEST_ECHO | 1 for n in self._shape]
+        return np.asarray(logs - scipy.ndimage.uniform_filter(logs, span, mode=["wrap", "mirror"]))
 
 
 def scene_power(laplacian: Array) -> Array:
