@@ -10,7 +10,7 @@ from hqrestore.core.kernels.threads import available_cores
 
 RACES = ("deblur", "denoise", "impulse", "mri", "stack", "command")
 TABLES = ("scaling", "quality")
-SLOW_TABLES = ("large", "tuning_quality")
+SLOW_TABLES = ("large", "tuning_quality", "blind")
 
 
 def main(names: list[str]) -> None:

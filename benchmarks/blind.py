@@ -25,9 +25,13 @@ def aligned_psnr(picture: np.ndarray, sharp: np.ndarray) -> float:
     picture, sharp = np.atleast_3d(picture), np.atleast_3d(sharp)
     inner = sharp[BORDER:-BORDER, BORDER:-BORDER].astype(float)
     height, width = inner.shape[:2]
-    edges = (np.diff(values.mean(2), axis=n) for n in (0, 1) for values in (picture, inner))
-    match = sum(signal.correlate(next(edges), next(edges), "valid") for _ in range(2))[1:-1, 1:-1]
-    top, left = np.unravel_index(match.argmax(), match.shape)
+    grey, window = picture.mean(2, dtype=float), np.ones((height, width))
+    sums, squares, products = (
+        signal.correlate(a, b, "valid")[1:-1, 1:-1]
+        for a, b in ((grey, window), (grey**2, window), (grey, inner.mean(2) - inner.mean()))
+    )
+    misfit = squares - sums**2 / window.size - 2 * products
+    top, left = np.unravel_index(misfit.argmin(), misfit.shape)
     errors = [
         (picture[top + i : top + i + height, left + j : left + j + width] - inner).ravel()
         for i, j in np.ndindex(3, 3)

@@ -48,7 +48,8 @@ def with_estimated_psf(job: Job, monitor: Monitor) -> Job:
     # It is rounded as it will be saved, so that the saved one repeats this run.
     psf = np.ones((1, 1), np.float32) if estimate.psf is None else estimate.psf.astype(np.float32)
     if estimate.psf is None:
-        monitor.notice("the picture is sharp, so it is not deblurred")
+        if not estimate.doubt:
+            monitor.notice("the picture is sharp, or has no one blur, so it is not deblurred")
         config = _unchanged(config).changed("blur", psf="none", size=None)
     else:
         keys = estimate.model or {"psf": "array"}
@@ -56,7 +57,8 @@ def with_estimated_psf(job: Job, monitor: Monitor) -> Job:
         model = ", ".join(f"{key} = {value}" for key, value in (estimate.model or {}).items())
         monitor.notice(f"estimated the blur: {model or 'a PSF of {}×{} pixels'.format(*psf.shape)}")
     if estimate.doubt:
-        monitor.warning(f"{estimate.doubt} The restoration is cautious: compare it with the input.")
+        outcome = "it is not deblurred" if estimate.psf is None else "the restoration is cautious"
+        monitor.warning(f"{estimate.doubt}, so {outcome}: give the PSF if you know it")
     given = [psf] if config.blur.psf == "array" else []
     # What would be said of a user's PSF file, such as that it is off centre, does not apply.
     acquisition = acquire(config, job.acquisition.data, Monitor().notice, given)

@@ -11,6 +11,7 @@ from hqrestore.errors import InputError
 from hqrestore.forward.blind import constants, search, shapes
 from hqrestore.forward.blind.judge import Candidate
 from hqrestore.forward.blind.pyramid import Level, Pyramid, Reader
+from hqrestore.forward.blind.score import complexity
 from hqrestore.forward.blind.search import Beam
 
 Settings = dict[str, str | float]
@@ -66,17 +67,22 @@ def _search(
     beams: list[Beam] = []
     for reduction, done in zip(reductions, work, strict=True):
         level = pyramid.level(reduction)
+        if beams and not _shows_more(level, beams[-1].best):
+            break
         beams.append(search.advance(beams[-1] if beams else None, level, _room(level, widest)))
         progress(float(0.8 * done / work[-1]))
-        psf = beams[-1].best.psf
-        if (
-            shapes.width(psf) > constants.WIDEST_AT_A_LEVEL
-            or shapes.area(psf) > constants.LARGEST_AREA
-        ):
-            break
-    beams.append(search.finish(beams[-1], _room(level, widest)))
+    beams.append(search.finish(beams[-1], _room(beams[-1].level, widest)))
     progress(1.0)
     return beams
+
+
+def _shows_more(finer: Level, found: Candidate) -> bool:
+    """Whether this level may show more of the PSF that the one before it found."""
+    width = shapes.width(found.psf)
+    if width > constants.WIDEST_AT_A_LEVEL or shapes.area(found.psf) > constants.LARGEST_AREA:
+        return False
+    is_noisy = 4 * finer.noise**2 > constants.NOISY_SHARE * finer.energy
+    return not (is_noisy and width > constants.NOISY_WIDTH and found.gain > constants.LEAST_GAIN)
 
 
 def _room(level: Level, widest: int) -> int:
@@ -95,20 +101,21 @@ def _verdict(beams: list[Beam], widest: int) -> Estimate:
         if beam is beams[-1]
         or shapes.likeness(_at_full_size(beam.best, beam.level)[0], psf) > constants.SAME
     )
-    if gain < constants.SURE_GAIN:
-        tried = [search.from_trails(beam, _room(beam.level, widest)) for beam in beams[-5:-1]]
-        if found := [
-            beam for beam in tried if beam and beam.best.gain + constants.TRAIL_CREDIT > gain
-        ]:
-            beam = max(found, key=lambda beam: beam.best.gain)
-            psf, _ = _at_full_size(beam.best, beam.level)
+    if settings or shapes.width(psf) <= constants.SIMPLE_WIDTH:
+        needed = constants.LEAST_SIMPLE_GAIN
+    else:  # What a stuck search finds is hazy, so haze is charged for twice.
+        needed = constants.LEAST_GAIN + complexity(beams[-1].level, best.psf)
+    is_open = not settings and gain < max(needed, constants.LEAST_GAIN)
+    for beam in beams[-2:0:-1][:4] if is_open else []:
+        trails = search.from_trails(beam, _room(beam.level, widest))
+        if trails and trails.best.gain + constants.TRAIL_CREDIT > gain:
+            psf, _ = _at_full_size(trails.best, trails.level)
             return Estimate(psf, None, _FROM_TRAILS, constants.DOUBTFUL_CAUTION)
     if np.linalg.eigvalsh(shapes.spread(psf))[1] < constants.SHARP_SPREAD**2:
         return Estimate(None)
     if gain <= 0:
         return Estimate(None, None, _NOT_FOUND)
-    is_simple = settings or shapes.width(psf) <= constants.SIMPLE_WIDTH
-    if gain < (constants.LEAST_SIMPLE_GAIN if is_simple else constants.LEAST_GAIN):
+    if gain < needed:
         return Estimate(psf, settings, _LITTLE_BETTER, constants.DOUBTFUL_CAUTION)
     return Estimate(psf, settings, None, constants.CAUTION)
 

@@ -14,7 +14,8 @@ from hqrestore.forward.blind.pyramid import Level
 from hqrestore.forward.blind.score import Scorer, complexity
 from hqrestore.forward.blind.spectrum import Spectrum
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)

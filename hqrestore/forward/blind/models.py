@@ -71,7 +71,7 @@ def distinct(guesses: list[Model], widest: int) -> list[Model]:
 def improved(
     model: Model, misfit: Callable[[Model], float], steps: tuple[float, ...], widest: int
 ) -> Model:
-    """A search downhill that changes the model's width, or moves its ends, by each step in pixels."""
+    """A search downhill that widens or turns the model by each of these steps, in pixels."""
     if model.kind == "gaussian":  # Its spectrum has no zeros to go by.
         return model
     best = misfit(model)

@@ -52,7 +52,7 @@ class Level:
         return constants.LEAST_EDGE_COST * self.noise**2
 
     def variance(self, of_noise: float, of_energy: float) -> float:
-        """What no PSF will explain: the noise, and a share of the picture for the model's errors."""
+        """What no PSF will explain: the noise, and a share of the picture for a model's errors."""
         return of_noise * self.noise**2 + of_energy * self.energy
 
 
@@ -157,7 +157,7 @@ class Pyramid:
 
 
 def _is_usable(*sides: slice) -> bool:
-    return min(side.stop - side.start for side in sides) >= constants.SMALLEST_SIDE
+    return all(side.stop - side.start >= constants.SMALLEST_SIDE for side in sides)
 
 
 def _inside_border(overview: Array, factor: int, shape: Shape) -> Window:

@@ -64,7 +64,8 @@ def advance(last: Beam | None, level: Level, widest: int) -> Beam:
 def finish(beam: Beam, widest: int) -> Beam:
     """Bring out the fine detail of the best PSF, and the exact size of the formulas like it."""
     level, leader = beam.level, beam.free[0].psf
-    found = _refine_all(level, [(leader, recipe) for recipe in constants.FINISHES], widest)
+    weeded = refined(level, leader, constants.WEEDING, widest)
+    found = _refine_all(level, [(psf, constants.FINISH) for psf in (leader, weeded)], widest)
     guesses = [c.model for c in beam.formulas[:1] if c.model]
     guesses += [
         model
@@ -90,11 +91,8 @@ def from_trails(beam: Beam, widest: int) -> Beam | None:
         for psf, trail in zip(found, trails, strict=True)
         if shapes.likeness(psf, trail) > constants.TRAIL_LIKENESS
     ]
-    return (
-        Beam(level, Judge(level, Spectrum(level), widest, kept).rank(kept, []), [])
-        if kept
-        else None
-    )
+    ranked = Judge(level, Spectrum(level), widest, kept).rank(kept, []) if kept else []
+    return Beam(level, ranked, []) if ranked and ranked[0].gain > 0 else None
 
 
 def _beam(judge: Judge, candidates: list[Candidate]) -> Beam:

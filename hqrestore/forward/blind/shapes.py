@@ -96,7 +96,7 @@ def likeness(first: Array, second: Array) -> float:
 
 
 def unit_spectra(psfs: list[Array]) -> tuple[list[Array], Shape]:
-    """The spectra of these PSFs, smoothed and of norm 1, and a grid wide enough to correlate them."""
+    """The spectra of these PSFs, smoothed and of norm 1, and a grid to correlate them on."""
     smooth = [smoothed(np.pad(psf, 2)) for psf in psfs]
     sides = np.max([psf.shape for psf in smooth], axis=0)
     shape = tuple(scipy.fft.next_fast_len(2 * int(n), True) for n in sides)

@@ -1,7 +1,7 @@
 """Guesses at the PSF from the trails of point lights.
 
-Such a trail is the PSF itself. A cartoon would take it for a thin object in the scene, so the search
-seldom finds it unaided. What marks a trail is that the same thin shape turns up in several places.
+Such a trail is the PSF itself. A cartoon would take it for a thin object in the scene, so the
+search seldom finds it unaided. What marks a trail is that the same curve turns up several times.
 """
 
 import itertools
