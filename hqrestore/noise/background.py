@@ -8,7 +8,7 @@ from hqrestore.arrays import Array
 
 _BLOCK_SIDES = {1: (16,), 2: (8, 8), 3: (4, 8, 8)}  # By the number of axes.
 _DARK_SHARE = 0.1  # If this much of the picture is equally dark, that is the background itself.
-_DEEPENING = 0.2  # Otherwise it lies this share of the spread of those levels further down.
+_DEEPENING = 0.8  # Otherwise it lies this share of the spread of those levels further down.
 _CHANCE = 2.0  # Standard errors within which a block counts as equally dark.
 _NEVER = 5.0  # Standard errors by which even the darkest small block does not fall by chance.
 

@@ -17,7 +17,7 @@ from hqrestore.tuning.scene_spectrum import Scene, fit_scene
 
 _BLOB_SHARE, _WIDEST = 0.9, 3.0  # Of the finest detail's width, and in pixels.
 # In place of the 4: more for spots, which positivity would sharpen too far, and less for solids.
-_FOR_SPOTS, _HALVING_SLOPE = 12.0, 2.0
+_FOR_SPOTS, _HALVING_SLOPE = 7.0, 4.0
 _FEATURELESS_BETA = 0.1  # For data that show nothing but noise.
 
 

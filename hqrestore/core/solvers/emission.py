@@ -20,7 +20,7 @@ from hqrestore.core.terms.likelihoods import PoissonTerm
 from hqrestore.core.terms.roughness import RoughnessTerm, blobs
 from hqrestore.errors import InputError
 
-_LENIENCY = 30.0  # Steps of this many times the usual change no longer alter the picture visibly.
+_LENIENCY = 40.0  # Steps of this many times the usual change no longer alter the picture visibly.
 _HAZE = 0.1  # The share of its mean that the start gets everywhere: a zero could never grow.
 # Added to the curvature. Without it the far margin, which the data hardly see, would leap about.
 _DAMPING = 0.5
