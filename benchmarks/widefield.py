@@ -18,7 +18,7 @@ _MOST_ITERATIONS = 3000
 def stacks(microscope: Microscope, shape: tuple[int, ...] = SHAPE) -> Iterator[tuple[str, Stack]]:
     psf = microscope.psf(PSF_SHAPE)
     for seed, (draw, peak) in enumerate(product(SCENES, PEAKS)):
-        random = np.random.default_rng(seed)
+        random = np.random.default_rng([1, seed])
         scene = draw(tuple(np.add(shape, PSF_SHAPE) - 1), random)
         yield (
             f"{draw.__name__}, {peak}",
@@ -26,12 +26,13 @@ def stacks(microscope: Microscope, shape: tuple[int, ...] = SHAPE) -> Iterator[t
         )
 
 
-def ours(stack: Stack) -> hqrestore.Result:
+def ours(stack: Stack, **blur: object) -> hqrestore.Result:
     """Given only the optics and the kind of noise."""
     scope = stack.microscope
     settings = {
         "input": {"spacing": scope.spacing},
-        "blur": {"na": scope.na, "wavelength": scope.wavelength, "immersion_index": scope.index},
+        "blur": {"na": scope.na, "wavelength": scope.wavelength, "immersion_index": scope.index}
+        | blur,
         "noise": {"kind": "poisson"},
     }
     return hqrestore.restore(stack.data, "widefield", axes="ZYX", settings=settings)
@@ -67,14 +68,21 @@ def best_iteration(stack: Stack, *, momentum: bool) -> tuple[int, float]:
 
 
 def main() -> None:
-    print("| scene, peak | input | Richardson–Lucy | with momentum | ours | gain |")
-    print("|---" * 6 + "|")
-    gains = []
-    for name, stack in stacks():
-        peers = [best_iteration(stack, momentum=momentum) for momentum in (False, True)]
-        result = ours(stack)
-        own = result.summary["iterations"], stack.psnr(result.image)
-        gains.append(own[1] - peers[0][1])
-        cells = " | ".join(f"{score:.2f} ({iterations})" for iterations, score in (*peers, own))
-        print(f"| {name} | {stack.psnr(stack.data):.2f} | {cells} | {gains[-1]:+.2f} |", flush=True)
-    print(f"| mean | | | | | {np.mean(gains):+.2f} |")
+    """PSNR, with the iterations in brackets."""
+    for vectorial in False, True:
+        names = "ours", "gain", *["ours with `vectorial`", "gain"] * vectorial
+        print(f"\nSimulated with a {'vectorial' if vectorial else 'scalar'} PSF:\n")
+        print(f"| scene, peak | input | Richardson–Lucy | with momentum | {' | '.join(names)} |")
+        print("|---" * (4 + len(names)) + "|")
+        gains = []
+        for name, stack in stacks(Microscope(vectorial=vectorial)):
+            peers = [best_iteration(stack, momentum=momentum) for momentum in (False, True)]
+            cells = [f"{stack.psnr(stack.data):.2f}", *(f"{p:.2f} ({i})" for i, p in peers)]
+            for blur in {}, *[{"vectorial": True}] * vectorial:
+                result = ours(stack, **blur)
+                score = stack.psnr(result.image)
+                gains.append(score - peers[0][1])
+                cells += [f"{score:.2f} ({result.summary['iterations']})", f"{gains[-1]:+.2f}"]
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        means = np.reshape(gains, (-1, 1 + vectorial)).mean(axis=0)
+        print("| mean | | | |" + "".join(f" | {mean:+.2f} |" for mean in means))

@@ -53,8 +53,7 @@ def run_batch(
     finished, shared = _finished(config, sources) if skip_finished else {}, config
     if config.batch.share_beta and finished:
         earlier = config_from_mapping(next(iter(finished.values()))["config"], Path())
-        choices = {key: getattr(earlier, key) for key in ("priors", "fidelity", "noise")}
-        shared = config.model_copy(update=choices).changed("input", spoilt=earlier.input.spoilt)
+        shared = sharing.like(config, earlier)
     elif config.batch.share_beta:
         shared = sharing.shared_config(config, sources, monitor)
     yield from (Outcome(source, summary, skipped=True) for source, summary in finished.items())

@@ -36,5 +36,13 @@ def _vote(config: Config, source: Input) -> tuple[float, Config]:
         numbers = [layout.planes.index(index | middle) for index in layout.planes]
         plans = {number: tune_plane(job, number, quiet)[1] for number in set(numbers)}
     chosen = [plans[number] for number in numbers]
-    config = config.changed("input", spoilt=job.config.input.spoilt)
+    config = like(config, job.config)
     return chosen[0].chosen.priors[0].beta or 0.0, with_choices(config, chosen, job.scale)
+
+
+def like(config: Config, tuned: Config) -> Config:
+    """With the choices of a tuned run. Its beta is fixed, so it would get no automatic defaults."""
+    choices = {key: getattr(tuned, key) for key in ("priors", "fidelity", "noise")}
+    config = config.model_copy(update=choices)
+    config = config.changed("blur", resample=tuned.blur.resample)
+    return config.changed("input", spoilt=tuned.input.spoilt)

@@ -29,7 +29,8 @@ def describe(outcome: Outcome) -> str:
         if summary[key] is not None
     ]
     noise = summary["config"]["noise"]
-    chosen += [f"{key} = {_numbers(noise[key])}" for key in ("gain", "offset") if key in noise]
+    levels = "gain", "offset", "background"
+    chosen += [f"{key} = {_numbers(noise[key])}" for key in levels if key in noise]
     lines = [", ".join(chosen), f"{ending(summary)}, {_seconds(summary):.2f} s"]
     if summary.get("psnr") is not None:
         gain = "" if summary["isnr"] is None else f" ({summary['isnr']:+.2f} dB)"

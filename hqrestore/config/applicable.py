@@ -6,6 +6,7 @@ from typing import Any
 
 from hqrestore.config import choices
 from hqrestore.config.blur import PSF_KEYS, Blur
+from hqrestore.config.defaults import with_defaults
 from hqrestore.config.noise import NOISE_KEYS, Noise
 from hqrestore.config.prior import ALWAYS_ISOTROPIC, OPERATOR_KEYS, Fidelity, Prior
 from hqrestore.config.schema import Config, Sampling, Solver
@@ -16,6 +17,7 @@ Unused = Iterator[tuple[str, str]]  # Each key, with the reason that it is not r
 
 def ignored_keys(config: Config) -> dict[str, str]:
     """Each key that the user gave and the chosen options ignore, with its notice."""
+    config = with_defaults(config)
     return {
         f"{label}.{key}": f"{label}.{key} is ignored because {reason}"
         for label, section in _sections(config)

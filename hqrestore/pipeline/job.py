@@ -11,6 +11,7 @@ import numpy as np
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.config import Config
+from hqrestore.config.defaults import check_roughness, with_defaults
 from hqrestore.errors import InputError
 from hqrestore.files import Image, count_series, holds_kspace, open_image
 from hqrestore.files.layout import Layout
@@ -19,7 +20,7 @@ from hqrestore.files.raw import scratch_array
 from hqrestore.files.windows import Section, Sliced, Window, blocks, whole
 from hqrestore.forward import Acquisition, ForwardModel, acquire, mri
 from hqrestore.forward.base import Cuts, Notify
-from hqrestore.forward.defaults import with_defaults
+from hqrestore.forward.psf_settings import needs_resampling
 from hqrestore.noise import mosaic
 from hqrestore.pipeline import companions
 from hqrestore.pipeline.companions import Companion
@@ -177,11 +178,12 @@ def open_job(
             for notice in source.notices:
                 notify(notice)
             source = _with_spacing(config, source)
-            config = with_defaults(config, source, half_quadratic=half_quadratic)
+            config = _completed(config, source, half_quadratic=half_quadratic)
             # A blur that is yet to be estimated is at first taken as none.
             is_blind = config.blur.psf == "estimate" and config.sampling is None
             known = config.changed("blur", psf="none") if is_blind else config
             acquisition = acquire(known, source, notify, psfs)
+        check_roughness(config)
         images = {"mask": mask} if mask else {}
         for name, path in companions.paths(config).items():
             series = config.input.series if count_series(path) > 1 else None
@@ -224,6 +226,15 @@ def _is_mosaic(config: Config, acquisition: Acquisition, notify: Notify) -> bool
             'this looks like a colour mosaic: input.spoilt = "find" would keep its colours apart'
         )
     return config.finds_spoilt
+
+
+def _completed(config: Config, image: Image, *, half_quadratic: bool) -> Config:
+    """With the defaults that depend on the input."""
+    is_automatic = any(prior.beta == "auto" for prior in config.priors)
+    if is_automatic and config.blur.resample is None and needs_resampling(config.blur, image):
+        config = config.changed("blur", resample=True)
+    is_stack = len(Layout(image.axes, image.shape).spatial) == 3
+    return with_defaults(config, is_stack=is_stack, half_quadratic=half_quadratic)
 
 
 def _with_spacing(config: Config, image: Image) -> Image:

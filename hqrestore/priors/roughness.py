@@ -19,6 +19,7 @@ class RoughnessPrior(Prior):
     axial_width: float | None = None  # The same along the first axis of a stack.
 
     label = "the roughness prior"
+    arrays = 3
     own_keys = ("width", "axial_width")
     counts_photons = True
 

@@ -1,40 +1,40 @@
 """Settings whose defaults depend on the instrument. They are filled in, so a summary holds them."""
 
-from hqrestore.config import Config
+from hqrestore.config.schema import Config
 from hqrestore.errors import InputError
-from hqrestore.files import Image
-from hqrestore.files.layout import Layout
-from hqrestore.forward.psf_settings import needs_resampling
 
 _PHOTON_COUNTERS = ("widefield", "confocal", "points")  # Microscopes and telescopes.
 
 
-def with_defaults(config: Config, image: Image, *, half_quadratic: bool = False) -> Config:
+def with_defaults(
+    config: Config, *, is_stack: bool = False, half_quadratic: bool = False
+) -> Config:
     """A config that fixes beta keeps its objective, unless its PSF is of a kind that has always had
     these defaults. `half_quadratic` asks for a prior that those forms can solve."""
     blur, noise = config.blur, config.noise
-    is_automatic = any(prior.beta == "auto" for prior in config.priors)
-    if is_automatic and blur.resample is None and needs_resampling(blur, image):
-        config = config.changed("blur", resample=True)
-
-    names_roughness = any(prior.operator == "roughness" for prior in config.priors)
     is_unstated = "kind" not in noise.model_fields_set and noise.sigma is noise.snr_db is None
-    counts_photons = blur.psf in _PHOTON_COUNTERS or names_roughness
+    counts_photons = blur.psf in _PHOTON_COUNTERS or _names_roughness(config)
     if counts_photons and is_unstated and not config.input.degrade:
         config = config.changed("noise", kind="poisson")
 
-    is_stack = len(Layout(image.axes, image.shape).spatial) == 3
     is_blurred_stack = is_stack and blur.psf not in ("none", "matrix")
-    suits = blur.psf in _PHOTON_COUNTERS or (is_automatic and is_blurred_stack)
+    suits = blur.psf in _PHOTON_COUNTERS or (is_blurred_stack and config.priors[0].beta == "auto")
     if suits and _leaves_prior_open(config) and not (half_quadratic or _obstacles(config)):
         config = _with_prior(config, operator="roughness")
     # A picture that gives its own PSF holds points, which no blob could fit.
     has_points = blur.psf == "points" and blur.path is None
-    if has_points and config.priors[0].operator == "roughness" and config.priors[0].width is None:
+    if has_points and _names_roughness(config) and config.priors[0].width is None:
         config = _with_prior(config, width=0.0)
-    if names_roughness and (obstacles := _obstacles(config)):
-        raise InputError(f'prior.operator = "roughness" needs {" and ".join(obstacles)}')
     return config
+
+
+def check_roughness(config: Config) -> None:
+    if _names_roughness(config) and (obstacles := _obstacles(config)):
+        raise InputError(f'prior.operator = "roughness" needs {" and ".join(obstacles)}')
+
+
+def _names_roughness(config: Config) -> bool:
+    return any(prior.operator == "roughness" for prior in config.priors)
 
 
 def _with_prior(config: Config, **values: object) -> Config:
