@@ -10,7 +10,8 @@ from hqrestore.errors import InputError
 from hqrestore.files import Image
 from hqrestore.files.layout import Layout
 from hqrestore.forward.base import Notify
-from hqrestore.forward.optics import Optics, default_shape, microscope_psf
+from hqrestore.forward.haze import outreaches
+from hqrestore.forward.optics import Optics, default_shape, long_shape, microscope_psf
 from hqrestore.forward.psfs import per_axis
 
 # With a z step of more depths of focus than this, most of the specimen is in focus in no slice.
@@ -65,6 +66,11 @@ def psfs_for(
         microscope_psf(each, spacing, tuple(size or default_shape(each, spacing, shape)))
         for each in optics
     ]
+    may_grow = size is None and blur.psf == "widefield" and len(shape) == 3
+    if may_grow and outreaches(image, kernels[0]):
+        long = long_shape(optics[0], spacing, shape)
+        kernels = [microscope_psf(each, spacing, long) for each in optics]
+        notify(f"the haze reaches both ends of the stack, so blur.size is {list(long)}")
     keys = PSF_KEYS[blur.psf]
     used = [{key: value for key, value in asdict(each).items() if key in keys} for each in optics]
     return kernels, {"optics": used}

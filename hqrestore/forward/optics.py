@@ -22,6 +22,7 @@ from hqrestore.forward.psfs import checked_shape
 # How far a PSF reaches by default, in widths at half maximum. The haze beyond is faint and even,
 # and every further voxel slows each convolution.
 _LATERAL_REACH, _AXIAL_REACH, _CONFOCAL_REACH = 15.0, 6.0, 4.0
+_LONG_REACH = 30.0  # For stacks that show haze from further away.
 _RADII_PER_WIDTH = 64  # Linear interpolation between these radii is good to 0.02% of the peak.
 _MOST_RADII, _MOST_NODES = 4000, 2000  # They bound the time spent on absurd settings.
 _WAVELENGTHS, _INDICES = (100.0, 3000.0), (1.0, 2.5)
@@ -118,6 +119,15 @@ def default_shape(optics: Optics, spacing: Sequence[float], image_shape: Shape) 
         reaches.insert(0, min(axial, _AXIAL_REACH) * optics.axial_width + blur)
     axes = zip(reaches, spacing, image_shape, strict=True)
     return tuple(2 * min(math.ceil(reach / step), (n - 1) // 2) + 1 for reach, step, n in axes)
+
+
+def long_shape(optics: Optics, spacing: Sequence[float], image_shape: Shape) -> Shape:
+    """Odd sizes with which the haze of one end of a stack reaches the other, within reason."""
+    widths = optics.axial_width, optics.lateral_width, optics.lateral_width
+    depth, height, width = image_shape
+    limits = depth - 1, (height - 1) // 2, (width - 1) // 2
+    axes = zip(widths, spacing, limits, strict=True)
+    return tuple(2 * min(math.ceil(_LONG_REACH * w / step), most) + 1 for w, step, most in axes)
 
 
 def _intensity(optics: Optics, wavelength: float, radii: Array, foci: Array) -> Array:

@@ -16,8 +16,9 @@ from hqrestore.stage import Stage
 from hqrestore.tuning.scene_spectrum import Scene, fit_scene
 
 _BLOB_SHARE, _WIDEST = 0.9, 3.0  # Of the finest detail's width, and in pixels.
-# In place of the 4: more for spots, which positivity would sharpen too far, and less for solids.
-_FOR_SPOTS, _HALVING_SLOPE = 7.0, 4.0
+_SOLID_SLOPE, _SOLID_WIDTH = 4.0, 1.0
+# In place of the 4: more for spots, which positivity would sharpen too far. Solids get half of it.
+_FOR_SPOTS = 7.0
 _FEATURELESS_BETA = 0.1  # For data that show nothing but noise.
 
 
@@ -31,6 +32,9 @@ def choose(problem: Problem, wanted: Stage) -> Stage:
     counts, steps = noise.in_photons(problem.filled()), problem.forward.spacing or (1.0,)
     seen = fit_scene(counts, problem.forward.point_spread, steps[0] / steps[-1])
     lateral, axial = (seen.width, seen.axial_width) if seen else (1.0, 1.0)
+    if seen:  # The steep spectrum of solid things hides the width of their edges.
+        lateral = max(lateral, _SOLID_WIDTH * min(seen.slope / _SOLID_SLOPE, 1))
+        axial = max(axial, lateral * steps[-1] / steps[0])
     width = _blob(lateral) if prior.width is None else prior.width
     if prior.axial_width is None and is_stack:
         prior = replace(prior, axial_width=min(_blob(axial), width))
@@ -48,5 +52,5 @@ def _beta(seen: Scene | None, light: float, width: float) -> float:
     if seen is None or light <= 0:
         return _FEATURELESS_BETA
     power_of_z = seen.power * math.exp(min(width * seen.finest, 3) ** 2)
-    factor = _FOR_SPOTS / (1 + seen.slope / _HALVING_SLOPE)
+    factor = _FOR_SPOTS / (1 + seen.slope / _SOLID_SLOPE)
     return factor * light / (power_of_z * (2 * math.sin(seen.finest / 2)) ** 4)

@@ -134,9 +134,9 @@ def _periodograms(counts: Array, sides: tuple[int, ...]) -> tuple[float, Array, 
         means = (patch * taper**2).sum(axis=(1, 2), keepdims=True)
         spectra = scipy.fft.rfft2((patch - means) * taper)
         sums[0] += means.sum()
-        sums[1] += (np.abs(spectra) ** 2).sum(axis=0)
-        pairs = (spectra[1:] * spectra[:-1].conj()).real
-        sums[2] += pairs.sum(axis=0) * len(patch) / max(len(pairs), 1)
+        first, second = (spectra[:-1], spectra[1:]) if len(patch) > 1 else (spectra, spectra)
+        sums[1] += (np.abs(first) ** 2 + np.abs(second) ** 2).mean(axis=0) * len(patch) / 2
+        sums[2] += (first * second.conj()).real.mean(axis=0) * len(patch)
         patches += len(patch)
     return float(sums[0, 0, 0]) / patches, sums[1] / patches, sums[2] / patches, patches
 

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 import tifffile
-from scipy import special
+from scipy import signal, special
 
 import hqrestore
+from benchmarks.specimens import Microscope
 from hqrestore.errors import InputError
+from hqrestore.files import Image
+from hqrestore.forward.haze import outreaches
 from hqrestore.forward.optics import Optics, microscope_psf
 from hqrestore.forward.points import average_points
 
@@ -33,6 +36,14 @@ def test_the_widefield_psf_is_gibson_and_lannis(sample_index, depth):
     best = foci[gibson_lanni(optics, [0], foci).argmax()]
     expected = gibson_lanni(optics, 0.005 * np.arange(101), best + 0.2 * np.arange(-10, 11))
     np.testing.assert_allclose(psf / psf.max(), expected / expected.max(), atol=0.01)
+
+
+def test_the_vectorial_psf_is_that_of_the_pupils_transform():
+    expected = Microscope(vectorial=True).psf((7, 31, 31))
+    psf = microscope_psf(
+        Optics(**OIL, sample_index=1.515, vectorial=True), (0.25, 0.1, 0.1), (7, 31, 31)
+    )
+    np.testing.assert_allclose(psf, expected, atol=0.02 * expected.max())
 
 
 def test_a_pixel_gathers_the_airy_pattern_over_its_area():
@@ -73,6 +84,16 @@ def test_the_model_resembles_a_measured_psf(data):
     optics = Optics(na=0.85, wavelength=520, immersion_index=1, sample_index=1)
     psf = microscope_psf(optics, (0.3, 0.13, 0.13), measured.shape)
     assert np.corrcoef(psf.ravel(), measured.ravel())[0, 1] > 0.9
+
+
+@pytest.mark.parametrize(("slices", "is_lengthened"), [(47, True), (13, False)])
+def test_haze_that_reaches_the_ends_of_a_stack_lengthens_the_psf(slices, is_lengthened):
+    optics, spacing = Optics(**OIL, sample_index=1.515), (0.6, 0.2, 0.2)
+    scene = np.pad(np.full((3, 8, 8), 1e4), [(10, 11), (28, 28), (28, 28)])
+    clean = signal.fftconvolve(scene, microscope_psf(optics, spacing, (slices, 63, 63)), "same")
+    image = Image.from_array(np.random.default_rng(0).poisson(clean + 5), "ZYX")
+    short = microscope_psf(optics, spacing, (13, 31, 31))
+    assert outreaches(image, short) == is_lengthened
 
 
 def restored(shape=(5, 16, 16), spacing=(0.25, 0.1, 0.1), axes="ZYX", **blur):

@@ -151,6 +151,8 @@ def _descend_emission(
     objective: Objective, x: Array, solver: Solver, log: _Log
 ) -> tuple[Array, StopReason]:
     """Iterate one stage of photon counts under the roughness prior."""
+    if solver.precision == "auto" and solver.tolerance is not None:
+        x = x.astype(np.float64)  # It could not change over later, since x does not tell z.
     with np.errstate(all="ignore"):
         state, rule = Emission(objective, x), StoppingRule(objective, solver)
         if log.add(state, _NO_MOVE):

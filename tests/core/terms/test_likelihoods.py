@@ -25,17 +25,23 @@ def one_sided(x):
     return np.sum(WEIGHTS * np.where(CLIPPED, np.minimum(residual, 0), residual) ** 2)
 
 
-def deviance(x):
+def deviance(x, clipped=False):
     shift = (READ_NOISE / GAIN) ** 2
     mean = (dense.convolve(x, PSF, "reflect") - OFFSET) / GAIN + shift
     n, below = np.maximum((Y - OFFSET) / GAIN + shift, 0), np.minimum(mean - FLOOR, 0)
     parabola = (1 - n / FLOOR) * below + np.maximum(n, FLOOR) / FLOOR**2 * below**2 / 2
-    return 0.06 * np.sum(WEIGHTS * (special.kl_div(n, np.maximum(mean, FLOOR)) + parabola))
+    weights = WEIGHTS * ~(clipped & (mean > n))
+    return 0.06 * np.sum(weights * (special.kl_div(n, np.maximum(mean, FLOOR)) + parabola))
+
+
+def clipped_deviance(x):
+    return deviance(x, CLIPPED)
 
 
 TERMS = {
     one_sided: OneSidedTerm(BLUR, data=Y, weights=WEIGHTS, clipped=CLIPPED),
     deviance: PoissonTerm(BLUR, data=Y, weights=WEIGHTS, **PHOTONS),
+    clipped_deviance: PoissonTerm(BLUR, data=Y, weights=WEIGHTS, clipped=CLIPPED, **PHOTONS),
 }
 
 
@@ -79,7 +85,7 @@ def test_the_majorant_holds_until_the_counts_have_halved(formula):
 @pytest.mark.parametrize("formula", TERMS)
 def test_each_form_descends_to_the_minimiser_or_refuses(formula, form):
     solver = Solver(form=form, tolerance=1e-6, max_iterations=5000, precision="float64")
-    if (formula, form) == (deviance, "additive"):
+    if formula is not one_sided and form == "additive":
         with pytest.raises(InputError, match="multiplicative"):
             solve(objective(formula), Y, solver)
         return

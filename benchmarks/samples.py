@@ -1,0 +1,35 @@
+"""Compute sample_images/filaments.tif and stars.tif: python -m benchmarks.samples"""
+
+from pathlib import Path
+
+import numpy as np
+import tifffile
+
+from benchmarks.specimens import filaments, spots
+
+FOLDER = Path(__file__).parent.parent / "sample_images"
+
+
+def sharp_stack(random: np.random.Generator) -> np.ndarray:
+    """Filaments and spots of up to 1000 photons, on a background of 10."""
+    lines, points = (draw((20, 96, 96), random) for draw in (filaments, spots))
+    return 10 + 990 * np.maximum(lines / lines.max(), points / points.max())
+
+
+def star_field(random: np.random.Generator, side: int = 192) -> np.ndarray:
+    """Stars with Moffat's profile, 3 pixels wide, and a galaxy, on a sky of 200 photons."""
+    y, x = np.indices((side, side))
+    light = 200 + 300 * np.exp(-np.hypot((y - 60 + 0.5 * (x - 130)) / 4, (x - 130) / 9))
+    places, peaks = random.uniform(0, side, (60, 2)), 10 ** random.uniform(1.7, 4, 60)
+    for (row, column), peak in zip(places, peaks, strict=True):
+        light += peak * (1 + ((y - row) ** 2 + (x - column) ** 2) / 8.66) ** -3
+    return random.poisson(light)
+
+
+if __name__ == "__main__":
+    seeded = np.random.default_rng(0)
+    options = {"imagej": True, "compression": "zlib"}
+    voxel = {"resolution": (10, 10), "metadata": {"axes": "ZYX", "unit": "um", "spacing": 0.25}}
+    stack = sharp_stack(seeded).round().astype(np.uint16)
+    tifffile.imwrite(FOLDER / "filaments.tif", stack, **options, **voxel)
+    tifffile.imwrite(FOLDER / "stars.tif", star_field(seeded).astype(np.uint16), **options)

@@ -1,0 +1,37 @@
+"""Whether a widefield stack's haze reaches further along z than a PSF does.
+
+A PSF that is too short leaves that haze in the result, as ghosts above and below the specimen. One
+that is needlessly long costs time.
+"""
+
+import numpy as np
+
+from hqrestore.arrays import Array
+from hqrestore.files import Image
+from hqrestore.files.layout import Layout
+
+_SIDE, _BLOCK = 256, 8  # Pixels: of the middle that is looked at, and of a block in it.
+_UNEXPLAINED = 0.25  # Of the brightest slice's light.
+
+
+def outreaches(image: Image, psf: Array) -> bool:
+    """Whether both end slices hold clearly more light than the sharp slices can send there."""
+    from scipy import ndimage
+
+    layout = Layout(image.axes, image.shape, coupled=False)
+    depth, *sides = layout.spatial_shape
+    if min(sides) < 2 * _BLOCK:
+        return False
+    middle = (slice(max(n - _SIDE, 0) // 2, min((n + _SIDE) // 2, n)) for n in sides)
+    stack = layout.read(image.pixels, 0, (slice(0, depth), *middle))[0].astype(np.float32)
+    if not np.isfinite(stack).all():
+        return False
+    darkest = ndimage.uniform_filter(stack, (1, _BLOCK, _BLOCK)).min()
+    light = stack.mean(axis=(1, 2)) - darkest
+    bands = ndimage.gaussian_filter(stack, (0, 1, 1)) - ndimage.gaussian_filter(stack, (0, 2, 2))
+    detail = bands.var(axis=(1, 2))
+    if not (detail.max() > 4 * detail.min() and light.max() > 0):
+        return False  # The specimen fills the stack, or there is none.
+    expected = ndimage.convolve1d(detail - detail.min(), psf.sum(axis=(1, 2)), mode="constant")
+    excess = light / light.max() - expected / expected.max()
+    return bool(min(excess[0], excess[-1]) > _UNEXPLAINED)
