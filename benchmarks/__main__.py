@@ -8,9 +8,9 @@ from importlib import import_module
 from benchmarks.harness import print_races
 from hqrestore.core.kernels.threads import available_cores
 
-RACES = ("deblur", "denoise", "impulse", "mri", "stack", "command")
+RACES = ("deblur", "denoise", "impulse", "mri", "command")
 TABLES = ("scaling", "quality")
-SLOW_TABLES = ("large", "tuning_quality", "blind")
+SLOW_TABLES = ("wide", "whole", "large", "tuning_quality", "blind")
 
 
 def main(names: list[str]) -> None:

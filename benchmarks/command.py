@@ -43,4 +43,4 @@ def races() -> Iterator[Race]:
         def accurate(picture: np.ndarray) -> bool:
             return bool(np.abs(picture - expected).mean() < 0.1)
 
-        yield Race("the whole command, warm", "a qmm script", 2, ours, peer, accurate, False)
+        yield Race("the whole command, warm", "a qmm script", ours, peer, accurate, False)

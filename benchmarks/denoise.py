@@ -1,16 +1,15 @@
 """TV denoising, ‖x − y‖² + β TV(x), to a relative objective gap of 1e-3."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
-from hqrestore.model import Blurred
-from hqrestore.tuning.request import Request, TermRequest
 from skimage.restoration import denoise_tv_chambolle
 from sporco.admm.tvl2 import TVL2Denoise
 
 from benchmarks import pictures
-from benchmarks.harness import Race, Run, ours_until, seconds
+from benchmarks.harness import Race, fewest_iterations, seconds
+from hqrestore import restore
 
 BETA, GAP = 0.2, 1e-3
 
@@ -30,6 +29,11 @@ def races() -> Iterator[Race]:
         options = {"rho": rho, "MaxMainIter": iterations, "FastSolve": True, "RelStopTol": 0}
         return TVL2Denoise(y, BETA / 2, TVL2Denoise.Options(options)).solve()
 
+    settings = {"input": {"scale": 1}, "prior": {"potential": "lp", "p": 1, "beta": BETA}}
+
+    def ours() -> np.ndarray:
+        return restore(y, settings=settings).image
+
     least = objective(admm(8, 500))
 
     def accurate(x: np.ndarray) -> bool:
@@ -37,21 +41,6 @@ def races() -> Iterator[Race]:
 
     peers = {f"SPORCO, ρ = {rho}": partial(admm, rho) for rho in (2, 4, 8)}
     peers["scikit-image"] = chambolle
-    runs = {name: _fewest_iterations(peer, accurate) for name, peer in peers.items()}
+    runs = {name: fewest_iterations(peer, accurate) for name, peer in peers.items()}
     name = min(runs, key=lambda name: seconds(runs[name]))
-    request = Request((TermRequest("lp", 1, beta=BETA),))
-    ours = ours_until(lambda: Blurred(data=y[None]), request, accurate)
-    yield Race("TV denoising, 512²", name, 3, ours, runs[name], accurate)
-
-
-def _fewest_iterations(
-    peer: Callable[[int], np.ndarray], accurate: Callable[[np.ndarray], bool]
-) -> Run:
-    """By doubling, then bisection to within 3%."""
-    low, high = 0, 32
-    while not accurate(peer(high)):
-        low, high = high, 2 * high
-    while high - low > max(1, 0.03 * high):
-        middle = (low + high) // 2
-        low, high = (low, middle) if accurate(peer(middle)) else (middle, high)
-    return partial(peer, high)
+    yield Race("TV denoising, 512²", name, ours, runs[name], accurate)

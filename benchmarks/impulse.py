@@ -1,17 +1,16 @@
-"""TV-ℓ1 deblurring against SPORCO, to within 0.1 dB of the converged SNR."""
+"""TV-ℓ1 deblurring against SPORCO, to within 0.1 dB of the converged PSNR."""
 
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from hqrestore.model import Blurred
-from hqrestore.tuning.request import Request, TermRequest
 from scipy import ndimage
 from sporco.admm.tvl1 import TVL1Deconv
 
 from benchmarks import pictures
-from benchmarks.harness import Race, ours_until
+from benchmarks.harness import Race
+from hqrestore import restore
 from hqrestore.forward import psfs
-from hqrestore.metrics import snr
+from hqrestore.metrics import psnr
 from hqrestore.noise import simulate as noise
 
 BETA, MOST_ITERATIONS = 1 / 10, 1500
@@ -33,22 +32,19 @@ def races() -> Iterator[Race]:
         """SPORCO has the PSF's origin in its corner."""
         return np.roll(x, (3, 3), (0, 1))
 
-    converged = snr(admm(20, MOST_ITERATIONS)[0], clean)
+    def ours() -> np.ndarray:
+        l1 = {"potential": "lp", "p": 1}
+        settings = {"input": {"scale": 1}, "prior": l1 | {"beta": BETA}, "fidelity": l1}
+        return restore(y, psf, boundary="periodic", settings=settings).image
+
+    converged = psnr(admm(20, MOST_ITERATIONS)[0], clean, 1)
 
     def accurate(x: np.ndarray) -> bool:
-        return snr(x, clean) > converged - 0.1
+        return psnr(x, clean, 1) > converged - 0.1
 
-    needed = {rho: admm(rho, 400, accurate)[1] for rho in (1, 2, 3, 5, 7, 10, 15, 20, 40)}
+    needed: dict[int, int] = {}
+    for rho in 7, 5, 10, 3, 15, 2, 20, 1, 40:
+        needed[rho] = admm(rho, min(needed.values(), default=MOST_ITERATIONS), accurate)[1]
     rho = min(needed, key=needed.__getitem__)
-    request = Request((TermRequest("lp", 1, beta=BETA),), TermRequest("lp", 1))
-    ours = ours_until(
-        lambda: Blurred(data=y[None], psfs=(psf,), boundary="periodic"), request, accurate
-    )
-    yield Race(
-        "TV-ℓ1 deblurring, 256²",
-        f"SPORCO, ρ = {rho}",
-        8,
-        ours,
-        lambda: admm(rho, needed[rho])[0],
-        accurate,
-    )
+    name = f"SPORCO, ρ = {rho}"
+    yield Race("TV-ℓ1 deblurring, 256²", name, ours, lambda: admm(rho, needed[rho])[0], accurate)

@@ -1,20 +1,33 @@
-"""The phantom from 22 radial lines against SigPy's total variation, to 39 dB."""
+"""The phantom from 22 radial lines against SigPy, to within 1% of the same least objective."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import sigpy
-from hqrestore.model import Sampled
-from hqrestore.tuning.request import NoiseModel, Request, TermRequest
 from sigpy.mri.app import TotalVariationRecon
 
 from benchmarks import pictures
-from benchmarks.harness import Race, ours_until
-from hqrestore import FourierSampling
+from benchmarks.harness import Race, seconds
+from hqrestore import restore
 from hqrestore.forward import masks
 from hqrestore.metrics import psnr
 
-GOAL, MOST_ITERATIONS = 39, 3000
+WEIGHT, GAP, MOST_ITERATIONS = 0.01, 0.01, 6000
+# SigPy halves its squares, and takes each difference of the complex image by itself.
+SAME_PRIOR = {"p": 1, "isotropic": False, "beta": 2 * WEIGHT}
+
+
+def _ours(prior: dict, image: str, **solver: object) -> np.ndarray:
+    """It samples the phantom itself, which takes one transform."""
+    settings = {
+        "input": {"degrade": True, "scale": 1},
+        "sampling": {"pattern": "radial", "lines": 22, "image": image},
+        "noise": {"kind": "none"},
+        "prior": {"potential": "lp", **prior},
+        "solver": solver,
+    }
+    return restore(pictures.phantom().astype(np.float32), settings=settings).image
 
 
 def races() -> Iterator[Race]:
@@ -22,34 +35,24 @@ def races() -> Iterator[Race]:
     mask = masks.radial(clean.shape, 22)
     kspace = (sigpy.fft(clean.astype(complex)) * mask)[None].astype(np.complex64)
 
-    def accurate(x: np.ndarray) -> bool:
-        return psnr(np.abs(x), clean, 1) > GOAL
+    def objective(x: np.ndarray) -> float:
+        variation = sum(np.abs(x - np.roll(x, 1, axis)).sum(dtype=float) for axis in (0, 1))
+        return np.sum(np.abs(sigpy.fft(x) * mask - kspace) ** 2) / 2 + WEIGHT * variation
 
-    def peer(weight: float, iterations: int) -> TotalVariationRecon:
+    least = objective(_ours(SAME_PRIOR, "complex", stop="change", tolerance=1e-6))
+
+    def accurate(x: np.ndarray) -> bool:
+        return objective(x) < least * (1 + GAP)
+
+    def peer(iterations: int) -> TotalVariationRecon:
         np.random.seed(0)  # noqa: NPY002 - SigPy draws its power iteration's start from here.
         maps = np.ones_like(kspace)
-        return TotalVariationRecon(kspace, maps, weight, max_iter=iterations, show_pbar=False)
+        return TotalVariationRecon(kspace, maps, WEIGHT, max_iter=iterations, show_pbar=False)
 
-    needed: dict[float, int] = {}
-    for weight in (0.01, 0.005, 0.007, 0.014):
-        app = peer(weight, min(needed.values(), default=MOST_ITERATIONS))
-        while not app.alg.done() and not accurate(app.x):
-            app.alg.update()
-        if accurate(app.x):
-            needed[weight] = app.alg.iter
-    weight = min(needed, key=needed.__getitem__)
-
-    def measure() -> Sampled:
-        operator = FourierSampling(mask, real=True)
-        return Sampled(data=operator.pack(kspace), sampling=operator)
-
-    request = Request((TermRequest("lp", 0.5),), noise=NoiseModel("none", 0.0))
-    ours = ours_until(measure, request, accurate)
-    yield Race(
-        "MRI, 22 lines",
-        f"SigPy, λ = {weight}",
-        50,
-        ours,
-        lambda: peer(weight, needed[weight]).run(),
-        accurate,
-    )
+    rehearsal = peer(MOST_ITERATIONS)
+    while not rehearsal.alg.done() and (rehearsal.alg.iter % 20 or not accurate(rehearsal.x)):
+        rehearsal.alg.update()
+    same, other = partial(_ours, SAME_PRIOR, "complex"), partial(_ours, {"p": 0.5}, "real")
+    yield Race("MRI, 22 lines", "SigPy", same, lambda: peer(rehearsal.alg.iter).run(), accurate)
+    before, after = (psnr(np.abs(run()), clean, 1) for run in (same, other))
+    print(f"| p = 1/2, real: {after:.0f} dB, not {before:.0f} | | {seconds(other):.3f} | | | | |")

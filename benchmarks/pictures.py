@@ -9,14 +9,14 @@ import numpy as np
 SAMPLES = Path(__file__).parent.parent / "sample_images"
 
 
-def _outside(name: str) -> Path | None:
+def outside(name: str) -> Path | None:
     folder = os.environ.get("HQRESTORE_DATA")
     return Path(folder, name) if folder else None
 
 
 def classic(name: str) -> np.ndarray:
     """A classic image whose name ends in its size, 256 or 512."""
-    if path := _outside(f"classic/{name}.png"):
+    if path := outside(f"classic/{name}.png"):
         return iio.imread(path) / 255
     size = int(name[-3:])
     return (
@@ -26,12 +26,27 @@ def classic(name: str) -> np.ndarray:
 
 def shake_kernel() -> np.ndarray:
     """19×19: the first of Levin, Weiss, Durand and Freeman's kernels, or a curved path."""
-    if path := _outside("shake/kernels/kernel1.npy"):
+    if path := outside("shake/kernels/kernel1.npy"):
         psf = np.load(path)
     else:
         t = np.linspace(0, 1, 999)
         psf = np.histogram2d(np.sin(5 * t) + t, t * t + np.cos(4 * t) / 3, 19)[0]
     return psf / psf.sum()
+
+
+def wide_kernels() -> list[np.ndarray]:
+    """The shake kernels of Lai, Huang, Hu, Ahuja and Yang, from 31 pixels up, or one of 37."""
+    psfs = [np.kron(shake_kernel(), np.ones((2, 2)))[1:, 1:]]
+    if folder := outside("shake/wide"):
+        psfs = [iio.imread(path)[..., 0] for path in sorted(folder.glob("*.png"))]
+    return [psf / psf.sum() for psf in psfs]
+
+
+def scenes() -> list[np.ndarray]:
+    """Sharp colour pictures from the same study."""
+    if folder := outside("scenes"):
+        return [iio.imread(path) / 255 for path in sorted(folder.glob("*.png"))]
+    return [np.tile(iio.imread(SAMPLES / "chelsea.png"), (2, 2, 1)) / 255]
 
 
 def phantom() -> np.ndarray:

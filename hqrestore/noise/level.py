@@ -31,17 +31,21 @@ def estimate_sigma(problem: Problem) -> float:
     index = _block_index(
         data.shape, shape, _MOST_BLOCKS if weights is None else _MOST_WEIGHTED_BLOCKS
     )
-    blocks = data[index].astype(float)
-    block_weights = np.ones_like(blocks) if weights is None else weights[index].astype(float)
-    clipped = np.zeros(blocks.shape, bool) if problem.clipped is None else problem.clipped[index]
-    usable = _shows_noise(blocks, block_weights > 0, clipped)
+    blocks = data.take(index)
+    known = np.ones(blocks.shape, bool) if weights is None else weights.take(index) > 0
+    clipped = False if problem.clipped is None else problem.clipped.take(index)
+    usable = _shows_noise(blocks, known, clipped)
     if not usable.any():
         return 0.0
-    coefficients, counts = _coefficients(blocks[usable], block_weights[usable], shape)
+    block_weights = None if weights is None else weights.take(index[usable]).astype(float)
+    coefficients = _coefficients(blocks[usable].astype(float), block_weights, shape)
+    # A block has as many real coefficients as known samples. Without gaps, one row serves them all.
+    counts = (known[:1] if weights is None else known[usable]).sum(axis=1)
     rank = np.arange(coefficients.shape[1])
     fine = (rank >= np.ceil(0.6 * counts - 0.5)[:, None]) & (rank < counts[:, None])
     coarse = (rank > 0) & (rank < counts[:, None]) & ~fine
-    activity = (coefficients**2 * coarse).sum(axis=1) / np.maximum(coarse.sum(axis=1), 1)
+    shares = coarse / np.maximum(coarse.sum(axis=1, keepdims=True), 1)
+    activity, fine = np.vecdot(coefficients**2, shares), np.broadcast_to(fine, coefficients.shape)
     wanted = max(
         _CALM_SHARE * len(fine), min(_ENOUGH_COEFFICIENTS / fine.sum(1).mean(), len(fine) / 2)
     )
@@ -67,37 +71,41 @@ def _block_shape(sizes: Shape) -> Shape:
     return tuple(shape)
 
 
-def _block_index(sizes: Shape, shape: Shape, most: int) -> tuple[Array, ...]:
-    """Picks (blocks, samples) from the data: blocks that overlap by half, or a sample of them."""
+def _block_index(sizes: Shape, shape: Shape, most: int) -> Array:
+    """(blocks, samples) of the flat data: blocks that overlap by half, or a sample of them."""
     shape = (1, *shape)
     strides = [max(side // 2, 1) for side in shape]
     places = [(n - side) // step + 1 for n, side, step in zip(sizes, shape, strides, strict=True)]
     count = math.prod(places)
     chosen = np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
-    corners, offsets = np.unravel_index(chosen, places), np.indices(shape).reshape(len(shape), -1)
-    return tuple(c[:, None] * s + o for c, s, o in zip(corners, strides, offsets, strict=True))
+    corners = np.multiply(np.unravel_index(chosen, places), np.reshape(strides, (-1, 1)))
+    offsets = np.indices(shape).reshape(len(shape), -1)
+    return np.add.outer(*(np.ravel_multi_index(tuple(at), sizes) for at in (corners, offsets)))
 
 
-def _shows_noise(blocks: Array, known: Array, clipped: Array) -> Array:
+def _shows_noise(blocks: Array, known: Array, clipped: Array | bool) -> Array:
     """Which blocks have samples enough, and are neither flat nor, if it can be helped, clipped."""
     pairs = known[:, 1:] & known[:, :-1]
     ties = (pairs & (blocks[:, 1:] == blocks[:, :-1])).sum(axis=1)
     usable = (known.sum(axis=1) > 2) & (ties <= _MOST_TIES * pairs.sum(axis=1))
     if not usable.any():
         return np.asarray(usable)
-    extreme = known & ((blocks == blocks[known].min()) | (blocks == blocks[known].max()))
+    values = blocks if known.all() else blocks[known]
+    extreme = known & ((blocks == values.min()) | (blocks == values.max()))
     unclipped = usable & ((extreme | clipped).sum(axis=1) < 2)
     return np.asarray(unclipped if unclipped.sum() > 0.05 * usable.sum() else usable)
 
 
-def _coefficients(blocks: Array, block_weights: Array, shape: Shape) -> tuple[Array, Array]:
-    """Each block in a cosine basis, coarse to fine, and how many of its coefficients are real.
+def _coefficients(blocks: Array, block_weights: Array | None, shape: Shape) -> Array:
+    """Each block in a cosine basis, coarse to fine.
 
     Under uneven weights the basis is made orthonormal again on the block's measured samples.
     """
     cosines = reduce(np.kron, [cosine_matrix(side).T for side in shape])
     frequency = reduce(np.add.outer, [(np.arange(side) / side) ** 2 for side in shape])
     basis = cosines[:, np.argsort(frequency.ravel(), kind="stable")]
+    if block_weights is None:
+        return np.asarray((blocks - blocks[:, :1]) @ basis)
     level = np.average(blocks, axis=1, weights=block_weights, keepdims=True)
     scaled = (blocks - level) * np.sqrt(block_weights)
     coefficients = scaled @ basis
@@ -107,4 +115,4 @@ def _coefficients(blocks: Array, block_weights: Array, shape: Shape) -> tuple[Ar
         columns = np.dstack([np.sqrt(block_weights[uneven, :, None]) * basis, scaled[uneven]])
         columns = np.take_along_axis(columns, measured_first[..., None], axis=1)
         coefficients[uneven] = np.asarray(np.linalg.qr(columns, mode="r"))[..., -1]
-    return coefficients, (block_weights > 0).sum(axis=1)
+    return np.asarray(coefficients)

@@ -73,7 +73,7 @@ def _is_worse_at_frame(squares: Array, problem: Problem) -> bool:
 
 def _is_far_below_zero(problem: Problem, x: Array, sigma: float) -> bool:
     """Only if the data themselves are not, but for their noise."""
-    step = problem.data.size // 200_000 | 1
+    step = problem.data.size // 30_000 | 1
     darkest = np.quantile(problem.forward.frame(x).flat[::step], _DARKEST_SHARE)
     least = min(float(problem.data.flat[::step].min()), 0.0)
     return bool(least >= -5 * sigma and darkest < least - _BELOW_ZERO * problem.contrast)
