@@ -120,7 +120,7 @@ def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple
             move = state.move()
             settled = rule.met_by(move)
             if isinstance(state, Splitting):
-                # Its gradient is an estimate, as is J under bounds, so descent has the last word.
+                # Descent computes the true gradient, and the true J under bounds, so it finishes.
                 ending = rule.met_at(state.gradient_norm) or (settled and objective.bounded)
                 patience = max(_IDLE_BEFORE_DESCENT, (log.iteration - first) // 2)
                 if ending or progress.idle >= patience:

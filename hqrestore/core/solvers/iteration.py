@@ -24,7 +24,9 @@ class Move(NamedTuple):
     cg_iterations: int
     norm: float  # ‖x‖
     spread: float  # ‖x − mean x‖
-    leniency: float = 1.0  # A factor on the default tolerance, for methods whose steps differ.
+    # Factors on the tolerance, for methods whose steps are longer or shorter than those of descent:
+    leniency: float = 1.0  # On the default one.
+    freedom: float = 1.0  # On any. It is below 1 while a method holds part of x back.
 
 
 class Iteration:

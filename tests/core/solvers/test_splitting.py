@@ -134,3 +134,15 @@ def test_the_result_is_the_same_for_any_number_of_threads():
 )
 def test_descent_keeps_what_the_splitting_cannot_take_or_would_not_speed_up(settings):
     assert not splitting_pays(problem((1, 64, 64), **settings)[0], Solver())
+
+
+@pytest.mark.parametrize("beta", [1e-4, 1e-2])
+def test_the_first_small_steps_in_a_hole_are_not_taken_for_convergence(beta):
+    y = 0.2 + 0.5 * (np.hypot(*np.indices((72, 72)) - 30) < 20)
+    known = np.ones(y.shape)
+    known[15:50, 15:50] = 0
+    prior = Term(Gradient(y.shape), Potential("hyperbolic", 1e-4), beta)
+    objective = Objective([Term(Identity(y.shape), data=y, weights=known), prior])
+    assert splitting_pays(objective, Solver())
+    limit = solve(objective, y * known, Solver(form="memory-gradient", tolerance=1e-7 * beta)).x
+    assert np.abs(solve(objective, y * known).x - limit).max() < 0.02

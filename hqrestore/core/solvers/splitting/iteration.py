@@ -62,8 +62,8 @@ class Splitting:
         self._find_step()
         moved, total, energy = self._sums.sum(axis=1).tolist()
         spread = math.sqrt(max(energy - total * total / self._data.values.size, 0))
-        leniency = self._schedule.leniency(penalties)
-        return Move(math.sqrt(moved), relaxation, 1, math.sqrt(energy), spread, leniency)
+        factors = self._schedule.leniency(penalties), penalties.freedom
+        return Move(math.sqrt(moved), relaxation, 1, math.sqrt(energy), spread, *factors)
 
     def _find_step(self) -> None:
         self._iteration += 1

@@ -23,8 +23,8 @@ _FLOOR = 0.11  # ρ ends at this times that geometric mean, over √(unmeasured 
 # A prior's ρ is this share of a geometric mean of its curvature at edges, and over all pixels.
 _PRIOR_SHARE, _WEIGHT_OF_EDGES = 0.5, 0.75
 _BOUNDS_SHARE = 0.5  # Of the priors' ρ.
-# What is left to go is about proportional to the step over the data term's ρ. At this ρ, as a share
-# of the curvature, a step means as much as one of descent. The limits are of that proportion.
+# The remaining error is about proportional to the step over the data term's ρ. At this ρ, as a share
+# of the curvature, equal steps imply equal errors here and in descent. Then the proportion's limits.
 _LIKE_DESCENT, _LENIENCY = 0.005, (1.5, 4.5)
 _SAMPLES_FOR_MEAN = 2**16
 
@@ -33,6 +33,7 @@ class Penalties(NamedTuple):
     data: float
     priors: tuple[float, ...]
     bounds: float
+    freedom: float  # The data term's last ρ over this one. Unmeasured parts move that much slower.
 
 
 def unmeasured_share(data_term: Term) -> float:
@@ -68,7 +69,8 @@ class Schedule:
         falling = max(2.0 ** (1 - iteration), self._pace / iteration)
         floor = self._floor * math.sqrt(sum(priors) / self._curvature)
         data = self._curvature * min(max(falling, floor), 1)
-        return Penalties(data, priors, _BOUNDS_SHARE * sum(priors) if self._bounded else 0.0)
+        bounds = _BOUNDS_SHARE * sum(priors) if self._bounded else 0.0
+        return Penalties(data, priors, bounds, min(floor, 1) * self._curvature / data)
 
     def leniency(self, penalties: Penalties) -> float:
         """The factor on the default tolerance that leaves the picture as accurate as usual."""
