@@ -119,6 +119,9 @@ def acquire(config: Config, image: Image, notify: Notify, given: Sequence[Array]
     divided = image.updated(axes=image.axes.replace("Z", SLICES)) if made.by_slice else image
     margin = _margin(config, psfs, divided) if psfs and config.blur.boundary == "unknown" else None
 
+    if margin and config.blur.margin is None:
+        notify(f"the specimen is isolated, so blur.margin = {list(margin)} is enough, and faster")
+
     def model(layout: Layout, number: int) -> Blur:
         channel = layout.planes[number].get(channel_axis(layout))
         own = psfs if len(psfs) < 2 or channel is None else (psfs[channel],)
@@ -140,7 +143,8 @@ def _margin(config: Config, psfs: tuple[Array, ...], image: Image) -> Shape | No
     given, layout = config.blur.margin, Layout(image.axes, image.shape)
     if given is None:
         is_automatic = any(prior.beta == "auto" for prior in config.priors)
-        may_narrow = is_automatic and not config.input.degrade
+        has_blanks = config.input.mask or {config.input.nodata, image.nodata} != {None}
+        may_narrow = is_automatic and not (config.input.degrade or has_blanks)
         return narrow_margin(psfs, image, layout) if may_narrow else None
     margin = given if isinstance(given, tuple) else (given,) * psfs[0].ndim
     if len(margin) != psfs[0].ndim:

@@ -14,11 +14,11 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.files import Image
 from hqrestore.files.layout import Layout
-from hqrestore.files.windows import whole
 
 _CORE = 0.96  # The share of the PSF's energy that the margin must hold.
 _ALIKE = 0.03  # Opposite faces may differ by this share of the data's range, which costs 0.1 dB.
 _LEAST_SAVING = 1.5
+_WIDEST_READ = 256  # The faces are compared over their middles.
 
 
 def narrow_margin(psfs: Sequence[Array], image: Image, layout: Layout) -> Shape | None:
@@ -32,9 +32,8 @@ def narrow_margin(psfs: Sequence[Array], image: Image, layout: Layout) -> Shape 
     cores = [max(_core_radius(psf, axis) for psf in psfs) for axis in range(len(shape))]
     if not saves(cores):
         return None
-    bearable = _ALIKE * np.ptp(image.sample)
     margin = tuple(
-        min(core, width) if _step_between_faces(image, layout, axis) <= bearable else width
+        min(core, width) if _has_alike_faces(image, layout, axis) else width
         for axis, (core, width) in enumerate(zip(cores, full, strict=True))
     )
     return margin if saves(margin) else None
@@ -47,15 +46,19 @@ def _core_radius(psf: Array, axis: int) -> int:
     return int(np.searchsorted(inside, _CORE * inside[-1])) + 1
 
 
-def _step_between_faces(image: Image, layout: Layout, axis: int) -> float:
-    """The largest difference of their means, over the channels of the first time point."""
-    window, last = [*whole(layout.spatial_shape)], layout.spatial_shape[axis] - 1
-    steps = []
+def _has_alike_faces(image: Image, layout: Layout, axis: int) -> bool:
+    """Whether their means agree in every channel of the first time point."""
+    shape, half = layout.spatial_shape, _WIDEST_READ // 2
+    middle = tuple(slice(max(n // 2 - half, 0), min(n // 2 + half, n)) for n in shape)
     for number in (n for n, index in enumerate(layout.planes) if not index.get("T")):
-        means = []
-        for end in 0, last:
-            window[axis] = slice(end, end + 1)
-            face = layout.read(image.pixels, number, tuple(window))
-            means.append(face.reshape(len(face), -1).mean(axis=1, dtype=float))
-        steps.append(np.abs(means[0] - means[1]).max())
-    return float(np.max(steps))
+        ends = (slice(end, end + 1) for end in (0, shape[axis] - 1))
+        windows = middle, *((*middle[:axis], end, *middle[axis + 1 :]) for end in ends)
+        for inside, first, last in zip(
+            *(layout.read(image.pixels, number, window) for window in windows), strict=True
+        ):
+            # The lesser of two neighbours, so that hot pixels do not widen the range.
+            brightest = np.minimum(inside, np.roll(inside, 1, -1)).max()
+            step = abs(first.mean(dtype=float) - last.mean(dtype=float))
+            if not step <= _ALIKE * (brightest - np.median(inside)):
+                return False
+    return True

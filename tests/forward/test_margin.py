@@ -49,7 +49,10 @@ def test_an_isolated_specimen_gets_a_narrow_margin_that_costs_little_and_is_save
 
 @pytest.mark.filterwarnings("ignore")
 def test_an_axis_whose_ends_differ_keeps_its_whole_margin():
-    result = restore(photographed(glow=40)[1], cones(), settings={"solver": {"max_iterations": 1}})
+    y = photographed(glow=40)[1]
+    y[5, 5, 5] = 60000  # Neither a hot pixel nor a brighter channel makes the glow negligible.
+    channels, settings = np.stack([y, 500 * photographed()[1]]), {"solver": {"max_iterations": 1}}
+    result = restore(channels, cones(), axes="CZYX", settings=settings)
     along, *across = result.summary["config"]["blur"]["margin"]
     assert along == 8 > max(across)
 
