@@ -9,7 +9,7 @@ from hqrestore.config.blur import PSF_KEYS, Blur
 from hqrestore.config.defaults import with_defaults
 from hqrestore.config.noise import NOISE_KEYS, Noise
 from hqrestore.config.prior import ALWAYS_ISOTROPIC, OPERATOR_KEYS, Fidelity, Prior
-from hqrestore.config.schema import Config, Sampling, Solver
+from hqrestore.config.schema import Config, Input, Sampling, Solver
 from hqrestore.config.values import Section
 
 Unused = Iterator[tuple[str, str]]  # Each key, with the reason that it is not read.
@@ -23,7 +23,18 @@ def ignored_keys(config: Config) -> dict[str, str]:
         for label, section in _sections(config)
         for key, reason in dict(_unused(section, config)).items()
         if key in section.model_fields_set and getattr(section, key) not in (None, "auto")
-    }
+    } | {key: f"{key} is ignored because {reason}" for key, reason in _unused_schedules(config)}
+
+
+def _unused_schedules(config: Config) -> Unused:
+    """They stay in a summary, since their length sets the number of stages."""
+    if config.continuation is None:
+        return
+    if config.continuation.fidelity_alpha and config.fidelity is None:
+        yield "continuation.fidelity_alpha", "there is no [fidelity]"
+    have_own = len(config.priors) > 1 and all(prior.alpha != "auto" for prior in config.priors)
+    if config.continuation.prior_alpha and have_own:
+        yield "continuation.prior_alpha", "each prior has its own alpha"
 
 
 def to_mapping(config: Config) -> dict[str, Any]:
@@ -61,6 +72,8 @@ def _sections(config: Config) -> Iterator[tuple[str, Section]]:
 
 def _unused(section: Section, config: Config) -> Unused:
     match section:
+        case Input() if section.degrade:
+            yield "nodata", "degrade = true"
         case Blur():
             yield from _of_other_choices("psf", section.psf, PSF_KEYS)
             if section.boundary != "unknown":

@@ -104,7 +104,7 @@ class Job:
     @property
     def nodata(self) -> float | None:
         given, declared = self.config.input.nodata, self.acquisition.data.nodata
-        return declared if given is None else given
+        return None if self.config.input.degrade else declared if given is None else given
 
     @cached_property
     def alpha(self) -> Sliced | None:

@@ -207,3 +207,16 @@ def test_every_format_passes_through_a_vanishing_prior(data, tmp_path):
         assert (after.axes, after.pixels.dtype) == (before.axes, before.pixels.dtype), path
         assert np.allclose(after.pixels, before.pixels, rtol=0, atol=1e-7), path
         assert np.array_equal(after.alpha, before.alpha), path
+
+
+@pytest.mark.parametrize(
+    ("key", "settings"),
+    [
+        ("input.nodata", {"input": {"nodata": 1, "degrade": True}, "noise": {"sigma": 0.01}}),
+        ("continuation.fidelity_alpha", {"continuation": {"fidelity_alpha": [10, 1]}}),
+    ],
+)
+def test_a_setting_that_cannot_apply_gets_a_notice_and_does_no_harm(key, settings):
+    result = hqrestore.restore(np.eye(12), beta=1e-6, settings=settings)
+    assert any(notice.startswith(f"{key} is ignored") for notice in result.notices)
+    assert result.image == pytest.approx(np.eye(12), abs=0.05)
