@@ -15,7 +15,7 @@ from hqrestore.config import ArrayConfig, config_from_mapping, ignored_keys, loa
 from hqrestore.errors import InputError
 from hqrestore.files import Image
 from hqrestore.pipeline import Monitor, Result
-from hqrestore.pipeline.job import open_job
+from hqrestore.pipeline.opening import open_job
 from hqrestore.pipeline.run import run_job
 from hqrestore.pipeline.workers import Workers
 

@@ -11,8 +11,8 @@ from hqrestore.batch.inputs import Input, is_batch
 from hqrestore.config import Config, config_from_mapping
 from hqrestore.errors import InputError, RunError
 from hqrestore.pipeline import Monitor, Result, run
-from hqrestore.pipeline.job import open_job
 from hqrestore.pipeline.monitor import Labelled
+from hqrestore.pipeline.opening import open_job
 from hqrestore.pipeline.workers import Workers
 
 _FILES_AHEAD = 64  # A waiting file costs nothing, and a slow one must not leave workers idle.

@@ -6,8 +6,8 @@ from hqrestore.batch.inputs import Input
 from hqrestore.config import Config
 from hqrestore.errors import InputError
 from hqrestore.pipeline import Monitor
-from hqrestore.pipeline.job import open_job
-from hqrestore.pipeline.prepare import checked, with_data
+from hqrestore.pipeline.opening import open_job
+from hqrestore.pipeline.prepare import checked, ready_to_solve
 from hqrestore.pipeline.sample import tune_plane
 from hqrestore.pipeline.settings import with_choices
 
@@ -31,7 +31,7 @@ def _vote(config: Config, source: Input) -> tuple[float, Config]:
     """A file's first beta, and the config with what its middle time point calls for."""
     quiet = Monitor()
     with open_job(source.own(config), source.path, quiet.notice) as job:
-        job, layout = with_data(checked(job, quiet.notice)), job.acquisition.layout
+        job, layout = ready_to_solve(checked(job, quiet.notice)), job.acquisition.layout
         middle = {"T": layout.sizes["T"] // 2} if "T" in layout.axes else {}
         numbers = [layout.planes.index(index | middle) for index in layout.planes]
         plans = {number: tune_plane(job, number, quiet)[1] for number in set(numbers)}

@@ -153,10 +153,10 @@ def _solver_bytes(config: Config, ndim: int) -> int:
     arrays += max(5 * is_bounded, noise_model.solver_arrays)
     # Automatic precision turns to float64 for a tight tolerance or a narrow potential.
     is_narrow = any(prior.potential == "lp" for prior in config.priors) or config.continuation
-    exacting = (
+    may_need_float64 = (
         solver.tolerance is not None or is_narrow or config.fidelity or noise_model.needs_float64
     )
-    is_double = solver.precision == "float64" or (solver.precision == "auto" and exacting)
+    is_double = solver.precision == "float64" or (solver.precision == "auto" and may_need_float64)
     return arrays * (8 if is_double else 4)
 
 

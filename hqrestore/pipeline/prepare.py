@@ -38,7 +38,7 @@ def checked(job: Job, notify: Notify) -> Job:
     return replace(job, noises=tuple(model.from_config(config, s, image, notify) for s in settings))
 
 
-def with_data(job: Job, monitor: Monitor | None = None) -> Job:
+def ready_to_solve(job: Job, monitor: Monitor | None = None) -> Job:
     """With its PSF if that is to be estimated, with simulated data if the input is clean, and
     with σ for a noise that is given by its SNR."""
     if job.config.blur.psf == "estimate":

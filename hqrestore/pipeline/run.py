@@ -16,7 +16,7 @@ from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.memory import explain
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.outputs import Outputs, files_read
-from hqrestore.pipeline.prepare import checked, with_data
+from hqrestore.pipeline.prepare import checked, ready_to_solve
 from hqrestore.pipeline.solve import put_back_blanks, solve_job
 from hqrestore.pipeline.summary import Result, log_table, summarise
 from hqrestore.pipeline.tasks import Part
@@ -25,7 +25,7 @@ from hqrestore.pipeline.workers import Workers
 
 def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Result:
     """Restore one input, and write its outputs if it is a file. `facts` go into the summary."""
-    job = with_data(_checked(job, monitor), monitor)
+    job = ready_to_solve(_checked(job, monitor), monitor)
     _explain_tiles(job, monitor)
     image, parts = solve_job(job, workers, monitor)
     monitor.phase("writing")
@@ -123,7 +123,7 @@ def _write(
 
 
 def _degraded(job: Job, outputs: Outputs) -> tuple[Path, Image]:
-    """Where simulated data go, and the image whose depth they take: the clean one if they can."""
+    """Where simulated data go, and the template for their bit depth: the clean one if they can."""
     data, result = job.acquisition.data, job.acquisition.result
     if data.shape == result.shape or not job.acquisition.models[0].gives_pixels:
         return outputs.degraded, result

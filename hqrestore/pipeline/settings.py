@@ -59,7 +59,11 @@ def wanted_stage(config: Config, number: int, planes: int, scale: float) -> Stag
                 key: of_plane(table, "prior", key, number, planes)
                 for key in ("beta", "chroma", *priors.BY_NAME[table.operator].own_keys)
             },
-            **penalty(table, "prior", last["prior_alpha"] if _follows(config, table) else None),
+            **penalty(
+                table,
+                "prior",
+                last["prior_alpha"] if _takes_scheduled_alpha(config, table) else None,
+            ),
         )
         for table in config.priors
     )
@@ -81,7 +85,9 @@ def stages_of(config: Config, plan: Plan) -> list[Stage]:
         replace(
             last,
             priors=tuple(
-                replace(prior, alpha=row["prior_alpha"]) if _follows(config, table) else prior
+                replace(prior, alpha=row["prior_alpha"])
+                if _takes_scheduled_alpha(config, table)
+                else prior
                 for prior, table in zip(last.priors, config.priors, strict=True)
             ),
             fidelity=replace(last.fidelity, alpha=row["fidelity_alpha"] or last.fidelity.alpha),
@@ -92,7 +98,7 @@ def stages_of(config: Config, plan: Plan) -> list[Stage]:
     ]
 
 
-def _follows(config: Config, prior: Prior) -> bool:
+def _takes_scheduled_alpha(config: Config, prior: Prior) -> bool:
     """Among several priors, one that has its own alpha keeps it through a continuation."""
     schedule = config.continuation and config.continuation.prior_alpha
     return bool(schedule) and (len(config.priors) == 1 or prior.alpha == "auto")
@@ -108,21 +114,21 @@ def with_choices(config: Config, plans: Sequence[Plan], scale: float) -> Config:
 
     tables = []
     for k, table in enumerate(config.priors):
-        keys = ["beta"] if _follows(config, table) else ["beta", "alpha"]
+        keys = ["beta"] if _takes_scheduled_alpha(config, table) else ["beta", "alpha"]
         keys += priors.BY_NAME[table.operator].own_keys
         chosen = [plan.chosen.priors[k] for plan in plans]
-        chroma = _found(table, {"chroma": [prior.chroma for prior in chosen]})
+        chroma = _to_record(table, {"chroma": [prior.chroma for prior in chosen]})
         tables.append(filled(table, chosen, *keys).model_copy(update=chroma))
     fidelity = config.fidelity and filled(
         config.fidelity, [p.chosen.fidelity for p in plans], "alpha"
     )
     noises = [plan.noise.in_units_of(1 / scale).settings() for plan in plans]
     estimates = {key: [noise[key] for noise in noises] for key in noises[0]}
-    config = config.changed("noise", **_found(config.noise, estimates))
+    config = config.changed("noise", **_to_record(config.noise, estimates))
     return config.model_copy(update={"priors": tuple(tables), "fidelity": fidelity})
 
 
-def _found(table: Any, values: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
+def _to_record(table: Any, values: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
     """For the keys that the table left open, each plane's value, or "none" where it has none. A key
     that was left out stays out if no plane has a value."""
     return {

@@ -74,12 +74,12 @@ def _tasks(job: Job, monitor: Monitor) -> Iterator[Task]:
         for tile in job.tiles:
             task = replace(Task.of_tile(job, number, tile), survey=survey, plan=plan)
             any_measured |= task.problem.measured_count > 0
-            yield task if task.problem.measured_count else _levelled(job, task, monitor)
+            yield task if task.problem.measured_count else _filled_with_median(job, task, monitor)
     if not any_measured:
         raise InputError("nothing was measured: every value is masked, NaN or marked as no data")
 
 
-def _levelled(job: Job, task: Task, monitor: Monitor) -> Task:
+def _filled_with_median(job: Job, task: Task, monitor: Monitor) -> Task:
     if job.nodata is None and job.alpha is None:
         monitor.notice("parts in which nothing was measured are filled with one level")
     flat = np.full_like(task.problem.data, np.median(job.acquisition.data.sample) / job.scale)

@@ -13,9 +13,10 @@ from hqrestore.core.solvers import Solution, Solver
 from hqrestore.errors import InputError
 from hqrestore.files import check_writable
 from hqrestore.pipeline import Monitor
-from hqrestore.pipeline.job import Job, open_job
+from hqrestore.pipeline.job import Job
+from hqrestore.pipeline.opening import open_job
 from hqrestore.pipeline.outputs import Outputs, files_read
-from hqrestore.pipeline.prepare import checked, with_data
+from hqrestore.pipeline.prepare import checked, ready_to_solve
 from hqrestore.pipeline.settings import stages_of
 from hqrestore.pipeline.tasks import Task
 from hqrestore.stage import solve_in_stages
@@ -60,7 +61,7 @@ def open_subject(config: Config, monitor: Monitor) -> Iterator[Subject]:
                 f"the input has {planes} planes, and a study takes one: "
                 "save a single time point and channel"
             )
-        job = with_data(checked(job, monitor.notice), monitor)
+        job = ready_to_solve(checked(job, monitor.notice), monitor)
         yield Subject(job, *Task.of_tile(job, 0, job.tiles[0]).tuned(monitor))
 
 
