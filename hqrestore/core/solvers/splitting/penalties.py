@@ -23,9 +23,9 @@ _FLOOR = 0.11  # ρ ends at this times that geometric mean, over √(unmeasured 
 # A prior's ρ is this share of a geometric mean of its curvature at edges, and over all pixels.
 _PRIOR_SHARE, _WEIGHT_OF_EDGES = 0.5, 0.75
 _BOUNDS_SHARE = 0.5  # Of the priors' ρ.
-# The remaining error is about proportional to the step over the data term's ρ. At this ρ, as a share
-# of the curvature, equal steps imply equal errors here and in descent. Then the proportion's limits.
-_LIKE_DESCENT, _LENIENCY = 0.005, (1.5, 4.5)
+# The remaining error is about proportional to the step over the data term's ρ. At this ρ, as a
+# share of the curvature, equal steps imply equal errors here and in descent.
+_LIKE_DESCENT, _MOST_LENIENCY = 0.005, 4.5
 _SAMPLES_FOR_MEAN = 2**16
 
 
@@ -74,7 +74,8 @@ class Schedule:
 
     def leniency(self, penalties: Penalties) -> float:
         """The factor on the default tolerance that leaves the picture as accurate as usual."""
-        return float(np.clip(penalties.data / self._curvature / _LIKE_DESCENT, *_LENIENCY))
+        least = 2 if self._bounded else 1  # Bounds cut short the slow drift of unmeasured parts.
+        return min(max(penalties.data / self._curvature / _LIKE_DESCENT, least), _MOST_LENIENCY)
 
 
 def typical_weight(weights: Array | None) -> float:
