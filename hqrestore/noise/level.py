@@ -80,7 +80,8 @@ def _block_index(sizes: Shape, shape: Shape, most: int) -> Array:
     chosen = np.sort(np.random.default_rng(0).choice(count, min(count, most), replace=False))
     corners = np.multiply(np.unravel_index(chosen, places), np.reshape(strides, (-1, 1)))
     offsets = np.indices(shape).reshape(len(shape), -1)
-    return np.add.outer(*(np.ravel_multi_index(tuple(at), sizes) for at in (corners, offsets)))
+    starts, steps = (np.ravel_multi_index(tuple(at), sizes) for at in (corners, offsets))
+    return np.asarray(np.add.outer(starts, steps))
 
 
 def _shows_noise(blocks: Array, known: Array, clipped: Array | bool) -> Array:
