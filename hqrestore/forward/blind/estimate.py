@@ -71,6 +71,7 @@ def _search(
             break
         beams.append(search.advance(beams[-1] if beams else None, level, _room(level, widest)))
         progress(float(0.8 * done / work[-1]))
+    beams = _without_strays(beams)
     beams.append(search.finish(beams[-1], _room(beams[-1].level, widest)))
     progress(1.0)
     return beams
@@ -85,6 +86,23 @@ def _shows_more(finer: Level, found: Candidate) -> bool:
     return not (is_noisy and width > constants.NOISY_WIDTH and found.gain > constants.LEAST_GAIN)
 
 
+def _without_strays(beams: list[Beam]) -> list[Beam]:
+    """Without the last levels, if they lost a good PSF and found only a worse one.
+
+    A blur that changes a little across the frame is the same only at the coarser levels.
+    """
+    peak = max(beams[-4:], key=lambda beam: beam.best.gain)
+    if peak.best.gain > constants.LEAST_GAIN > beams[-1].best.gain:
+        while not _agree(beams[-1], peak):
+            beams = beams[:-1]
+    return beams
+
+
+def _agree(first: Beam, second: Beam) -> bool:
+    psfs = (_at_full_size(beam.best, beam.level)[0] for beam in (first, second))
+    return shapes.likeness(*psfs) > constants.SAME
+
+
 def _room(level: Level, widest: int) -> int:
     """How wide a PSF may be in this level's pixels."""
     side = min(level.values.shape)
@@ -95,17 +113,12 @@ def _verdict(beams: list[Beam], widest: int) -> Estimate:
     best = _preferred(beams[-1])
     psf, settings = _at_full_size(best, beams[-1].level)
     # Noise hides the gain at the finest levels, so it counts at any level that found this PSF.
-    gain = max(
-        beam.best.gain
-        for beam in beams[-4:]
-        if beam is beams[-1]
-        or shapes.likeness(_at_full_size(beam.best, beam.level)[0], psf) > constants.SAME
-    )
+    gain = max(beam.best.gain for beam in beams[-5:] if _agree(beam, beams[-1]))
     if settings or shapes.width(psf) <= constants.SIMPLE_WIDTH:
         needed = constants.LEAST_SIMPLE_GAIN
     else:  # What a stuck search finds is hazy, so haze is charged for twice.
         needed = constants.LEAST_GAIN + complexity(beams[-1].level, best.psf)
-    is_open = not settings and gain < max(needed, constants.LEAST_GAIN)
+    is_open = gain < (needed if settings else max(needed, constants.LEAST_GAIN))
     for beam in beams[-2:0:-1][:4] if is_open else []:
         trails = search.from_trails(beam, _room(beam.level, widest))
         if trails and trails.best.gain + constants.TRAIL_CREDIT > gain:
@@ -124,8 +137,13 @@ def _preferred(beam: Beam) -> Candidate:
     """A formula if it explains the picture as well as a PSF of any shape does."""
     free = beam.free[0]
     for formula in beam.formulas:
-        is_like = shapes.likeness(formula.psf, free.psf) > constants.NEARLY_A_FORMULA
-        tolerance = constants.LIKE_FORMULA_TOLERANCE if is_like else constants.FORMULA_TOLERANCE
+        is_backed = (
+            shapes.likeness(formula.psf, free.psf) > constants.NEARLY_A_FORMULA
+            and formula.agreement > 0.9 * free.agreement
+        )
+        tolerance = constants.LIKE_FORMULA_TOLERANCE if is_backed else constants.FORMULA_TOLERANCE
+        # A free PSF that is right predicts the spectrum's zeros at least as well as a formula.
+        tolerance += constants.LEAD_WEIGHT * max(formula.agreement - free.agreement, 0)
         if formula.gain > free.gain - tolerance:
             return formula
     return free

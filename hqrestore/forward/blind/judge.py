@@ -22,6 +22,7 @@ Outcome = TypeVar("Outcome")
 class Candidate:
     psf: Array
     gain: float  # How much better it explains the level than no blur does.
+    agreement: float  # How well it predicts the spectrum's ripples, which is part of the gain.
     model: Model | None = None
 
 
@@ -47,9 +48,11 @@ class Judge:
         return sorted(judged, key=lambda candidate: -candidate.gain)
 
     def _judged(self, psf: Array, model: Model | None) -> Candidate:
-        gain = self._sharp - self._score(psf)
-        gain += constants.AGREEMENT_WEIGHT * self._spectrum.agreement(psf)
-        return Candidate(psf, gain - (0 if model else complexity(self.level, psf)), model)
+        agreement = self._spectrum.agreement(psf)
+        gain = self._sharp - self._score(psf) + constants.AGREEMENT_WEIGHT * agreement
+        return Candidate(
+            psf, gain - (0 if model else complexity(self.level, psf)), agreement, model
+        )
 
     def _score(self, psf: Array) -> float:
         try:

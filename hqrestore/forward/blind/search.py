@@ -85,7 +85,7 @@ def from_trails(beam: Beam, widest: int) -> Beam | None:
     """The PSF that this level's repeated trails show, if refining does not lead away from it."""
     level = beam.level
     trails = [trail.astype(np.float32) for trail in repeated_trails(level, widest)]
-    found = _refine_all(level, [(trail, constants.GENTLE) for trail in trails], widest)
+    found = _refine_all(level, [(trail, constants.WEEDING) for trail in trails], widest)
     kept = [
         psf
         for psf, trail in zip(found, trails, strict=True)
