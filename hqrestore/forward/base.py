@@ -35,6 +35,8 @@ class ForwardModel(ABC):
 
     shape: Shape  # Of the restored plane. x is larger if it has a margin.
     spacing: tuple[float, ...] | None = None  # Between its pixels on each axis; the least is 1.
+    # If A was estimated, the least slope of the priors that hides its error, over the contrast.
+    error: float = 0.0
 
     name: ClassVar[str] = "this forward model"  # For messages.
     gives_pixels: ClassVar[bool] = True  # Whether the data are themselves a picture.

@@ -53,7 +53,7 @@ def with_estimated_psf(job: Job, monitor: Monitor) -> Job:
         config = _unchanged(config).changed("blur", psf="none", size=None)
     else:
         keys = estimate.model or {"psf": "array"}
-        config = _cautious(config, estimate.caution).changed("blur", size=None, **keys)
+        config = config.changed("blur", size=None, **keys)
         model = ", ".join(f"{key} = {value}" for key, value in (estimate.model or {}).items())
         monitor.notice(f"estimated the blur: {model or 'a PSF of {}×{} pixels'.format(*psf.shape)}")
     if estimate.doubt:
@@ -62,19 +62,11 @@ def with_estimated_psf(job: Job, monitor: Monitor) -> Job:
     given = [psf] if config.blur.psf == "array" else []
     # What would be said of a user's PSF file, such as that it is off centre, does not apply.
     acquisition = acquire(config, job.acquisition.data, Monitor().notice, given)
-    acquisition = replace(acquisition, computed_psf=Image(psf, "YX"))
+    models = [replace(model, error=estimate.error) for model in acquisition.models]
+    acquisition = replace(acquisition, models=models, computed_psf=Image(psf, "YX"))
     if estimate.doubt:
         acquisition.facts["psf_doubt"] = estimate.doubt
     return sized(replace(job, config=config, acquisition=acquisition))
-
-
-def _cautious(config: Config, caution: float) -> Config:
-    """With every automatic beta raised, to allow for the estimate's error."""
-    priors = tuple(
-        prior.model_copy(update={"strength": (prior.strength or 1) * caution})
-        for prior in config.priors
-    )
-    return config.model_copy(update={"priors": priors})
 
 
 def _unchanged(config: Config) -> Config:

@@ -32,6 +32,10 @@ MIRRORED = (
     "the PSF explains the picture better when it is turned by 180°, so it was probably made for "
     "correlation and not for convolution: reverse it along both axes"
 )
+POOR_ESTIMATE = (
+    "the estimated blur does not fit all of the picture, so look for rings: a larger "
+    "prior.strength fades them, and a crop helps if the blur changes across the frame"
+)
 RUNAWAY = (
     "the search for beta ran to the end of its range, so the model probably does not fit: check "
     "the PSF, blur.boundary and noise.kind, or set prior.beta"
@@ -40,6 +44,12 @@ RUNAWAY = (
 
 def doubts(problem: Problem, x: Array, plan: Plan) -> list[str]:
     """At most one warning, for the likeliest cause."""
+    found = _signs(problem, x, plan)
+    is_estimates = problem.forward.error and found and found != [WRONG_BOUNDARY]
+    return [POOR_ESTIMATE] if is_estimates else found
+
+
+def _signs(problem: Problem, x: Array, plan: Plan) -> list[str]:
     forward, findings, sigma = problem.forward, plan.findings, plan.noise.level or 0.0
     is_robust = not plan.chosen.fidelity.potential.quadratic
     if findings.at_limit and sigma and problem.contrast > _FEATURELESS * sigma and forward.blurs:

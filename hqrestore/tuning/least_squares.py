@@ -12,6 +12,7 @@ from hqrestore.priors import Prior
 from hqrestore.problem import Problem
 from hqrestore.stage import Stage
 from hqrestore.tuning import constants
+from hqrestore.tuning.allowance import allowing_for_error
 from hqrestore.tuning.constants import EDGE, WIDTH
 from hqrestore.tuning.mirror import is_mirrored
 from hqrestore.tuning.rule import Findings, best_octave
@@ -101,7 +102,8 @@ def _best_slope(problem: Problem, wanted: Stage) -> tuple[float, Findings]:
     octave, findings = best_octave(trials, sigma, estimated=noise.estimated, fine_sigma=fine_sigma)
     if fine_sigma is not None:  # The last part is the busiest.
         findings = replace(findings, mirrored=is_mirrored(parts[-1], sigma, contrast))
-    return noise.corrected(first * math.pow(2, octave), problem), findings
+    slope = noise.corrected(first * math.pow(2, octave), problem)
+    return allowing_for_error(slope, problem, sigma, contrast), findings
 
 
 def trial_parts(problem: Problem, sigma: float) -> list[Problem]:

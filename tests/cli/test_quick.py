@@ -72,14 +72,14 @@ def test_a_doubtful_estimate_warns_and_is_cautious_and_tiles_share_it(monkeypatc
 
     def doubtful(*arguments):
         calls.append(arguments)
-        return blind.Estimate(HOOK, None, "It may be wrong.", 3.0)
+        return blind.Estimate(HOOK, None, "it may be wrong", 0.05)
 
     monkeypatch.setattr(blind, "estimate_psf", doubtful)
-    with pytest.warns(RuntimeWarning, match="It may be wrong"):
+    with pytest.warns(RuntimeWarning, match="it may be wrong"):
         result = restore(blurred, "estimate", settings={"batch": {"memory": "2.5 MB"}})
     assert result.summary["tiles"] > len(calls) == 1
-    known = restore(blurred, HOOK).summary["beta"]
-    assert result.summary["beta"] == pytest.approx(3 * known, rel=0.01)
+    assert result.summary["beta"] == pytest.approx(0.05 * np.ptp(blurred) / 255, rel=0.15)
+    assert result.summary["beta"] > 5 * restore(blurred, HOOK).summary["beta"]
 
 
 @pytest.mark.parametrize(

@@ -99,4 +99,5 @@ LIKE_FORMULA_TOLERANCE = 0.05  # and up to this much while it still looks like t
 LEAD_WEIGHT = 1.5  # The further tolerance, for each unit by which a formula leads in agreement.
 LEAST_GAIN = 0.22  # A PSF that is only partly right gains up to this.
 SIMPLE_WIDTH, LEAST_SIMPLE_GAIN = 13, 0.1  # A formula or a small PSF has less to get wrong.
-CAUTION, DOUBTFUL_CAUTION = 1.5, 6.0  # Factors on the automatic beta.
+# The error that the restoration allows for is one of the first two, over the square of the gain.
+FREE_ERROR, FORMULA_ERROR, DOUBTFUL_ERROR = 1e-4, 2.5e-5, 3e-3

@@ -26,7 +26,7 @@ class Estimate:
     psf: Array | None  # Sum 1, with the origin at n // 2. None if no blur was found.
     model: Settings | None = None  # The keys of [blur] that give this PSF, if any do.
     doubt: str | None = None  # Why it may be wrong.
-    caution: float = 1.0  # The factor on the automatic beta that allows for its error.
+    error: float = 0.0  # How wrong it is likely to be, as `ForwardModel.error`.
 
 
 def estimate_psf(
@@ -123,14 +123,15 @@ def _verdict(beams: list[Beam], widest: int) -> Estimate:
         trails = search.from_trails(beam, _room(beam.level, widest))
         if trails and trails.best.gain + constants.TRAIL_CREDIT > gain:
             psf, _ = _at_full_size(trails.best, trails.level)
-            return Estimate(psf, None, _FROM_TRAILS, constants.DOUBTFUL_CAUTION)
+            return Estimate(psf, None, _FROM_TRAILS, constants.DOUBTFUL_ERROR)
     if np.linalg.eigvalsh(shapes.spread(psf))[1] < constants.SHARP_SPREAD**2:
         return Estimate(None)
     if gain <= 0:
         return Estimate(None, None, _NOT_FOUND)
     if gain < needed:
-        return Estimate(psf, settings, _LITTLE_BETTER, constants.DOUBTFUL_CAUTION)
-    return Estimate(psf, settings, None, constants.CAUTION)
+        return Estimate(psf, settings, _LITTLE_BETTER, constants.DOUBTFUL_ERROR)
+    error = (constants.FORMULA_ERROR if settings else constants.FREE_ERROR) / gain**2
+    return Estimate(psf, settings, None, min(error, constants.DOUBTFUL_ERROR))
 
 
 def _preferred(beam: Beam) -> Candidate:
