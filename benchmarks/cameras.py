@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import imageio.v3 as iio
 import numpy as np
@@ -121,7 +120,7 @@ def _spoilt_table(data: Path) -> None:
         scene = picture.mean(axis=2)
         for psf in blurs:
             seen = pictures.noisy(ndimage.convolve(scene, psf), 1).astype(np.float32)
-            unspoilt: Any = hqrestore.restore(seen, psf).image
+            unspoilt = hqrestore.restore(seen, psf).image
             for name, spoil in SPOILERS.items():
                 spoilt, bad = spoil(seen, np.random.default_rng(number))
                 result = hqrestore.restore(spoilt.astype(np.float32), psf).image

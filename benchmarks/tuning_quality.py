@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
-from scipy import signal
+from scipy import ndimage, signal
 
 import hqrestore
 from benchmarks import pictures
@@ -35,6 +35,13 @@ def _simulated(blur: str) -> Iterator[Case]:
         yield pictures.noisy(seen, sigma), psf, scene[inside, inside]
 
 
+def _wrong_streaks() -> Iterator[Case]:
+    """A streak of 21 pixels, restored with one that is 7% too long or 3° off."""
+    for name, given in product(IMAGES[:3], (psfs.motion(22.5, 3), psfs.motion(21, 0))):
+        scene = pictures.classic(name)
+        yield pictures.noisy(ndimage.convolve(scene, psfs.motion(21, 3)), 0.004), given, scene
+
+
 def _judge(case: Case, border: int) -> tuple[float, float, float]:
     """The automatic PSNR, its loss against the best β, and the gain of dct."""
     blurred, psf, sharp = case
@@ -61,6 +68,7 @@ def _qualities() -> None:
     print("| pictures | PSNR | mean loss | worst loss | gain of `dct` |\n|---|---|---|---|---|")
     rows = {f"simulated, blur {b}": [_judge(case, 0) for case in _simulated(b)] for b in BLURS}
     rows["all simulated"] = [figures for row in rows.values() for figures in row]
+    rows["simulated, a slightly wrong streak"] = [_judge(case, 0) for case in _wrong_streaks()]
     if folder := os.environ.get("HQRESTORE_DATA"):
         rows["16 really shaken photos"] = [_judge(case, BORDER) for case in real_photos(folder)]
     for name, figures in rows.items():

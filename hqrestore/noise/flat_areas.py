@@ -7,22 +7,18 @@ floor is believed only if its blocks look like noise, since a clean texture has 
 """
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.config.tables import Table
-from hqrestore.core.kernels.transforms import OPPONENT, cosine_matrix
+from hqrestore.noise.blocks import ACROSS, COARSE, DOWN, MIDDLE, RADIUS, USED, Blocks, sample_blocks
 from hqrestore.noise.nulls import share_seen
 from hqrestore.noise.spectrum import FREQUENCIES, Spectrum
 from hqrestore.problem import Problem
 
-_SIDE = 16
-_FEWEST_BLOCKS, _MOST_BLOCKS, _PIXELS_A_BLOCK = 1000, 3000, 64
 _LEAST_SIDE = 48  # A smaller picture has too few separate blocks to tell noise from texture.
-_MOST_CLIPPED, _MOST_UNMEASURED = 0.1, 0.02  # Shares of a block that may still be used.
 
 _LEVELS = 10  # Groups of blocks, by brightness.
 _LEAST_IN_LEVEL = 40
@@ -38,11 +34,10 @@ _MOST_DIRECTION = 0.28  # It is alike along rows and columns: the logarithm of t
 # texture for noise would ruin the picture, so a higher floor must be more colourful. These are
 # heights as shares of the contrast, and the least colour at each.
 _HEIGHTS, _LEAST_COLOURS = (0.1, 0.2), (0.28, 0.55)
-# Compression can remove the colour of faint noise, and a grey picture has none. Noise without
-# colour is believed up to these shares of the contrast.
-_MOST_COLOURLESS, _MOST_GREY = 0.045, 0.15
-# The share of all blocks that must lie on such floors. A grey picture's strong noise needs more.
-_LEAST_FLAT_SHARE, _LEAST_GREY_SHARE = 0.08, 0.3
+_LEAST_FLAT_SHARE = 0.08  # Of all blocks, that must lie on such floors.
+# Compression can remove the colour of noise, and a grey picture has none. A floor without colour is
+# believed if it is faint, or up to a greater height if much of the picture lies on it.
+_FAINT, _MOST_COLOURLESS, _LEAST_COLOURLESS_SHARE = 0.045, 0.12, 0.4
 
 _LEAST_CORRELATION = 1.8  # The middle band over the finest. Below this the noise counts as white.
 _LEAST_SEEN = 0.62  # Of its power, at the frequencies that a blur removes.
@@ -57,44 +52,17 @@ class _Slopes(NamedTuple):
 
 
 _MOST_RISE = 1.3
-_FLAT = _Slopes(1.95, 1)
+_FLAT = _Slopes(2.15, 1)
 # Deblurring magnifies any noise that is missed, and a blur leaves little fine texture to be
 # mistaken for noise. So under a blur, blocks that show some of the scene will do if none are flat.
 _BLURRED = _Slopes(3.2, 3)
 
-# The cosine coefficients of a block, by frequency in cycles a pixel. Those on the axes are left
-# out at the lowest frequencies, because smooth shading leaks into them.
-_DOWN, _ACROSS = np.indices((_SIDE, _SIDE)).reshape(2, -1) / (2 * _SIDE)
-_RADIUS = np.hypot(_DOWN, _ACROSS)
-_USED = (_DOWN * _ACROSS > 0) | (_RADIUS > 0.08)
-_COARSE = _USED & (_RADIUS > 0.05) & (_RADIUS < 0.125)
-_MIDDLE = (_RADIUS > 0.1) & (_RADIUS < 0.28)
-_BAND = np.abs(_RADIUS[:, None] - FREQUENCIES).argmin(axis=1)
+_BAND = np.abs(RADIUS[:, None] - FREQUENCIES).argmin(axis=1)
 
 
 class Measured(NamedTuple):
     spectrum: Spectrum  # In the picture's units, where the curve is 1.
     curve: Table  # Pairs of a brightness and the noise's factor there.
-
-
-@dataclass(frozen=True)
-class _Blocks:
-    brightness: Array
-    power: Array  # Squared cosine coefficients: (luminance and chroma, blocks, coefficients).
-    colour: Array  # The coarse chroma that does not follow the luminance, over that luminance.
-
-    def __len__(self) -> int:
-        return len(self.brightness)
-
-    def __getitem__(self, chosen: Array) -> "_Blocks":
-        return _Blocks(self.brightness[chosen], self.power[:, chosen], self.colour[chosen])
-
-    def amplitude(self, coefficients: Array) -> Array:
-        return np.asarray(np.sqrt(self.power[0][:, coefficients].mean(axis=1)))
-
-    @property
-    def activity(self) -> Array:
-        return self.amplitude(_MIDDLE)
 
 
 def measure(problem: Problem) -> Measured | None:
@@ -104,7 +72,7 @@ def measure(problem: Problem) -> Measured | None:
     if not problem.is_picture or channels not in (1, 3) or min(sizes) < _LEAST_SIDE:
         return None
     contrast = problem.contrast_without_lights
-    blocks = _sample_blocks(problem, contrast)
+    blocks = sample_blocks(problem, contrast)
     found = _measured(blocks, contrast, _FLAT)
     if not problem.forward.blurs:
         return found
@@ -112,22 +80,23 @@ def measure(problem: Problem) -> Measured | None:
     return found if found and share_seen(problem, found.spectrum) > _LEAST_SEEN else None
 
 
-def _measured(blocks: _Blocks, contrast: float, slopes: _Slopes) -> Measured | None:
+def _measured(blocks: Blocks, contrast: float, slopes: _Slopes) -> Measured | None:
     if not (groups := _by_brightness(blocks)):
         return None
     levels = np.array([np.median(group.brightness) for group in groups])
     floors = _floors(groups, levels / contrast)
-    flats = {}  # The blocks on each floor that is believed.
+    flats = {}  # The blocks on each floor that looks like noise.
     for k, group in enumerate(groups):
         flat = group[group.activity < _FLOOR_HEIGHT * floors[k]]
-        if _is_noise(group, flat, contrast, slopes):
+        if _looks_like_noise(group, flat, slopes):
             flats[k] = flat
-    heights = {k: np.sqrt(np.mean(flat.activity**2)) for k, flat in flats.items()}
-    is_strong = max(heights.values(), default=0) > _MOST_COLOURLESS * contrast
-    least_share = _LEAST_GREY_SHARE if is_strong and len(blocks.power) == 1 else _LEAST_FLAT_SHARE
-    if sum(map(len, flats.values())) < least_share * len(blocks):
+    is_mostly_flat = sum(map(len, flats.values())) > _LEAST_COLOURLESS_SHARE * len(blocks)
+    faint = _MOST_COLOURLESS if is_mostly_flat else _FAINT
+    flats = {k: flat for k, flat in flats.items() if _is_colourful_or_faint(flat, contrast, faint)}
+    if sum(map(len, flats.values())) < _LEAST_FLAT_SHARE * len(blocks):
         return None
 
+    heights = {k: np.sqrt(np.mean(flat.activity**2)) for k, flat in flats.items()}
     curve = np.interp(levels, levels[[*heights]], [*heights.values()])
     curve = np.minimum(curve, _FLOOR_HEIGHT * floors)
     typical = np.sqrt(np.mean(np.interp(blocks.brightness, levels, curve) ** 2))
@@ -141,7 +110,7 @@ def _measured(blocks: _Blocks, contrast: float, slopes: _Slopes) -> Measured | N
     return Measured(Spectrum(tuple(map(tuple, rows.tolist()))), tuple(pairs))
 
 
-def _floors(groups: list[_Blocks], levels: Array) -> Array:
+def _floors(groups: list[Blocks], levels: Array) -> Array:
     """A floor far above that of a nearby brightness is made of texture, and is lowered."""
     floors = np.array([np.quantile(group.activity, _FLOOR_QUANTILE) for group in groups])
     change = np.exp(np.minimum(_STEEPEST_CHANGE * np.abs(levels[:, None] - levels), 50))
@@ -151,43 +120,14 @@ def _floors(groups: list[_Blocks], levels: Array) -> Array:
 
 def _bands(power: Array, slopes: _Slopes) -> Array:
     """The rows of the spectrum, from the mean power of each coefficient."""
-    bands = [power[:, _USED & (band == _BAND)].mean(axis=1) for band in range(len(FREQUENCIES))]
+    bands = [power[:, USED & (band == _BAND)].mean(axis=1) for band in range(len(FREQUENCIES))]
     rows = np.sqrt(bands).T
     for band in reversed(range(slopes.bands_with_scene)):
         rows[0, band] = min(rows[0, band], _MOST_RISE * rows[0, band + 1])
     return np.asarray(rows)
 
 
-def _sample_blocks(problem: Problem, contrast: float) -> _Blocks:
-    count = min(problem.data[0].size // _PIXELS_A_BLOCK, _MOST_BLOCKS)
-    blocks, measured = problem.random_blocks(_SIDE, max(count, _FEWEST_BLOCKS))
-    # One colour alone may be clipped all over, as blue is by lamplight. The others show the noise.
-    shares = ((blocks == blocks.min()) | (blocks == blocks.max())).mean(axis=(2, 3))
-    clipped = np.median(shares, axis=0)
-    usable = (clipped < _MOST_CLIPPED) & (measured > 1 - _MOST_UNMEASURED)
-    blocks = blocks[:, usable & np.ptp(blocks, axis=(2, 3)).any(axis=0)]
-    brightness = blocks.mean(axis=(0, 2, 3), dtype=float)
-    blocks = (blocks - brightness.astype(blocks.dtype)[:, None, None]) / contrast
-    if len(blocks) == len(OPPONENT):
-        blocks = np.einsum("ij,j...->i...", OPPONENT.astype(blocks.dtype), blocks)
-    cosines = cosine_matrix(_SIDE).astype(blocks.dtype)
-    coefficients = (cosines @ blocks @ cosines.T).reshape(*blocks.shape[:2], _SIDE**2)
-    power, colour = np.square(coefficients), np.zeros(len(brightness))
-    if len(power) > 1:
-        power, colour = np.stack([power[0], power[1:].mean(axis=0)]), _colour(coefficients)
-    power = (power.astype(float) + 1e-18) * contrast**2  # Ratios stay finite.
-    return _Blocks(brightness, power, colour)
-
-
-def _colour(coefficients: Array) -> Array:
-    """The chroma of a tinted texture is a multiple of its luminance, and that part is removed."""
-    luminance, *chroma = coefficients[..., _COARSE].astype(float)
-    energy = np.sum(luminance**2, axis=1) + 1e-18
-    rest = [np.sum(c**2, axis=1) - np.sum(c * luminance, axis=1) ** 2 / energy for c in chroma]
-    return np.asarray(np.sqrt(np.mean(rest, axis=0).clip(0) / energy))
-
-
-def _by_brightness(blocks: _Blocks) -> list[_Blocks]:
+def _by_brightness(blocks: Blocks) -> list[Blocks]:
     if len(blocks) < _LEAST_IN_LEVEL:
         return []
     darkest, brightest = np.quantile(blocks.brightness, [0.01, 0.99])  # A small lamp has no say.
@@ -195,18 +135,21 @@ def _by_brightness(blocks: _Blocks) -> list[_Blocks]:
     return [blocks[level == k] for k in np.flatnonzero(np.bincount(level) >= _LEAST_IN_LEVEL)]
 
 
-def _is_noise(group: _Blocks, flat: _Blocks, contrast: float, slopes: _Slopes) -> bool:
+def _is_colourful_or_faint(flat: Blocks, contrast: float, faint: float) -> bool:
+    height = np.median(flat.activity) / contrast
+    least_colour = np.interp(height, _HEIGHTS, _LEAST_COLOURS)
+    return bool(height < faint or np.median(flat.colour) > least_colour)
+
+
+def _looks_like_noise(group: Blocks, flat: Blocks, slopes: _Slopes) -> bool:
     """Whether the blocks on a group's floor show noise, and not a texture."""
     if len(flat) < _LEAST_IN_LEVEL / 2:
         return False
     lowest, low = np.quantile(group.activity, [0.03, 0.3])
-    activity, coarse = flat.activity, flat.amplitude(_COARSE)
-    down, across = (flat.amplitude(_MIDDLE & side) for side in (_DOWN > _ACROSS, _DOWN < _ACROSS))
-    height = np.median(activity) / contrast
-    is_faint = height < (_MOST_GREY if len(flat.power) == 1 else _MOST_COLOURLESS)
+    activity, coarse = flat.activity, flat.amplitude(COARSE)
+    down, across = (flat.amplitude(MIDDLE & side) for side in (DOWN > ACROSS, DOWN < ACROSS))
     return bool(
-        (is_faint or np.median(flat.colour) > np.interp(height, _HEIGHTS, _LEAST_COLOURS))
-        and low < _MOST_SPREAD * lowest
+        low < _MOST_SPREAD * lowest
         and np.median(coarse / activity) < slopes.most_coarseness
         and np.median(np.abs(np.log(down / across))) < _MOST_DIRECTION
     )

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hqrestore.arrays import Array, Shape
+from hqrestore.arrays import Shape
 from hqrestore.files.windows import Window, whole
 from hqrestore.problem import Problem
 
@@ -62,11 +62,10 @@ def _detail(problem: Problem, window: Window) -> tuple[float, float]:
     stride = max(round((part[0].size / _SAMPLES_IN_A_CANDIDATE) ** (1 / len(window))), 1)
     sparse = (slice(None), *(slice(w.start, w.stop, stride) for w in window))
     values = problem.data[sparse].astype(float)
-    known: Array = np.ones(values.shape, bool)
-    if problem.weights is not None:
-        known = problem.weights[sparse] > 0
-    steps = np.abs(np.diff(values[known]))
+    known = values.ravel() if problem.weights is None else values[problem.weights[sparse] > 0]
+    steps, share = np.abs(np.diff(known)), known.size / values.size
     if steps.size < 8:
-        return 0.0, float(known.mean())
+        return 0.0, share
     # The largest are left out, so that a hot pixel moves no window.
-    return float(np.minimum(steps, np.quantile(steps, 0.99)).mean()), float(known.mean())
+    rank = int(0.99 * (steps.size - 1))
+    return float(np.minimum(steps, np.partition(steps, rank)[rank]).mean()), share
