@@ -31,12 +31,12 @@ def _photos(data: Path, suffix: str) -> Iterator[Case]:
         yield iio.imread(path), None, iio.imread(path.with_name(path.name.replace("noisy", "mean")))
 
 
-def through_a_camera(scene: np.ndarray, photons: float | None) -> np.ndarray:
+def through_a_camera(scene: np.ndarray, photons: float) -> np.ndarray:
     """A Bayer sensor that counts so many photons at white, then demosaicing and a gamma curve."""
     rows, columns = np.indices(scene.shape[:2])
     colour = rows % 2 + columns % 2
     raw = (scene[rows, columns, colour] / 255) ** 2.2
-    raw = np.random.default_rng(0).poisson(raw * photons) / photons if photons else raw
+    raw = np.random.default_rng(0).poisson(raw * photons) / photons
     square, cross = np.outer([1, 2, 1], [1, 2, 1]), np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]])
     green = ndimage.convolve(raw * (colour == 1), cross / 4, mode="mirror")
     red, blue = (
@@ -56,9 +56,7 @@ def _noise_table(data: Path) -> None:
         "21 GB82 pictures, white noise of 25": (
             (pictures.noisy(s, 25), None, s) for s in _crops(data / "training", 256)
         ),
-        "8 scenes, simulated camera": (
-            (through_a_camera(s, 300), None, through_a_camera(s, None)) for s in scenes
-        ),
+        "8 scenes, simulated camera": ((through_a_camera(s, 300), None, s) for s in scenes),
         "8 scenes, blurred, simulated camera": (
             (through_a_camera(b, 2000), psf, s) for b, s in zip(blurred, scenes, strict=True)
         ),
