@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hqrestore.arrays import Array
-from hqrestore.core.kernels.transforms import cosine_matrix
-from hqrestore.noise.spectrum import OPPONENT
+from hqrestore.core.kernels.transforms import OPPONENT, cosine_matrix
 from hqrestore.problem import Problem
 
 _SIDE = 16
