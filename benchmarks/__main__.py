@@ -10,7 +10,16 @@ from hqrestore.core.kernels.threads import available_cores
 
 RACES = ("deblur", "denoise", "impulse", "mri", "command")
 TABLES = ("scaling", "quality")
-SLOW_TABLES = ("cameras", "cameras_timed", "wide", "whole", "large", "tuning_quality", "blind")
+SLOW_TABLES = (
+    "tuning_timed",
+    "cameras",
+    "cameras_timed",
+    "wide",
+    "whole",
+    "large",
+    "tuning_quality",
+    "blind",
+)
 
 
 def main(names: list[str]) -> None:

@@ -70,7 +70,7 @@ def _noise_table(data: Path) -> None:
     kept = np.array([psnr(hqrestore.restore(each).image, each, 255) for each in clean])
     print(
         f"\n{len(kept)} pictures with no noise added come back at a median of "
-        f"{np.median(kept):.1f} dB. The lowest are {np.sort(kept)[:3].round(1)}."
+        f"{np.median(kept):.1f} dB. Below 45 dB are {np.sort(kept[kept < 45]).round(1)}."
     )
 
 

@@ -1,4 +1,4 @@
-"""How near the automatic β comes to the best one, what dct adds, and what tuning costs."""
+"""How near the automatic β comes to the best one, and what dct adds."""
 
 import os
 from collections.abc import Iterator
@@ -64,7 +64,7 @@ def _judge(case: Case, border: int) -> tuple[float, float, float]:
     )
 
 
-def _qualities() -> None:
+def main() -> None:
     print("| pictures | PSNR | mean loss | worst loss | gain of `dct` |\n|---|---|---|---|---|")
     rows = {f"simulated, blur {b}": [_judge(case, 0) for case in _simulated(b)] for b in BLURS}
     rows["all simulated"] = [figures for row in rows.values() for figures in row]
@@ -74,25 +74,3 @@ def _qualities() -> None:
     for name, figures in rows.items():
         (mean, loss, gain), worst = np.mean(figures, axis=0), np.max(figures, axis=0)[1]
         print(f"| {name} | {mean:.2f} | {loss:.2f} | {worst:.2f} | {gain:.2f} |", flush=True)
-
-
-def _costs() -> None:
-    print("\n| blur, noise 0.015 | 512² | 2048² |\n|---|---|---|")
-    ratios: dict[str, list[str]] = {}
-    for (blur, psf), copies in product(BLURS.items(), (1, 4)):
-        scene = np.pad(pictures.classic("boat512"), (0, 512 * (copies - 1)), "symmetric")
-        if psf is not None:
-            scene = signal.fftconvolve(np.pad(scene, len(psf) // 2, "symmetric"), psf, "valid")
-        data = pictures.noisy(scene, 0.015).astype(np.float32)
-        runs = [hqrestore.restore(data, psf).summary for _ in range(3 if copies == 1 else 1)]
-        tuning, solve = (
-            np.median([run[f"{key}_seconds"] for run in runs]) for key in ("tuning", "solve")
-        )
-        ratios.setdefault(blur, []).append(f"{1 + tuning / solve:.1f}")
-    for blur, row in ratios.items():
-        print(f"| {blur} | {' | '.join(row)} |")
-
-
-def main() -> None:
-    _qualities()
-    _costs()
