@@ -19,6 +19,7 @@ SLOW_TABLES = (
     "large",
     "tuning_quality",
     "blind",
+    "blind_speed",
 )
 
 

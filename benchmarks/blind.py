@@ -1,20 +1,18 @@
 """PSNR with an estimated PSF and no settings, beside that with the true PSF."""
 
-import os
 import warnings
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Iterable
 
-import imageio.v3 as iio
 import numpy as np
 from scipy import signal
 
 import hqrestore
 from benchmarks import pictures
+from benchmarks.quality import Case, real_photos
 from hqrestore.forward import psfs
 
 BORDER, NOISE = 22, 0.01
-Case = tuple[str, np.ndarray, np.ndarray, np.ndarray]  # A name, blurred, PSF and sharp.
+RADII = 3, 8, 10, 2, 6, 4, 5, 7  # One for each scene.
 
 
 def aligned_psnr(picture: np.ndarray, sharp: np.ndarray) -> float:
@@ -42,13 +40,12 @@ def aligned_psnr(picture: np.ndarray, sharp: np.ndarray) -> float:
     return float(-10 * np.log10(np.sum(weights @ np.cov(errors) * weights, axis=1).min() + 1e-12))
 
 
-def simulated(name: str, scene: np.ndarray, psf: np.ndarray) -> Case:
+def simulated(scene: np.ndarray, psf: np.ndarray) -> Case:
     """Blurred as a larger scene and cropped."""
-    psf = psf / psf.sum()
     rows, columns = (n // 2 for n in psf.shape)
     blurred = signal.fftconvolve(scene, psf[..., None] if scene.ndim == 3 else psf, "valid", (0, 1))
     sharp = scene[rows : len(scene) - rows, columns : scene.shape[1] - columns]
-    return name, pictures.noisy(blurred, NOISE).clip(0, 1).astype(np.float32), psf, sharp
+    return pictures.noisy(blurred, NOISE).clip(0, 1).astype(np.float32), psf, sharp
 
 
 def restored(blurred: np.ndarray, psf: np.ndarray | str) -> tuple[np.ndarray, bool]:
@@ -61,38 +58,10 @@ def restored(blurred: np.ndarray, psf: np.ndarray | str) -> tuple[np.ndarray, bo
 
 def scores(case: Case) -> tuple[float, float, float, bool]:
     """Of the input, the true PSF's result and the estimate's, and whether the last warned."""
-    _, blurred, psf, sharp = case
+    blurred, psf, sharp = case
     blind, warned = restored(blurred, "estimate")
     known, _ = restored(blurred, psf)
     return (*(aligned_psnr(image, sharp) for image in (blurred, known, blind)), warned)
-
-
-def photos(folder: Path) -> Iterator[Case]:
-    for path in sorted(folder.glob("shake/photos/*.npz")):
-        photo = np.load(path)
-        yield path.stem, photo["blurred"], photo["psf"], photo["sharp"]
-
-
-def scenes(folder: Path | None) -> dict[str, np.ndarray]:
-    paths = [pictures.SAMPLES / "camera.png", pictures.SAMPLES / "chelsea.png"]
-    paths = sorted(folder.glob("scenes/*.png")) if folder else paths
-    return {path.stem: iio.imread(path) / 255 for path in paths}
-
-
-def shaken(folder: Path | None) -> Iterator[Case]:
-    kernels = [pictures.shake_kernel()]
-    if folder:
-        kernels = [iio.imread(path)[..., 0] for path in sorted(folder.glob("shake/wide/*.png"))]
-    for name, scene in scenes(folder).items():
-        for psf in kernels:
-            yield simulated(f"{name}, {len(psf)} pixels", scene, psf)
-
-
-def defocused(folder: Path | None) -> Iterator[Case]:
-    for (name, scene), radius in zip(
-        scenes(folder).items(), [3, 8, 10, 2, 6, 4, 5, 7], strict=False
-    ):
-        yield simulated(f"{name}, radius {radius}", scene, psfs.disk(radius))
 
 
 def _row(suite: str, cases: Iterable[Case]) -> None:
@@ -108,16 +77,16 @@ def _row(suite: str, cases: Iterable[Case]) -> None:
 
 
 def main() -> None:
-    folder = Path(name) if (name := os.environ.get("HQRESTORE_DATA")) else None
     print(
         "| pictures | cases | blurred | true PSF | estimated | worst | within 1 dB | within 2 dB "
         "| warned | harmed unwarned |"
     )
     print("|---" * 10 + "|")
-    if folder:
-        _row("really shaken photos", photos(folder))
-    _row("simulated shake", shaken(folder))
-    _row("simulated defocus", defocused(folder))
-    sharp = scenes(folder).values()
+    sharp, kernels = pictures.scenes(), pictures.wide_kernels()
+    if folder := pictures.outside(""):
+        _row("really shaken photos", real_photos(str(folder)))
+    _row("simulated shake", (simulated(scene, psf) for scene in sharp for psf in kernels))
+    disks = map(psfs.disk, RADII)
+    _row("simulated defocus", map(simulated, sharp, disks))
     same = sum(np.allclose(restored(scene, "estimate")[0], scene, atol=1e-6) for scene in sharp)
     print(f"\n{same} of {len(sharp)} sharp pictures come back unchanged.")

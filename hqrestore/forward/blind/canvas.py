@@ -6,7 +6,7 @@ import scipy
 from hqrestore.arrays import Array, Shape
 from hqrestore.core.kernels.spectral import filter_for
 from hqrestore.core.kernels.transforms import Basis, Grid, fast_shape
-from hqrestore.forward.blind.pyramid import Level
+from hqrestore.forward.blind.level import Level
 
 
 class Canvas:

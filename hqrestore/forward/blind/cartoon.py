@@ -16,7 +16,7 @@ from hqrestore.arrays import Array
 from hqrestore.core.kernels.compiler import kernel
 from hqrestore.forward.blind import constants
 from hqrestore.forward.blind.canvas import Canvas, power
-from hqrestore.forward.blind.pyramid import squared_gradient
+from hqrestore.forward.blind.level import squared_gradient
 
 
 class Cartoon:

@@ -9,13 +9,11 @@ WIDEST = 200  # In pixels, if the user gives no size.
 WIDEST_SHARE = 1 / 3  # Of a level's shorter side. A wider PSF has too many unknowns for its data.
 WIDEST_AT_A_LEVEL = 80  # The finer detail of a PSF wider than this is lost in the noise.
 LARGEST_AREA = 250  # So is that of one that covers more pixels than this.
-NOISY_SHARE = (
-    0.25  # And that of one over NOISY_WIDTH wide, if this much of a level's energy is noise.
-)
-NOISY_WIDTH = 24
+# And that of one wider than the first, if the second share of the level's energy is noise.
+NOISY_WIDTH, NOISY_SHARE = 24, 0.25
 LEVEL_AREA = 640**2  # More pixels add little accuracy.
-BORDER_SHARE, BORDER_STEP = 0.15, 0.08  # A border ends within this share of the side, in a step
-# of this share of the range.
+BORDER_SHARE = 0.15  # A border ends within this share of the side,
+BORDER_STEP = 0.08  # in a step of this share of the range.
 CONTRAST = 0.22  # The standard deviation to which the brightness is scaled.
 CLIPPED_BAND = 0.03  # Of the range. JPEG scatters clipped values about this far.
 MOST_CLIPPED = 0.15  # Of the pixels.
@@ -57,14 +55,17 @@ MARKS = Recipe(
 AFRESH = replace(MARKS, rounds=18, reach=36)
 # A faint part that does not grow back after this was the echo of a long edge in the scene.
 WEEDING = Recipe((2.0, 0.7), 4, 3.0, ridge=0.0, smoothness=0.0, faint=0.14, loudest=1.0)
-FINISH = Recipe((0.4, 0.08), 8, 18.0, 0.0, 0.0, faint=0.065, loudest=3.0, coupling_ratio=6.5)
-NOISE_RIDGE = 0.2
+FINISH = Recipe(
+    (0.4, 0.08), 8, 18.0, ridge=0.0, smoothness=0.0, faint=0.065, loudest=3.0, coupling_ratio=6.5
+)
+NOISE_RIDGE = 0.2  # The ridge that every recipe adds where the data are only noise.
 
 # The search.
 WORK_PER_LEVEL = 600_000  # Pixels times starts, while no PSF is sure.
 MOST_STARTS = 8
 SURE_GAIN = 0.4  # A PSF that gains this much is seldom overtaken, so fewer starts are tried.
-BLOB_WIDTH = 9
+AFRESH_ROOM = 24  # A level with less room for the PSF is too coarse for that recipe.
+BLOB_WIDTH = 9  # A leader no wider than this may only be the picture's softness.
 KEPT = 3  # How many PSFs a level hands on.
 SAME = 0.88  # The likeness above which two PSFs are one candidate.
 NEARLY_A_FORMULA = 0.93  # The likeness from which a formula is worth scoring.
@@ -72,19 +73,19 @@ ROUGH_STEPS, FINE_STEPS = (0.5,), (0.6, 0.25, 0.1)  # In pixels, for a formula's
 
 # Trails.
 TRAIL_THICKNESS = 5  # In a level's pixels. A thicker trail is found at a coarser level.
-SHORTEST_TRAIL = 10
+SHORTEST_TRAIL = 10  # Any two shorter specks are alike.
 MOST_TRAILS = 16  # Each is compared with all the others.
 THIN = 0.3  # A trail covers less than this share of the square around it.
 STRAIGHT = 0.2  # A mark whose spread across is under this share of that along is a line.
 TRAIL_CREDIT = 0.2  # A repeated trail is evidence that the score lacks, and is worth this gain.
 TRAIL_REPEATS, TRAIL_LIKENESS = 2, 0.8  # A trail is at least this like so many others.
 
-# The score. Its weights are from a logistic regression on pairs of better and worse PSFs.
+# The score and the gain, whose formulas are in score.py and judge.py.
 SCORED_EDGE_COST = 0.3  # Over the level's energy.
 FREEDOM_WEIGHT = 0.1
 USUAL_HAZE, HAZE_WEIGHT = 0.35, 0.15  # The first is that of a Gaussian or a path.
-UNKNOWNS_WEIGHT = 3.0
-AGREEMENT_WEIGHT = 0.7
+UNKNOWNS_WEIGHT = 3.0  # It matters only where a picture has a few thousand edge pixels or fewer.
+AGREEMENT_WEIGHT = 0.7  # A true PSF then owes about half of its gain to the spectrum.
 SPARSITY_FLOOR = 0.2  # Gradients whose square is far under this share of the mean count alike.
 SPECTRAL_SLOPE = 1.15  # A photo's power falls with about twice this power of the frequency.
 # Variances, as multiples of the noise's and of the level's energy.

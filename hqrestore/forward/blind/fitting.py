@@ -13,7 +13,7 @@ from hqrestore.forward.blind import constants, shapes
 from hqrestore.forward.blind.canvas import Canvas, power
 from hqrestore.forward.blind.cartoon import Cartoon
 from hqrestore.forward.blind.constants import Recipe
-from hqrestore.forward.blind.pyramid import Level
+from hqrestore.forward.blind.level import Level
 
 _SWEEPS = 8
 

@@ -9,8 +9,8 @@ from typing import TypeVar
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.threads import threads_for
 from hqrestore.forward.blind import constants, shapes
+from hqrestore.forward.blind.level import Level
 from hqrestore.forward.blind.models import Model
-from hqrestore.forward.blind.pyramid import Level
 from hqrestore.forward.blind.score import Scorer, complexity
 from hqrestore.forward.blind.spectrum import Spectrum
 

@@ -6,7 +6,6 @@ crop that tells most about the blur, so the cost does not grow with the picture.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,45 +14,12 @@ import scipy
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.forward.blind import constants
+from hqrestore.forward.blind.level import Level
 
 Window = tuple[slice, slice]
 Reader = Callable[[Window], Array]
 
 _OVERVIEW_AREA = _BAND_AREA = 2**21
-
-
-@dataclass(frozen=True)
-class Level:
-    reduction: float  # How many of the picture's pixels one of these is wide.
-    values: Array  # Finite everywhere, and smooth where nothing was measured.
-    measured: Array
-    clipped: Array  # Where the brightness is at least the value given.
-    noise: float  # Its standard deviation.
-
-    @cached_property
-    def energy(self) -> float:
-        """The mean squared gradient, which is the scale of what an edge can explain."""
-        return float(squared_gradient(self.values)[self.measured[1:, 1:]].mean()) + 1e-9
-
-    @cached_property
-    def edge_count(self) -> float:
-        """How many pixels would hold all the energy, if they shared it equally."""
-        squares = squared_gradient(self.values).astype(float) + 1e-12
-        return float(squares.sum() ** 2 / np.sum(squares**2))
-
-    @cached_property
-    def polarity(self) -> int:
-        """1 if its thin marks are brighter than their ground, as at night, and -1 for print."""
-        detail = self.values - scipy.ndimage.uniform_filter(self.values, 15)
-        return 1 if np.mean(detail * detail * detail) > 0 else -1
-
-    @property
-    def least_edge_cost(self) -> float:
-        return constants.LEAST_EDGE_COST * self.noise**2
-
-    def variance(self, of_noise: float, of_energy: float) -> float:
-        """What no PSF will explain: the noise, and a share of the picture for a model's errors."""
-        return of_noise * self.noise**2 + of_energy * self.energy
 
 
 class Pyramid:
@@ -190,10 +156,6 @@ def _noise(level: Level) -> float:
     """From the median of the finest detail, which blur has emptied of all else."""
     finest = np.diff(np.diff(level.values, 2, axis=0), 2, axis=1)[level.measured[1:-1, 1:-1]]
     return float(np.median(np.abs(finest))) / (6 * 0.6745)
-
-
-def squared_gradient(values: Array) -> Array:
-    return np.asarray(np.diff(values, axis=0)[:, 1:] ** 2 + np.diff(values, axis=1)[1:] ** 2)
 
 
 def _block_means(values: Array, side: int) -> Array:

@@ -17,7 +17,7 @@ from hqrestore.arrays import Array
 from hqrestore.forward.blind import constants, shapes
 from hqrestore.forward.blind.canvas import Canvas, power
 from hqrestore.forward.blind.cartoon import Cartoon
-from hqrestore.forward.blind.pyramid import Level, squared_gradient
+from hqrestore.forward.blind.level import Level, squared_gradient
 from hqrestore.forward.blind.spectrum import likeliest_signal, scene_power
 
 _FILLING_STEPS = 8

@@ -13,7 +13,7 @@ from hqrestore.forward.blind import constants, models, shapes
 from hqrestore.forward.blind.constants import Recipe
 from hqrestore.forward.blind.fitting import refined
 from hqrestore.forward.blind.judge import Candidate, Judge, side_by_side
-from hqrestore.forward.blind.pyramid import Level
+from hqrestore.forward.blind.level import Level
 from hqrestore.forward.blind.spectrum import Spectrum
 from hqrestore.forward.blind.trails import repeated_trails
 
@@ -55,7 +55,12 @@ def advance(last: Beam | None, level: Level, widest: int) -> Beam:
     judge = Judge(level, spectrum, widest, [*inherited, *(model.psf() for model in guesses)])
     unrefined = judge.rank(inherited[:1], guesses)
     starts = _starts(inherited, unrefined)[:count]
-    if count > 3 and last and last.best.gain < constants.SURE_GAIN and widest > 24:
+    if (
+        count > 3
+        and last
+        and last.best.gain < constants.SURE_GAIN
+        and widest > constants.AFRESH_ROOM
+    ):
         starts.append((shapes.POINT, constants.AFRESH))
     found = _refine_all(level, starts, widest)
     return _beam(judge, judge.rank(found, []) + unrefined)

@@ -13,8 +13,8 @@ from hqrestore.arrays import Array
 from hqrestore.core.kernels.transforms import fast_shape
 from hqrestore.forward.blind import constants
 from hqrestore.forward.blind.canvas import power, transfer_function
+from hqrestore.forward.blind.level import Level
 from hqrestore.forward.blind.models import Model
-from hqrestore.forward.blind.pyramid import Level
 
 # Wider echoes stand out better at a coarser level, where less of the spectrum is noise.
 _LONGEST_ECHO = 32

@@ -11,7 +11,7 @@ import scipy
 
 from hqrestore.arrays import Array
 from hqrestore.forward.blind import constants, shapes
-from hqrestore.forward.blind.pyramid import Level
+from hqrestore.forward.blind.level import Level
 
 
 def repeated_trails(level: Level, widest: int) -> list[Array]:

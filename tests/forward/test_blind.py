@@ -1,0 +1,97 @@
+"""Estimating a PSF: its steps against slow references, and its verdicts on small pictures."""
+
+import imageio.v3 as iio
+import numpy as np
+import pytest
+from scipy import optimize, signal
+
+from hqrestore.forward import psfs
+from hqrestore.forward.blind import estimate_psf, shapes
+from hqrestore.forward.blind.fitting import descend
+from hqrestore.forward.blind.pyramid import Pyramid
+from hqrestore.forward.blind.spectrum import Spectrum
+from hqrestore.forward.blind.trails import repeated_trails
+from tests.support import ROOT
+
+SHARP = iio.imread(ROOT / "sample_images/camera.png")[60:240, 150:340] / 255
+HOOK = np.zeros((13, 13))
+HOOK[1, 1:11] = HOOK[1:12, 11] = 1 / 21
+
+
+def photographed(psf, scene=SHARP):
+    blurred = signal.fftconvolve(scene, psf, "valid")
+    return blurred + np.random.default_rng(0).normal(0, 0.004, blurred.shape)
+
+
+def estimate(picture, **options):
+    return estimate_psf(lambda window: picture[window][None], picture.shape, **options)
+
+
+def finest_level(picture):
+    return Pyramid(lambda window: picture[window][None], picture.shape).level(1)
+
+
+def test_the_fit_is_non_negative_least_squares():
+    random = np.random.default_rng(0)
+    edges, data = random.normal(size=(12, 14)), random.normal(size=(14, 18))
+    units = np.eye(15).reshape(15, 3, 5)
+    matrix = np.array([signal.convolve(edges, unit).ravel() for unit in units]).T
+    normal = signal.correlate(edges, edges)[11 - 3 : 11 + 4, 13 - 5 : 13 + 6]
+    right, psf = (matrix.T @ data.ravel()).reshape(3, 5), np.ones((3, 5), np.float32)
+    descend(normal.astype(np.float32), right.astype(np.float32), psf, 50)
+    expected = optimize.nnls(matrix, data.ravel())[0]
+    assert 0 < np.count_nonzero(expected) < 15
+    assert np.allclose(psf.ravel(), expected, atol=1e-5)
+
+
+def test_the_spectrum_agrees_with_the_true_psf_and_its_mirror_image_only():
+    agreement = Spectrum(finest_level(photographed(HOOK))).agreement
+    assert agreement(HOOK) == pytest.approx(agreement(HOOK[::-1, ::-1]), rel=1e-3)
+    assert agreement(HOOK) > 2 * max(map(agreement, [psfs.disk(5), psfs.gaussian(1), shapes.POINT]))
+
+
+def test_defocus_is_named():
+    found = estimate(photographed(psfs.disk(3)))
+    assert found.model == {"psf": "disk", "radius": pytest.approx(3, abs=0.15)}
+    assert not found.doubt
+
+
+def test_a_real_streak_is_named():
+    # The length and angle are those of the cepstrum's dip, as in configs/real_photo.toml.
+    found = estimate(iio.imread(ROOT / "sample_images/clock_motion.png") / 255)
+    length, angle = pytest.approx(35.6, abs=1.5), pytest.approx(2, abs=1)
+    assert found.model == {"psf": "motion", "length": length, "angle": angle}
+
+
+def test_shake_is_found_despite_a_gain_gamma_a_hole_and_a_sharp_border():
+    picture = 4000 * photographed(HOOK, SHARP**2.2 + 0.02).clip(0) ** (1 / 2.2) - 300
+    picture[100:115, 20:50] = np.nan
+    heard = []
+    found = estimate(np.pad(picture, 4, constant_values=4000), progress=heard.append)
+    assert shapes.likeness(found.psf, HOOK) > 0.85 > shapes.likeness(found.psf, HOOK[::-1, ::-1])
+    assert heard == sorted(heard)
+    assert heard[-1] == 1
+
+
+def test_the_size_limits_the_psf():
+    assert shapes.width(estimate(photographed(psfs.disk(4))[:90, :90], widest=7).psf) <= 7
+
+
+def test_trails_are_those_of_lights_and_not_of_straight_things():
+    night = 0.1 * SHARP
+    night[[30, 60, 100, 140], [40, 150, 90, 30]] = 8, 12, 10, 9
+    trails = repeated_trails(finest_level(photographed(HOOK, night)), 40)
+    assert shapes.likeness(trails[0], HOOK) > 0.95
+    assert not repeated_trails(finest_level(photographed(psfs.motion(15, 30), night)), 40)
+
+
+def test_noise_alone_is_given_no_blur():
+    assert estimate(np.random.default_rng(0).normal(size=(64, 80))).psf is None
+
+
+def test_a_large_picture_is_read_where_its_edges_are():
+    picture = np.zeros((900, 2000), np.float32)
+    picture[600:780, 1700:1890] = SHARP
+    level = finest_level(picture)
+    assert level.values.size < picture.size / 4
+    assert np.count_nonzero(level.values > level.values.min()) > 0.8 * SHARP.size
