@@ -11,9 +11,9 @@ FOLDER = Path(__file__).parent.parent / "sample_images"
 
 
 def sharp_stack(random: np.random.Generator) -> np.ndarray:
-    """Filaments and spots of up to 1000 photons, on a background of 10."""
+    """Filaments and spots on a faint background, in 0..255."""
     lines, points = (draw((20, 96, 96), random) for draw in (filaments, spots))
-    return 10 + 990 * np.maximum(lines / lines.max(), points / points.max())
+    return 3 + 252 * np.maximum(lines / lines.max(), points / points.max())
 
 
 def star_field(random: np.random.Generator, side: int = 192) -> np.ndarray:
@@ -30,6 +30,6 @@ if __name__ == "__main__":
     seeded = np.random.default_rng(0)
     options = {"imagej": True, "compression": "zlib"}
     voxel = {"resolution": (10, 10), "metadata": {"axes": "ZYX", "unit": "um", "spacing": 0.25}}
-    stack = sharp_stack(seeded).round().astype(np.uint16)
+    stack = sharp_stack(seeded).round().astype(np.uint8)
     tifffile.imwrite(FOLDER / "filaments.tif", stack, **options, **voxel)
     tifffile.imwrite(FOLDER / "stars.tif", star_field(seeded).astype(np.uint16), **options)

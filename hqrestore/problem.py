@@ -187,6 +187,10 @@ class NoiseModel(ABC):
         """The scene is nowhere below this."""
         return -math.inf
 
+    def in_photons(self, values: Any) -> Any:
+        """As counts whose variance is their mean. Only photon noise has any."""
+        raise NotImplementedError(f"{type(self).__name__} does not count photons")
+
     def data_term(self, problem: Problem, potential: Potential) -> Term:
         operator, data, weights = problem.forward.operator, problem.data, problem.weights
         if problem.clipped is not None and potential.quadratic and problem.clipped.any():

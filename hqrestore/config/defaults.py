@@ -28,6 +28,12 @@ def with_defaults(
     return config
 
 
+def may_widen_output(config: Config) -> bool:
+    """Whether a result that outgrows its input's integers is to be written as floats. Gathering
+    haze or seeing back into points makes them many times brighter."""
+    return config.blur.psf in _PHOTON_COUNTERS and "dtype" not in config.output.model_fields_set
+
+
 def check_roughness(config: Config) -> None:
     if _names_roughness(config) and (obstacles := _obstacles(config)):
         raise InputError(f'prior.operator = "roughness" needs {" and ".join(obstacles)}')

@@ -1,6 +1,7 @@
 """The whole way for one input, whether it is a file or an array, and whole or in tiles."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hqrestore.config import to_mapping
+from hqrestore.config.defaults import may_widen_output
 from hqrestore.core.solvers import StopReason
 from hqrestore.errors import InputError
 from hqrestore.files import Image, check_output, check_writable, write_csv, write_image, write_json
@@ -104,6 +106,13 @@ def _write(
     if not job.acquisition.has_white:  # An integer file then takes the brightest pixel for white.
         template = replace(template, full_scale=float(np.abs(image).max()) or 1.0)
     clipped = write_image(outputs.result, image, template, config.output.dtype)
+    if clipped and may_widen_output(config):
+        with suppress(InputError):  # The format may hold no floats.
+            check_output(outputs.result, template, "float32")
+            summary["config"]["output"]["dtype"] = "float32"
+        if summary["config"]["output"]["dtype"] == "float32":
+            clipped = write_image(outputs.result, image, template, "float32")
+            monitor.notice("the result outgrew the input's range, so it is written as float32")
     summary.update(input=str(source), output=str(outputs.result), clipped_pixels=clipped)
     if clipped:
         monitor.notice(

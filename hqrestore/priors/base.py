@@ -63,7 +63,7 @@ class Prior(Penalty, ABC):
     # A prior that refines is tuned on the gradient prior's result, and starts from it.
     refines: ClassVar[bool] = False
     weighs_chroma: ClassVar[bool] = False  # Whether an automatic beta brings an automatic chroma.
-    counts_photons: ClassVar[bool] = False  # It needs the Poisson likelihood, and has its own rule.
+    counts_photons: ClassVar[bool] = False  # Whether it needs the Poisson likelihood.
     own_keys: ClassVar[tuple[str, ...]] = ()  # Fields that are per-plane keys, which tuning fills.
 
     @classmethod
@@ -85,6 +85,10 @@ class Prior(Penalty, ABC):
         if self.open_chroma:
             return replace(self, chroma=colour_mixing(problem), open_chroma=False)
         return self if len(problem.data) == 3 else replace(self, chroma=None)
+
+    def tuned_by_itself(self, problem: Problem) -> Self | None:
+        """With all that is open filled in, if this prior has a rule that needs no trial solves."""
+        return None
 
     @abstractmethod
     def operator(self, problem: Problem) -> Operator:

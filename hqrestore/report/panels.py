@@ -6,6 +6,7 @@ are shown by their magnitude. Only what can be seen is ever copied, so planes ma
 
 import math
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -42,6 +43,18 @@ def display_range(*planes: Array) -> Limits:
     if high - low > 1e-5 * max(abs(low), abs(high)):  # Any less is rounding.
         return low, high
     return low - (abs(low) or 1.0), high + (abs(high) or 1.0)
+
+
+def star_stretch(plane: Array) -> Callable[[Array], Array] | None:
+    """For a few lights on a noisy sky, which would look black: a scale that is linear in the sky's
+    noise and logarithmic far above it."""
+    values = thinned(plane, 250_000)
+    if is_signal(plane) or np.iscomplexobj(plane) or not np.isfinite(values).any():
+        return None
+    low, sky, high, top = np.nanquantile(values, [0.16, 0.5, 0.95, 0.9995])
+    if not top - sky > 20 * (high - sky) > 0 or low == sky:
+        return None
+    return lambda picture: np.arcsinh((picture - sky) / (3 * (sky - low)))
 
 
 def range_of_sections(stack: Array, through: Shape) -> Limits:

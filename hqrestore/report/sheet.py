@@ -20,6 +20,7 @@ from hqrestore.report.panels import (
     is_signal,
     range_of_sections,
     show_picture,
+    star_stretch,
 )
 from hqrestore.text import printable
 
@@ -91,6 +92,9 @@ def _show_pictures(sheet: Sheet, pictures: list[Panel], whole: Array, zoomed: Ar
     Each stack has a range of its own, since taking the haze away makes it many times brighter.
     """
     shape, through = sheet.result.plane.shape, sheet.through
+    is_alike = all(panel.plane.shape == shape for panel in pictures)
+    if is_alike and not through and (stretch := star_stretch(sheet.observed.plane)):
+        pictures = [Panel(f"{p.title}, asinh scale", stretch(p.plane)) for p in pictures]
     alike = [panel.plane for panel in pictures if panel.plane.shape == shape]
     limits = display_range(
         *(alike if is_signal(sheet.result.plane) else alike[1 - len(pictures) :])

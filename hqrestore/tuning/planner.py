@@ -8,7 +8,7 @@ from hqrestore.noise.level import estimate_sigma
 from hqrestore.priors import Penalty, Prior
 from hqrestore.problem import NoiseModel, Problem
 from hqrestore.stage import Stage
-from hqrestore.tuning import least_squares, narrow, refining, roughness
+from hqrestore.tuning import least_squares, narrow, refining
 from hqrestore.tuning.rule import Findings
 
 P = TypeVar("P", bound=Penalty)
@@ -31,8 +31,8 @@ def make_plan(problem: Problem, wanted: Stage) -> Plan:
     noise, is_squared = problem.noise, wanted.fidelity.name == "square"
     if wanted.lower == -math.inf and noise.darkest < wanted.upper:
         wanted = replace(wanted, lower=noise.darkest)
-    if wanted.priors[0].counts_photons:
-        last = _rounded(_strengthened(roughness.choose(problem, wanted), wanted), wanted)
+    if (prior := wanted.priors[0].tuned_by_itself(problem)) is not None:
+        last = _rounded(_strengthened(replace(wanted, priors=(prior,)), wanted), wanted)
         return Plan((last,), last, noise)
     wanted = replace(wanted, priors=tuple(prior.with_chroma(problem) for prior in wanted.priors))
     needs_trials = problem.forward.slope_per_sigma is None

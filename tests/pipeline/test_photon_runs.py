@@ -10,7 +10,7 @@ from hqrestore import restore
 from hqrestore.errors import InputError
 from hqrestore.forward import psfs
 from hqrestore.noise.background import estimate_background
-from hqrestore.tuning.scene_spectrum import fit_scene
+from hqrestore.priors.scene_spectrum import fit_scene
 from tests.support import ROOT, command, summary_of
 
 ROUGHNESS = {"prior": {"operator": "roughness"}}
@@ -77,6 +77,15 @@ def test_a_summary_repeats_the_run_and_the_psf_is_saved(tmp_path):
     summary_of(tmp_path / "a.summary.json", f"output.path={tmp_path}/b.tif")
     np.testing.assert_allclose(*(tifffile.imread(tmp_path / f"{n}.tif") for n in "ab"), rtol=1e-3)
     assert tifffile.imread(tmp_path / "a.psf.tif").sum() == pytest.approx(1)
+
+
+def test_stars_that_outgrow_their_integers_are_not_clipped(tmp_path):
+    y = 6 * tifffile.imread(ROOT / "sample_images/stars.tif").clip(0, 10_900)
+    tifffile.imwrite(tmp_path / "y.tif", y)
+    assert "float32" in command("deblur", tmp_path / "y.tif", "--psf", "points").stderr
+    x = tifffile.imread(tmp_path / "y.restored.tif")
+    assert x.max() > 2**16
+    assert x.sum() == pytest.approx(y.sum(), rel=0.02)
 
 
 def test_tiles_agree_with_the_whole():

@@ -8,7 +8,7 @@ from PIL import Image
 from hqrestore.core.solvers import Record
 from hqrestore.errors import RunError
 from hqrestore.report.curves import show_curves
-from hqrestore.report.panels import display_range, save_figure, show_picture
+from hqrestore.report.panels import display_range, save_figure, show_picture, star_stretch
 from hqrestore.report.zoom import busiest_window
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -101,3 +101,10 @@ def test_any_title_is_drawn_as_plain_text(ax, tmp_path):
 def test_a_figure_that_cannot_be_saved_fails_the_run(ax, tmp_path):
     with pytest.raises(RunError, match="cannot be written"):
         save_figure(ax.figure, tmp_path)
+
+
+def test_only_lights_on_a_sky_are_stretched():
+    sky = np.random.default_rng(0).normal(100, 1, (1, 64, 64))
+    assert star_stretch(sky) is None
+    sky[0, :3, :3] = 1e4
+    assert np.ptp(star_stretch(sky)(np.array([100, 110]))) > 0.2 * star_stretch(sky)(1e4)
