@@ -8,7 +8,8 @@ from scipy import ndimage, sparse
 import hqrestore
 from hqrestore.pipeline import reporting
 
-pytestmark = pytest.mark.filterwarnings("error")
+# These pictures were never blurred, so a run is right to doubt its PSF.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:these data can only be explained")
 
 BOX = 'blur = { psf = "box", size = 3 }'
 
