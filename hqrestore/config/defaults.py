@@ -6,19 +6,17 @@ from hqrestore.errors import InputError
 _PHOTON_COUNTERS = ("widefield", "confocal", "points")  # Microscopes and telescopes.
 
 
-def with_defaults(
-    config: Config, *, is_stack: bool = False, half_quadratic: bool = False
-) -> Config:
+def with_defaults(config: Config, *, is_hazy: bool = False, half_quadratic: bool = False) -> Config:
     """A config that fixes beta keeps its objective, unless its PSF is of a kind that has always had
-    these defaults. `half_quadratic` asks for a prior that those forms can solve."""
+    these defaults. `is_hazy` says that the PSF is like a widefield microscope's, and
+    `half_quadratic` asks for a prior that those forms can solve."""
     blur, noise = config.blur, config.noise
     is_unstated = "kind" not in noise.model_fields_set and noise.sigma is noise.snr_db is None
     counts_photons = blur.psf in _PHOTON_COUNTERS or _names_roughness(config)
     if counts_photons and is_unstated and not config.input.degrade:
         config = config.changed("noise", kind="poisson")
 
-    is_blurred_stack = is_stack and blur.psf not in ("none", "matrix")
-    suits = blur.psf in _PHOTON_COUNTERS or (is_blurred_stack and config.priors[0].beta == "auto")
+    suits = blur.psf in _PHOTON_COUNTERS or (is_hazy and config.priors[0].beta == "auto")
     if suits and _leaves_prior_open(config) and not (half_quadratic or _obstacles(config)):
         config = _with_prior(config, operator="roughness")
     # A picture that gives its own PSF holds points, which no blob could fit.

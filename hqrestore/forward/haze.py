@@ -1,4 +1,4 @@
-"""Whether a widefield stack's haze reaches further along z than a PSF does.
+"""The haze of a widefield stack: light from other slices than the one in focus.
 
 A PSF that is too short leaves that haze in the result, as ghosts above and below the specimen. One
 that is needlessly long costs time.
@@ -12,6 +12,12 @@ from hqrestore.files.layout import Layout
 
 _SIDE, _BLOCK = 256, 8  # Pixels: of the middle that is looked at, and of a block in it.
 _UNEXPLAINED = 0.25  # Of the brightest slice's light.
+_FAINT = 0.02  # Of a PSF's peak. A Gaussian has 5% of its light below that.
+
+
+def has_haze(psf: Array) -> bool:
+    """Whether it is a stack's PSF with over a third of its light in faint cones."""
+    return psf.ndim == 3 and bool(psf[psf < _FAINT * psf.max()].sum() > psf.sum() / 3)
 
 
 def outreaches(image: Image, psf: Array) -> bool:

@@ -13,6 +13,7 @@ from hqrestore.files import Image, count_series, holds_kspace, open_image
 from hqrestore.files.layout import Layout
 from hqrestore.forward import Acquisition, acquire, mri
 from hqrestore.forward.base import Notify
+from hqrestore.forward.haze import has_haze
 from hqrestore.forward.psf_settings import needs_resampling
 from hqrestore.noise import mosaic
 from hqrestore.pipeline import companions
@@ -47,11 +48,13 @@ def open_job(
             for notice in source.notices:
                 notify(notice)
             source = _with_spacing(config, source)
-            config = _completed(config, source, half_quadratic=half_quadratic)
+            config = _with_resampling(config, source)
             # A blur that is yet to be estimated is at first taken as none.
             is_blind = config.blur.psf == "estimate" and config.sampling is None
             known = config.changed("blur", psf="none") if is_blind else config
             acquisition = acquire(known, source, notify, psfs)
+            is_hazy = has_haze(acquisition.models[0].point_spread[0])
+            config = with_defaults(config, is_hazy=is_hazy, half_quadratic=half_quadratic)
         check_roughness(config)
         images = {"mask": mask} if mask else {}
         for name, path in companions.paths(config).items():
@@ -90,13 +93,12 @@ def _is_mosaic(config: Config, acquisition: Acquisition, notify: Notify) -> bool
     return config.finds_spoilt
 
 
-def _completed(config: Config, image: Image, *, half_quadratic: bool) -> Config:
-    """With the defaults that depend on the input."""
+def _with_resampling(config: Config, image: Image) -> Config:
+    """It is recorded, since the summary's fixed beta would leave the PSF as it is."""
     is_automatic = any(prior.beta == "auto" for prior in config.priors)
     if is_automatic and config.blur.resample is None and needs_resampling(config.blur, image):
-        config = config.changed("blur", resample=True)
-    is_stack = len(Layout(image.axes, image.shape).spatial) == 3
-    return with_defaults(config, is_stack=is_stack, half_quadratic=half_quadratic)
+        return config.changed("blur", resample=True)
+    return config
 
 
 def _with_spacing(config: Config, image: Image) -> Image:

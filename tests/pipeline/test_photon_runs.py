@@ -100,19 +100,24 @@ def test_tiles_agree_with_the_whole():
 
 
 @pytest.mark.parametrize(
-    ("beta", "shared", "operator"),
-    [("auto", False, "roughness"), ("auto", True, "roughness"), (0.01, False, "gradient")],
+    ("haze", "setting", "operator"),
+    [
+        (0.003, "prior.beta=auto", "roughness"),
+        (0.003, "batch.share_beta=true", "roughness"),
+        (0.003, "prior.beta=0.01", "gradient"),
+        (0, "prior.beta=auto", "gradient"),
+    ],
 )
-def test_a_stack_of_counts_gets_the_prior_unless_beta_is_fixed(tmp_path, beta, shared, operator):
-    y = counts_of(5 + np.pad(np.full((2, 4, 4), 300.0), 6), psfs.gaussian(1, ndim=3))
+def test_counts_under_a_hazy_psf_get_the_prior_unless_beta_is_fixed(
+    tmp_path, haze, setting, operator
+):
+    psf = psfs.gaussian(0.6, 7, ndim=3) + haze
+    y = counts_of(5 + np.pad(np.full((2, 4, 4), 300.0), 6), psf / psf.sum())
     tifffile.imwrite(tmp_path / "y.tif", y, imagej=True, metadata={"axes": "ZYX"})
-    (tmp_path / "job.toml").write_text(
-        '[input]\npath = "y.tif"\n[blur]\npsf = "gaussian"\nsigma = 1\n[noise]\nkind = "poisson"'
-    )
-    settings = f"prior.beta={beta}", f"batch.share_beta={str(shared).lower()}"
-    assert (
-        summary_of(tmp_path / "job.toml", *settings)["config"]["prior"][0]["operator"] == operator
-    )
+    tifffile.imwrite(tmp_path / "h.tif", psf.astype("f4"), imagej=True, metadata={"axes": "ZYX"})
+    job = tmp_path / "job.toml"
+    job.write_text('input.path = "y.tif"\nblur.path = "h.tif"\nnoise.kind = "poisson"')
+    assert summary_of(job, setting)["config"]["prior"][0]["operator"] == operator
 
 
 @pytest.mark.parametrize("shape", [(40,), (3, 3), (1, 30), (24, 24), (24, 24, 3)])
