@@ -2,8 +2,9 @@
 
 `estimate` is the way in. `pyramid` reads the picture as several `level`s, and `search` carries a
 few candidate PSFs from the coarsest to the finest. A candidate is improved by turns in `cartoon`
-and `fitting`, or is one of the formulas in `models`, or comes from the `trails` of lights.
-`judge` ranks them by their `score` and the `spectrum`. `verdict` says how far to trust the best.
+and `fitting`, or is one of the formulas in `models`, or comes from the `trails` of lights or from
+phase `retrieval`. `judge` ranks them by their `score` and the `spectrum`, and `verdict` says how
+far to trust the best.
 """
 
 from hqrestore.forward.blind.estimate import estimate_psf

@@ -58,13 +58,17 @@ WEEDING = Recipe((2.0, 0.7), 4, 3.0, ridge=0.0, smoothness=0.0, faint=0.14, loud
 FINISH = Recipe(
     (0.4, 0.08), 8, 18.0, ridge=0.0, smoothness=0.0, faint=0.065, loudest=3.0, coupling_ratio=6.5
 )
+# Where more than this share of the energy is noise, that would make a path too thin.
+QUIET_SHARE = 0.04
+NOISY_FINISH = replace(FINISH, strong_edge=3.0, smoothness=0.03, coupling_ratio=COUPLING_RATIO)
 NOISE_RIDGE = 0.2  # The ridge that every recipe adds where the data are only noise.
 
 # The search.
 WORK_PER_LEVEL = 600_000  # Pixels times starts, while no PSF is sure.
 MOST_STARTS = 8
-SURE_GAIN = 0.4  # A PSF that gains this much is seldom overtaken, so fewer starts are tried.
+SURE_GAIN = 0.45  # A PSF that gains this much is seldom overtaken, so fewer starts are tried.
 AFRESH_ROOM = 24  # A level with less room for the PSF is too coarse for that recipe.
+RETRIEVED_WIDTHS = 16, 28  # Phase retrieval seldom succeeds with more unknowns.
 BLOB_WIDTH = 9  # A leader no wider than this may only be the picture's softness.
 KEPT = 3  # How many PSFs a level hands on.
 SAME = 0.88  # The likeness above which two PSFs are one candidate.
@@ -73,6 +77,7 @@ ROUGH_STEPS, FINE_STEPS = (0.5,), (0.6, 0.25, 0.1)  # In pixels, for a formula's
 
 # Trails.
 TRAIL_THICKNESS = 5  # In a level's pixels. A thicker trail is found at a coarser level.
+LIGHTS_SKEWNESS = 1.2  # A scene with less has no lights, and its thin curves are objects.
 SHORTEST_TRAIL = 10  # Any two shorter specks are alike.
 MOST_TRAILS = 16  # Each is compared with all the others.
 THIN = 0.3  # A trail covers less than this share of the square around it.
@@ -97,6 +102,7 @@ SPECTRUM_NOISE = 1, 0.01  # Zeros show best near the true noise.
 SHARP_SPREAD = 0.8  # In pixels. The edges of a sharp photo are about this soft.
 FORMULA_TOLERANCE = 0.015  # A free PSF gains this much on the true formula by fitting the scene,
 LIKE_FORMULA_TOLERANCE = 0.05  # and up to this much while it still looks like the formula.
+GAUSSIAN_LEAD = 0.02  # In likelihood for each frequency. Noise hides a small disk's zeros too.
 LEAD_WEIGHT = 1.5  # The further tolerance, for each unit by which a formula leads in agreement.
 LEAST_GAIN = 0.22  # A PSF that is only partly right gains up to this.
 SIMPLE_WIDTH, LEAST_SIMPLE_GAIN = 13, 0.1  # A formula or a small PSF has less to get wrong.

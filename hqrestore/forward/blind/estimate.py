@@ -63,7 +63,7 @@ def _shows_more(finer: Level, found: Candidate) -> bool:
     width = shapes.width(found.psf)
     if width > constants.WIDEST_AT_A_LEVEL or shapes.area(found.psf) > constants.LARGEST_AREA:
         return False
-    is_noisy = 4 * finer.noise**2 > constants.NOISY_SHARE * finer.energy
+    is_noisy = finer.noise_share > constants.NOISY_SHARE
     return not (is_noisy and width > constants.NOISY_WIDTH and found.gain > constants.LEAST_GAIN)
 
 

@@ -31,10 +31,20 @@ class Level:
         return float(squares.sum() ** 2 / np.sum(squares**2))
 
     @cached_property
-    def polarity(self) -> int:
-        """1 if its thin marks are brighter than their ground, as at night, and -1 for print."""
+    def skewness(self) -> float:
+        """Of the fine detail. It is large for lights at night, and negative for print."""
         detail = self.values - scipy.ndimage.uniform_filter(self.values, 15)
-        return 1 if np.mean(detail * detail * detail) > 0 else -1
+        return float(np.mean(detail * detail * detail)) / (float(detail.std()) ** 3 + 1e-30)
+
+    @property
+    def polarity(self) -> int:
+        """1 if thin marks are brighter than their ground, and -1 if they are darker."""
+        return 1 if self.skewness > 0 else -1
+
+    @property
+    def noise_share(self) -> float:
+        """Of the energy. Each of the gradient's two parts has twice the noise's variance."""
+        return 4 * self.noise**2 / self.energy
 
     @property
     def least_edge_cost(self) -> float:

@@ -14,6 +14,7 @@ from hqrestore.forward.blind.constants import Recipe
 from hqrestore.forward.blind.fitting import refined
 from hqrestore.forward.blind.judge import Candidate, Judge, side_by_side
 from hqrestore.forward.blind.level import Level
+from hqrestore.forward.blind.retrieval import retrieved
 from hqrestore.forward.blind.spectrum import Spectrum
 from hqrestore.forward.blind.trails import repeated_trails
 
@@ -36,6 +37,7 @@ class Beam:
 def advance(last: Beam | None, level: Level, widest: int) -> Beam:
     """Search this level, from what the coarser one found and afresh."""
     count = int(np.clip(constants.WORK_PER_LEVEL / level.values.size, 2, constants.MOST_STARTS))
+    is_sure = last is not None and last.best.gain > constants.SURE_GAIN
     inherited, guesses = [], []
     if last is not None:
         ratio = last.level.reduction / level.reduction
@@ -43,8 +45,6 @@ def advance(last: Beam | None, level: Level, widest: int) -> Beam:
         def carried(psf: Array) -> Array:
             return shapes.trimmed(shapes.windowed(shapes.enlarged(psf, ratio), 0, widest))
 
-        if last.best.gain > constants.SURE_GAIN:
-            count //= 2
         inherited = [carried(found.psf) for found in _distinct(last.free)]
         guesses = [found.model.enlarged(ratio) for found in last.formulas[:1] if found.model]
     spectrum = Spectrum(level)
@@ -54,13 +54,11 @@ def advance(last: Beam | None, level: Level, widest: int) -> Beam:
     ]
     judge = Judge(level, spectrum, widest, [*inherited, *(model.psf() for model in guesses)])
     unrefined = judge.rank(inherited[:1], guesses)
-    starts = _starts(inherited, unrefined)[:count]
-    if (
-        count > 3
-        and last
-        and last.best.gain < constants.SURE_GAIN
-        and widest > constants.AFRESH_ROOM
-    ):
+    starts = _starts(inherited, unrefined)[: count // 2 if is_sure else count]
+    if count > 3 and inherited and widest > constants.AFRESH_ROOM and not is_sure:
+        reach = int(np.clip(shapes.width(inherited[0]), *constants.RETRIEVED_WIDTHS))
+        guess = retrieved(spectrum.autocorrelation(min(reach, widest)))
+        starts[5:] = [(psf, constants.CAREFUL) for psf in (guess, guess[::-1, ::-1])]
         starts.append((shapes.POINT, constants.AFRESH))
     found = _refine_all(level, starts, widest)
     return _beam(judge, judge.rank(found, []) + unrefined)
@@ -70,7 +68,9 @@ def finish(beam: Beam, widest: int) -> Beam:
     """Bring out the fine detail of the best PSF, and the exact size of the formulas like it."""
     level, leader = beam.level, beam.free[0].psf
     weeded = refined(level, leader, constants.WEEDING, widest)
-    found = _refine_all(level, [(psf, constants.FINISH) for psf in (leader, weeded)], widest)
+    is_quiet = level.noise_share < constants.QUIET_SHARE
+    recipe = constants.FINISH if is_quiet else constants.NOISY_FINISH
+    found = _refine_all(level, [(psf, recipe) for psf in (leader, weeded)], widest)
     guesses = [c.model for c in beam.formulas[:1] if c.model]
     guesses += [
         model

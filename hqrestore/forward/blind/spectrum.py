@@ -71,6 +71,18 @@ class Spectrum:
         total = float(np.vdot(observed, observed)) + 1e-30
         return math.sqrt(depth * (2 * shared - depth * own) / total)
 
+    def autocorrelation(self, reach: int) -> Array:
+        """The PSF's, up to a factor, if the scene has a photo's usual spectrum."""
+        gain = np.maximum(self._observed - self._noise, 0) / self._scene
+        # A pattern that repeats in the scene makes peaks, which a PSF of this reach cannot.
+        span = [max(3, n // reach | 1) for n in self._shape]
+        gain = np.minimum(
+            gain, 5 * scipy.ndimage.uniform_filter(gain, span, mode=["wrap", "mirror"])
+        )
+        lags = np.arange(-reach, reach + 1)
+        window: Array = scipy.fft.irfft2(gain, self._shape)[np.ix_(lags, lags)]
+        return np.maximum(window, 1e-20)
+
     def misfit(self, model: Model) -> float:
         """Whittle's negative log-likelihood of a blurred Gaussian scene with white noise."""
         total = self._expected(model.psf())

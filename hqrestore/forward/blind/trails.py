@@ -16,7 +16,7 @@ from hqrestore.forward.blind.level import Level
 
 def repeated_trails(level: Level, widest: int) -> list[Array]:
     """The brightest thin curves that are like others in the level."""
-    marks = _thin_marks(level.values, widest) if level.polarity > 0 else []
+    marks = _thin_marks(level.values, widest) if level.skewness > constants.LIGHTS_SKEWNESS else []
     if len(marks) <= constants.TRAIL_REPEATS:
         return []
     alike = np.zeros((len(marks), len(marks)))

@@ -1,6 +1,6 @@
 """From what the search found to an answer: which PSF, and how far to trust it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,8 +8,10 @@ from hqrestore.arrays import Array
 from hqrestore.forward.blind import constants, search, shapes
 from hqrestore.forward.blind.judge import Candidate
 from hqrestore.forward.blind.level import Level
+from hqrestore.forward.blind.models import Model
 from hqrestore.forward.blind.score import complexity
 from hqrestore.forward.blind.search import Beam
+from hqrestore.forward.blind.spectrum import Spectrum
 
 Settings = dict[str, str | float]
 
@@ -49,6 +51,9 @@ def verdict(beams: list[Beam], widest: int) -> Estimate:
         return Estimate(None, None, _NOT_FOUND)
     if gain < needed:
         return Estimate(psf, settings, _LITTLE_BETTER, constants.DOUBTFUL_ERROR)
+    if best.model and best.model.kind == "disk":
+        model = _disk_or_gaussian(best.model, beams[-1].level)
+        psf, settings = _at_full_size(replace(best, model=model), beams[-1].level)
     error = (constants.FORMULA_ERROR if settings else constants.FREE_ERROR) / gain**2
     return Estimate(psf, settings, None, min(error, constants.DOUBTFUL_ERROR))
 
@@ -67,6 +72,14 @@ def _preferred(beam: Beam) -> Candidate:
         if formula.gain > free.gain - tolerance:
             return formula
     return free
+
+
+def _disk_or_gaussian(disk: Model, level: Level) -> Model:
+    """Edges look much alike under both, but only a disk leaves detail beyond its first zero."""
+    misfit = Spectrum(level).misfit
+    widths = disk.width * np.linspace(1.0, 1.4, 9)
+    gaussian = min((Model("gaussian", float(width)) for width in widths), key=misfit)
+    return gaussian if misfit(gaussian) < misfit(disk) - constants.GAUSSIAN_LEAD else disk
 
 
 def _at_full_size(found: Candidate, level: Level) -> tuple[Array, Settings | None]:
