@@ -23,6 +23,7 @@ _BESIDE = [7, 11, 13, 17]  # The centre's four nearest neighbours in a flattened
 # A pixel is held against its worst fitted neighbour, which suits a lone one, and against its eighth
 # worst, which suits a track. By these factors it is spoilt, and by the next it is doubtful.
 _RANKS, _SURE, _DOUBTFUL = [0, 7], np.array([4.0, 8.0]), np.array([2.0, 6.0])
+_LEAST_LIFT, _LIFT_OF_PAIR = 0.03, 0.3  # Of a star's height, for its neighbours.
 _BATCH = 2**15  # Patches that are fitted at once.
 
 # Total variation with an ℓ1 data term keeps a point of light for any beta below about 0.3.
@@ -45,10 +46,11 @@ def judge(images: Array, known: Array, psf: Array, least: float) -> tuple[Array,
             misses, ratios = _fit(patches[at])
             # Mirrored at the frame, any slope makes a ridge that would pass for a track.
             ratios[(at[0] % (len(patches) - 1) == 0) | (at[1] % (patches.shape[1] - 1) == 0), 1] = 0
-            counts = (np.abs(misses[:, _CENTRE]) > least) & ~_is_round(patches[at])
+            sizes = np.abs(misses[:, _CENTRE])
+            counts = (sizes > least) & ~_is_round(patches[at]) & ~_is_on_flank(patches, at, sizes)
             sure = counts & (ratios > factors).any(axis=1)
             is_doubtful = counts & ~sure & (ratios > _DOUBTFUL).any(axis=1)
-            doubts[index][at] = np.abs(misses[:, _CENTRE]) * is_doubtful
+            doubts[index][at] = sizes * is_doubtful
             # The fainter pixels of a track show in the fits around its brighter ones.
             same_way = misses[sure] * np.sign(misses[sure, _CENTRE, None])
             which, down, right = np.nonzero(same_way.reshape(-1, _SIDE, _SIDE)[:, 1:4, 1:4] > least)
@@ -113,9 +115,19 @@ def _is_round(patches: Array) -> Array:
     the PSF says."""
     values = patches.reshape(len(patches), -1)
     lifts = values - np.median(values, axis=1, keepdims=True)
-    return np.asarray(
-        (lifts[:, _BESIDE] * lifts[:, [_CENTRE]] > 0.15 * lifts[:, [_CENTRE]] ** 2).all(1)
-    )
+    shares = lifts[:, _BESIDE] / np.where(lifts[:, [_CENTRE]] == 0, np.inf, lifts[:, [_CENTRE]])
+    # A star that is off the pixel's centre lifts one side more, so opposite ones count together.
+    return np.asarray(((shares > _LEAST_LIFT) & (shares + shares[:, ::-1] > _LIFT_OF_PAIR)).all(1))
+
+
+def _is_on_flank(patches: Array, at: tuple[Array, Array], misses: Array) -> Array:
+    """Whether a star beside the pixel is higher than its miss. No quadratic fits a star's flank."""
+    values = patches[at].reshape(len(misses), -1)
+    down, right = np.divmod(values.argmax(axis=1), _SIDE)
+    rows = (at[0] + down - _SIDE // 2).clip(0, patches.shape[0] - 1)
+    columns = (at[1] + right - _SIDE // 2).clip(0, patches.shape[1] - 1)
+    heights = values.max(axis=1) - np.median(values, axis=1)
+    return np.asarray(_is_round(patches[rows, columns]) & (heights > misses))
 
 
 def _fit(patches: Array, floor: float = 1e-30) -> tuple[Array, Array]:

@@ -192,3 +192,15 @@ def test_a_shake_kernel_that_is_the_wrong_way_round_gets_a_warning():
         restore(data, np.flip(hook))
     with warnings.catch_warnings(action="error"):
         restore(data, hook)
+
+
+def test_stars_sharper_than_the_psf_are_not_taken_for_hot_pixels():
+    random, (y, x) = np.random.default_rng(0), np.indices((96, 96))
+    field = random.normal(100, 2, y.shape)
+    for place in np.ndindex(6, 6):
+        row, column = 8 + 16 * np.array(place) + random.uniform(-0.5, 0.5, 2)
+        field += random.uniform(500, 5000) * (1 + ((y - row) ** 2 + (x - column) ** 2) / 2) ** -3
+    field[16, 16] = 3000
+    with warnings.catch_warnings(action="ignore"):
+        summary = restore(field, psfs.gaussian(0.9)).summary
+    assert summary["spoilt"]["outliers"] == 1
