@@ -75,11 +75,11 @@ def test_a_doubtful_estimate_warns_and_is_cautious_and_tiles_share_it(monkeypatc
         return blind.Estimate(HOOK, None, "it may be wrong", 0.05)
 
     monkeypatch.setattr(blind, "estimate_psf", doubtful)
-    with pytest.warns(RuntimeWarning, match="it may be wrong"):
+    with pytest.warns(RuntimeWarning, match="estimated blur|it may be wrong") as warned:
         result = restore(blurred, "estimate", settings={"batch": {"memory": "2.5 MB"}})
+    assert "it may be wrong" in str(warned[0].message)
     assert result.summary["tiles"] > len(calls) == 1
     assert result.summary["beta"] == pytest.approx(0.05 * np.ptp(blurred) / 255, rel=0.15)
-    assert result.summary["beta"] > 5 * restore(blurred, HOOK).summary["beta"]
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from hqrestore.forward import psfs
 from hqrestore.forward.blind import estimate_psf, shapes
 from hqrestore.forward.blind.fitting import descend
 from hqrestore.forward.blind.pyramid import Pyramid
+from hqrestore.forward.blind.retrieval import retrieved
 from hqrestore.forward.blind.spectrum import Spectrum
 from hqrestore.forward.blind.trails import repeated_trails
 from tests.support import ROOT
@@ -48,6 +49,16 @@ def test_the_spectrum_agrees_with_the_true_psf_and_its_mirror_image_only():
     agreement = Spectrum(finest_level(photographed(HOOK))).agreement
     assert agreement(HOOK) == pytest.approx(agreement(HOOK[::-1, ::-1]), rel=1e-3)
     assert agreement(HOOK) > 2 * max(map(agreement, [psfs.disk(5), psfs.gaussian(1), shapes.POINT]))
+
+
+def test_phase_retrieval_finds_the_psf_or_its_mirror_image():
+    found = retrieved(np.pad(signal.correlate(HOOK, HOOK).clip(0), 1).astype(np.float32))
+    assert max(shapes.likeness(psf, HOOK) for psf in (found, found[::-1, ::-1])) > 0.97
+
+
+def test_a_gaussian_is_not_taken_for_a_disk():
+    found = estimate(photographed(psfs.gaussian(2)))
+    assert found.model == {"psf": "gaussian", "sigma": pytest.approx(2, rel=0.15)}
 
 
 def test_defocus_is_named():

@@ -69,6 +69,8 @@ def _preferred(beam: Beam) -> Candidate:
         tolerance = constants.LIKE_FORMULA_TOLERANCE if is_backed else constants.FORMULA_TOLERANCE
         # A free PSF that is right predicts the spectrum's zeros at least as well as a formula.
         tolerance += constants.LEAD_WEIGHT * max(formula.agreement - free.agreement, 0)
+        if formula.agreement > 0.8 * free.agreement:  # Among few edges, a free PSF fits the scene.
+            tolerance += constants.UNKNOWNS_WEIGHT * shapes.area(free.psf) / beam.level.edge_count
         if formula.gain > free.gain - tolerance:
             return formula
     return free
