@@ -89,6 +89,7 @@ def test_a_doubtful_estimate_warns_and_is_cautious_and_tiles_share_it(monkeypatc
         (blocks((20, 70, 70)), "a stack"),
         (blocks((12, 12)), "at least"),
         (np.full((100, 100), 0.5), "flat"),
+        (np.tile(blocks((100,)), (100, 1)), "one way"),
     ],
 )
 def test_what_cannot_be_estimated_is_refused(array, cause):

@@ -42,6 +42,13 @@ class Level:
         return 1 if self.skewness > 0 else -1
 
     @property
+    def has_edges_both_ways(self) -> bool:
+        """Stripes, and a plain ramp, look the same under any blur along them."""
+        down, across = np.diff(self.values, axis=0)[:, 1:], np.diff(self.values, axis=1)[1:]
+        weakest = np.linalg.eigvalsh(np.cov(down.ravel(), across.ravel()))[0]
+        return bool(weakest > 1e-4 * self.energy)
+
+    @property
     def noise_share(self) -> float:
         """Of the energy. Each of the gradient's two parts has twice the noise's variance."""
         return 4 * self.noise**2 / self.energy

@@ -47,7 +47,13 @@ class Pyramid:
             )
         self._ceiling = _ceiling(brightest[known])
         self._noise = 0.0
-        self._noise = _noise(self.level(1))
+        finest = self.level(1)
+        if not finest.has_edges_both_ways:
+            raise InputError(
+                "the picture's edges all run one way, or it has none, so they do not show its "
+                "blur; give the PSF if you know it"
+            )
+        self._noise = _noise(finest)
 
     def level(self, reduction: float) -> Level:
         telling = self._telling_window(constants.LEVEL_AREA * reduction**2)
