@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 OLDEST ?= $(VENV)/oldest
 RUN := $(BIN)/hqrestore run
 
-.PHONY: demo impulse inpainting mri test test-oldest lint bench papers picture clean
+.PHONY: demo impulse inpainting mri test test-oldest lint bench papers picture train clean
 
 demo: $(VENV)/.run
 	$(RUN) configs/deblur.toml
@@ -34,6 +34,10 @@ bench: $(VENV)/.bench
 papers: $(VENV)/.run
 	$(BIN)/python -m papers $(if $(IMAGES),--images "$(IMAGES)")
 
+# Remakes the learned prior's weights. IMAGES names a folder of photographs in PNG files.
+train: $(VENV)/.train
+	$(BIN)/python -m training "$(IMAGES)"
+
 picture: $(VENV)/.run
 	$(BIN)/python docs/before_after.py
 
@@ -47,7 +51,7 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.dev $(VENV)/.bench $(VENV)/.train: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	@touch $@ $(VENV)/.run
 

@@ -23,6 +23,8 @@ SLOW_TABLES = (
     "tuning_quality",
     "blind",
     "blind_speed",
+    "learned",
+    "learned_speed",
 )
 
 

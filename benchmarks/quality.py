@@ -17,7 +17,7 @@ BORDER, PADDING = 22, 32
 Case = tuple[np.ndarray, np.ndarray, np.ndarray]  # Blurred, PSF and sharp.
 
 
-def _simulated(psf: np.ndarray, sigma: float) -> Iterator[Case]:
+def simulated(psf: np.ndarray, sigma: float) -> Iterator[Case]:
     reach = len(psf) // 2
     for name in ("cameraman256", "house256", "peppers256", "barbara256"):
         scene = pictures.classic(name)
@@ -52,9 +52,9 @@ def _scores(blurred: np.ndarray, psf: np.ndarray, sharp: np.ndarray) -> list[flo
 
 def main() -> None:
     suites = {
-        "Gaussian σ = 1.6, noise 0.01": _simulated(psfs.gaussian(1.6), 0.01),
-        "disk of radius 4, noise 0.004": _simulated(psfs.disk(4), 0.004),
-        "shake, noise 0.03": _simulated(pictures.shake_kernel(), 0.03),
+        "Gaussian σ = 1.6, noise 0.01": simulated(psfs.gaussian(1.6), 0.01),
+        "disk of radius 4, noise 0.004": simulated(psfs.disk(4), 0.004),
+        "shake, noise 0.03": simulated(pictures.shake_kernel(), 0.03),
     }
     if folder := os.environ.get("HQRESTORE_DATA"):
         suites["16 really shaken photos"] = real_photos(folder)

@@ -36,7 +36,7 @@ Strength = Annotated[
 ]
 PriorName = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="A prior's name. dct is slower, and keeps texture."),
+    typer.Option(metavar="NAME", help="Left out: learned for a photograph. gradient is faster."),
 ]
 
 
@@ -68,6 +68,7 @@ def deblur(
         config = _config(files, output, strength, prior, blur, overrides)
         if "psf" not in config.blur.model_fields_set:
             config = _config(files, output, strength, prior, {"psf": _psf_for(config)}, overrides)
+        config = _with_default_prior(config, quiet)
         run_config(config, None, overrides, as_json, quiet, dry_run, jobs, scheduler, resume)
 
 
@@ -87,6 +88,7 @@ def denoise(
     """Remove noise from pictures, signals or stacks."""
     with common.exit_statuses():
         config = _config(files, output, strength, prior, {}, overrides)
+        config = _with_default_prior(config, quiet)
         run_config(config, None, overrides, as_json, quiet, dry_run, jobs, scheduler, resume)
 
 
@@ -108,6 +110,15 @@ def _config(
         is_folder |= Path(output).is_dir() and Path(output).suffix.lower() != ".zarr"
         tables["output"] = {"path": output + "/" * (is_folder and bool(output))}
     return checked(tables, overrides or (), Path(), "the command line")
+
+
+def _with_default_prior(config: "Config", quiet: bool) -> "Config":
+    from hqrestore.priors.photographs import with_prior_for_photographs
+
+    config, notice = with_prior_for_photographs(config)
+    if notice and not quiet:
+        common.say(f"note: {notice}")
+    return config
 
 
 def _psf_for(config: "Config") -> str:

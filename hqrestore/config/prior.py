@@ -19,10 +19,10 @@ Potential = Annotated[
     ),
 ]
 
-_Operator = Literal["gradient", "hessian", "identity", "wavelet", "dct", "roughness"]
+_Operator = Literal["gradient", "hessian", "identity", "wavelet", "dct", "learned", "roughness"]
 Operator = Annotated[_Operator, choice(_Operator)]
 
-ALWAYS_ISOTROPIC = ("dct", "roughness")
+ALWAYS_ISOTROPIC = ("dct", "learned", "roughness")
 OPERATOR_KEYS = {"wavelet": ("name",), "roughness": ("width", "axial_width")}
 
 BlobWidth = Annotated[Annotated[Numbers, one_or_list(at_least=0, at_most=8)] | None, OR_AUTO]

@@ -3,6 +3,7 @@
 from hqrestore.priors.base import Penalty, Prior
 from hqrestore.priors.cosines import CosinePrior
 from hqrestore.priors.differences import GradientPrior, HessianPrior
+from hqrestore.priors.learned import LearnedPrior
 from hqrestore.priors.orthogonal import IdentityPrior, WaveletPrior
 from hqrestore.priors.roughness import RoughnessPrior
 
@@ -14,5 +15,6 @@ BY_NAME: dict[str, type[Prior]] = {  # By prior.operator.
     "identity": IdentityPrior,
     "wavelet": WaveletPrior,
     "dct": CosinePrior,
+    "learned": LearnedPrior,
     "roughness": RoughnessPrior,
 }

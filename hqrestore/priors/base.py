@@ -12,6 +12,7 @@ from hqrestore.config.tables import Table
 from hqrestore.core.operators import Operator
 from hqrestore.core.potentials import Potential
 from hqrestore.core.terms import Term
+from hqrestore.priors.calibration import Calibration
 from hqrestore.priors.colour import colour_mixing, magnifying_chroma
 from hqrestore.problem import Problem
 
@@ -114,6 +115,10 @@ class Prior(Penalty, ABC):
         if prior.beta is not None:
             return prior
         return replace(prior, beta=slope * self.slope_share / prior.slope(edge))
+
+    def calibration(self, problem: Problem) -> Calibration | None:
+        """For a prior that was trained: how its beta and alpha follow from the noise."""
+        return None
 
     def slope_factor(self, shape: Shape) -> float:
         """For a prior that refines: what its slope is multiplied by when x has this shape."""

@@ -106,7 +106,7 @@ def _checked(objective: Objective) -> tuple[Objective, list[str]]:
     for term in objective.terms:
         if not term.potential.convex or term.potential.width == 0 or type(term) is not Term:
             raise InputError(
-                "the theory needs convex potentials with a finite φ''(0), and no dct prior: "
+                "the theory needs convex potentials with a finite φ''(0), and no filter bank: "
                 'try potential = "hyperbolic", or use `hqrestore compare`'
             )
     if not any(term.beta for term in objective.terms[1:]):

@@ -45,6 +45,20 @@ class LIGHTS:
     share = 0.005  # Of the contrast with them. A narrower potential would be slow to solve.
 
 
+class TRAINED:
+    """A trained prior beside the gradient prior."""
+
+    # On the training pictures, the gradient prior's beta is about min(20 ‖h‖, 10) σ^1.7.
+    slope_per_psf, most_slope, exponent = 20, 10, 1.7
+    # A lower beta mostly shows a busy picture, which the trained prior sees for itself. A higher
+    # one mostly shows errors beyond the noise. These shares of each are followed, on a log scale.
+    followed = 0.5, 1.0
+    # It was trained for about this many iterations. Many more flatten faint texture.
+    denoising_iterations, iterations = 18, 36
+    # Under a blur, a stage with a wider potential first saves about half of the iterations.
+    wide_alpha, wide_beta, wide_iterations = 16, 1.3, 10
+
+
 class RULE:
     """The choice between the least risk and the whitest residual."""
 

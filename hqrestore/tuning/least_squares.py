@@ -32,7 +32,7 @@ def stages(problem: Problem, last: Stage) -> tuple[Stage, ...]:
     the first iterations would deblur the gaps' crude filling, and that prior be slow to undo it."""
     contrast, ratio = problem.contrast, constants.APPROACH_RATIO
     slope = sum((prior.beta or 0) * prior.slope(EDGE * contrast) for prior in last.priors)
-    if not slope or problem.forward.operator.pixelwise or _nearly_whole(problem):
+    if not slope or problem.forward.operator.pixelwise or nearly_whole(problem):
         return (last,)
     approach = []
     for k in range(min(math.ceil(math.log(constants.FAINT_SLOPE * contrast / slope, ratio)), 6)):
@@ -41,7 +41,7 @@ def stages(problem: Problem, last: Stage) -> tuple[Stage, ...]:
     return (*reversed(approach), last)
 
 
-def _nearly_whole(problem: Problem) -> bool:
+def nearly_whole(problem: Problem) -> bool:
     return problem.measured_count > constants.NEARLY_WHOLE * problem.data.size
 
 
@@ -57,7 +57,7 @@ def contrast_for(problem: Problem, wanted: Stage) -> float:
 
 def _width(problem: Problem, prior: Prior) -> float:
     is_photo = prior.chroma is not None or not problem.noise.is_white
-    is_denoised = not problem.forward.blurs and _nearly_whole(problem)
+    is_denoised = not problem.forward.blurs and nearly_whole(problem)
     return constants.PHOTO_DENOISING_WIDTH if is_photo and is_denoised else WIDTH
 
 
@@ -95,7 +95,7 @@ def _best_slope(problem: Problem, wanted: Stage) -> tuple[float, Findings]:
     )
     fine_sigma = None
     # The checks for a wrong PSF compare the result with the data, pixel by pixel.
-    if blurs and _nearly_whole(problem) and problem.forward.shape == problem.data.shape:
+    if blurs and nearly_whole(problem) and problem.forward.shape == problem.data.shape:
         fine_sigma = (
             sigma if noise.estimated or not noise.is_white else max(estimate_sigma(problem), least)
         )

@@ -8,7 +8,7 @@ from hqrestore.noise.level import estimate_sigma
 from hqrestore.priors import Penalty, Prior
 from hqrestore.problem import NoiseModel, Problem
 from hqrestore.stage import Stage
-from hqrestore.tuning import least_squares, narrow, refining
+from hqrestore.tuning import least_squares, narrow, refining, trained
 from hqrestore.tuning.rule import Findings
 
 P = TypeVar("P", bound=Penalty)
@@ -40,6 +40,8 @@ def make_plan(problem: Problem, wanted: Stage) -> Plan:
     if noise.level is None and (is_plain or not needs_trials or (is_squared and wanted.open_betas)):
         noise = replace(noise, sigma=estimate_sigma(problem), estimated=True)
         problem = replace(problem, noise=noise)
+    if any(prior.calibration(problem) for prior in wanted.priors):
+        return _plan_trained(problem, wanted)
     if not is_plain:
         found, findings = narrow.choose(problem, wanted)
         last = _rounded(_strengthened(found, wanted), wanted)
@@ -49,6 +51,16 @@ def make_plan(problem: Problem, wanted: Stage) -> Plan:
     found, findings = rule.choose(problem, wanted)
     last = _rounded(_strengthened(found, wanted), wanted)
     return Plan(rule.stages(problem, last), last, noise, findings)
+
+
+def _plan_trained(problem: Problem, wanted: Stage) -> Plan:
+    def plan(plain: Stage) -> tuple[tuple[Stage, ...], Stage, Findings]:
+        made = make_plan(problem, plain)
+        return made.stages, made.chosen, made.findings
+
+    found, findings = trained.choose(problem, wanted, plan)
+    last = _rounded(_strengthened(found, wanted), wanted)
+    return Plan(*trained.stages(problem, last, plan), problem.noise, findings)
 
 
 def _is_narrow(prior: Prior) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.compiler import kernel
-from hqrestore.core.kernels.lanes import WIDTH, by_parts, load, store
+from hqrestore.core.kernels.lanes import WIDTH, load, store
 
 
 class Matrices(NamedTuple):
@@ -22,7 +22,6 @@ class Matrices(NamedTuple):
     offsets: Array  # For each plane, where each tap lies from a patch's start.
     grouping: Array  # (planes × filters, groups)
     ungrouping: Array  # Its transpose.
-    pool: Array  # (3 axes, 2, groups): the shares of a patch and of each neighbour.
     costs: Array  # (groups,)
     pooled: bool  # If not, blocks have no ring.
 
@@ -88,19 +87,16 @@ def filter_patches(layer: Matrices, work: Work, count: int, planes: Array, out: 
 
 
 @kernel
-def _pool(layer: Matrices, work: Work, count: int, source: Array, spare: Array) -> None:
+def _pool(work: Work, count: int, source: Array, spare: Array) -> None:
     """Average over neighbours, from `source` into `spare`, spoiling `source`. It is its own
     adjoint. What it leaves in the ring is meaningless, unless the ring held zeros."""
-    panels = source.shape[1] // WIDTH
+    panels, third = source.shape[1] // WIDTH, source.dtype.type(1 / 3)
     old, new = source.reshape(-1, WIDTH), spare.reshape(-1, WIDTH)
-    for axis in range(3):
-        step, shares = work.steps[axis], layer.pool[axis].reshape(-1, WIDTH)
-        for i in range(count):
-            before, after = i - step if i >= step else i, i + step if i + step < count else i
-            for k in range(panels):
-                sides = load(old, before * panels + k) + load(old, after * panels + k)
-                middle = by_parts(load(old, i * panels + k), load(shares, k))
-                store(new, i * panels + k, middle + by_parts(sides, load(shares, panels + k)))
+    for step in work.steps:
+        end, reach = count * panels, step * panels
+        for i in range(end):
+            before, after = i - reach if i >= reach else i, i + reach if i + reach < end else i
+            store(new, i, (load(old, before) + load(old, i) + load(old, after)) * third)
         old, new = new, old
 
 
@@ -112,7 +108,7 @@ def find_energies(
     `deep`, `down` and `across`. Returns the number of patches."""
     count, shape = 0, (len(deep), len(down), len(across))
     for axis, step in enumerate((shape[1] * shape[2], shape[2], 1)):
-        work.steps[axis] = step * (layer.pooled and shape[axis] > 1)
+        work.steps[axis] = step * (shape[axis] > 1)
     for i in range(shape[0]):
         for j in range(shape[1]):
             for k in range(shape[2]):
@@ -127,7 +123,7 @@ def find_energies(
     grouped = work.slopes if layer.pooled else work.energies
     _times(work.weights, count, 0, work.weights.shape[1], layer.grouping, grouped)
     if layer.pooled:
-        _pool(layer, work, count, grouped, work.energies)
+        _pool(work, count, grouped, work.energies)
     return count
 
 
@@ -168,7 +164,7 @@ def find_weights(layer: Matrices, work: Work, count: int, totals: Array) -> None
     for j in range(len(costs)):
         totals[j] += sums[j]
     if layer.pooled:
-        _pool(layer, work, count, slopes, work.energies)
+        _pool(work, count, slopes, work.energies)
         slopes = work.energies
     _times(slopes, count, 0, len(costs), layer.ungrouping, work.weights)
 

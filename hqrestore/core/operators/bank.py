@@ -21,12 +21,17 @@ class Layer:
     taps: Array  # (planes, filters, *sides). Each of the first planes has filters of its own.
     grouping: Array  # (planes, filters, groups): how much of each squared output a group takes.
     costs: Array  # (groups,): the weight of each group's potential.
-    pool: Array  # (axes, groups): a group's share of each neighbouring patch, at most 1/2.
     stride: int = 1
+    pooled: bool = False  # Whether energies are averaged over 3 patches along each axis.
 
     @property
     def sides(self) -> Shape:
         return tuple(self.taps.shape[2:])
+
+    @property
+    def leads(self) -> Shape:
+        """How far a patch starts before its sample, so that it is centred on its stride."""
+        return tuple((side - self.stride + 1) // 2 for side in self.sides)
 
     @property
     def scaled_taps(self) -> Array:
@@ -55,10 +60,11 @@ class FilterBank(Operator):
         self.input_shape, self.layers, self._colours = tuple(shape), tuple(layers), colours
         self.boundary = "periodic" if periodic else "reflect"
         self.basis = Basis.FOURIER if periodic else Basis.COSINE
-        self._widest = [max(sides) for sides in zip(*(x.sides for x in layers), strict=True)]
+        self._before = np.max([x.leads for x in layers], axis=0).tolist()
+        after = np.max([np.subtract(x.sides, x.leads) - 1 for x in layers], axis=0).tolist()
         continued = [
-            AxisFilter(size, (1.0,), side // 2, side // 2, self.boundary)
-            for size, side in zip(shape[1:], self._widest, strict=True)
+            AxisFilter(size, (1.0,), first, last, self.boundary)
+            for size, first, last in zip(shape[1:], self._before, after, strict=True)
         ]
         self._pad, self._mixed = Separable([AxisFilter(shape[0]), *continued]), PerDtype[Array]()
         self.planes_shape = self._pad.output_shape
@@ -67,11 +73,8 @@ class FilterBank(Operator):
 
     def corners(self, layer: Layer) -> list[Array]:
         """Along each axis, where the layer's patches start in the planes."""
-        axes = zip(self.input_shape[1:], self._widest, layer.sides, strict=True)
-        return [
-            np.arange(0, size, layer.stride) + widest // 2 - (side - layer.stride + 1) // 2
-            for size, widest, side in axes
-        ]
+        axes = zip(self.input_shape[1:], self._before, layer.leads, strict=True)
+        return [np.arange(0, size, layer.stride) + before - lead for size, before, lead in axes]
 
     def to_planes(self, x: Array, planes: Array) -> None:
         if self._colours is not None:

@@ -36,6 +36,6 @@ def cosine_bank(
         taps=np.stack([taps] * shape[0]),
         grouping=np.stack([np.eye(len(taps))] * shape[0]),
         costs=np.ones(len(taps)),
-        pool=np.full((len(sides), len(taps)), 1 / 3),
+        pooled=True,
     )
     return FilterBank(shape, [layer], periodic=periodic)

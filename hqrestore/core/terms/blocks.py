@@ -37,7 +37,7 @@ class Blocks:
         counts = [math.ceil(len(axis) / side) for axis in starts]
         least_height = math.ceil(max(layer.sides) / layer.stride) + 2
         counts[1] = min(math.ceil(counts[1] / 4) * 4, len(starts[1]) // least_height // 2 * 2) or 1
-        ring, cuts = int(self.matrices.pooled), zip(starts, counts, strict=True)
+        ring, cuts = int(layer.pooled), zip(starts, counts, strict=True)
         deep, down, across = (_cut(*cut, ring, bank.boundary) for cut in cuts)
         self.bands: list[list[Block]] = [list(itertools.product(deep, [d], across)) for d in down]
         self._rows = math.prod(max(map(len, parts)) for parts in (deep, down, across))
@@ -69,7 +69,6 @@ def _matrices(layer: Layer, strides: Array, dtype: np.dtype[Any]) -> Matrices:
     size, filters, groups = taps.shape[2], _rounded_up(filters), _rounded_up(groups)
     taps = _widened(taps, (planes, filters, _rounded_up(size)))
     grouping = _widened(layer.grouping, (planes, filters, groups)).reshape(-1, groups)
-    pool = _widened(layer.pool[::-1], (3, groups))[::-1]
     offsets = np.tensordot(strides, np.indices((planes, *layer.sides)), 1).reshape(planes, -1)
 
     def ready(values: Any) -> Array:
@@ -81,9 +80,8 @@ def _matrices(layer: Layer, strides: Array, dtype: np.dtype[Any]) -> Matrices:
         offsets=offsets.astype(np.uint64),
         grouping=ready(packed(grouping)),
         ungrouping=ready(packed(grouping.T)),
-        pool=ready(np.stack([1 - 2 * pool, pool], axis=1)),
         costs=ready(_widened(layer.costs, (groups,))),
-        pooled=bool(pool.any()),
+        pooled=layer.pooled,
     )
 
 

@@ -23,10 +23,10 @@ def random_bank(shape, periodic=False, filters=18):
 
     def layer(planes, side, stride):
         taps = random.normal(size=(planes, filters, side, side)) / side
-        grouping, pool = random.random((planes, filters, 5)), random.random((2, 5)) / 2
-        return Layer(taps, grouping, random.random(5), pool, stride)
+        grouping = random.random((planes, filters, 5))
+        return Layer(taps, grouping, random.random(5), stride, pooled=stride == 1)
 
-    layers = [layer(1, 3, 1), layer(3, 8, 2)]
+    layers = [layer(1, 3, 1), layer(3, 8, 2), layer(2, 6, 4)]
     return FilterBank(shape, layers, periodic=periodic, colours=COLOURS)
 
 
@@ -43,10 +43,9 @@ def formula(bank, potential, x, colours=None):
         patches = patches.reshape(*patches.shape[: x.ndim], -1)
         outputs = np.einsum("p...t,pkt->pk...", patches, layer.taps.reshape(planes, filters, -1))
         energies = np.einsum("pk...,pkj->j...", outputs**2, layer.grouping)
-        for energy, cost, pool in zip(energies, layer.costs, layer.pool.T, strict=True):
-            for axis, p in enumerate(pool):
-                mode = "wrap" if wraps else "reflect"
-                energy = ndimage.correlate1d(energy, [p, 1 - 2 * p, p], axis, mode=mode)
+        for energy, cost in zip(energies, layer.costs, strict=True):
+            if layer.pooled:
+                energy = ndimage.uniform_filter(energy, 3, mode="wrap" if wraps else "reflect")
             total += cost * dense.penalty(potential, np.sqrt(energy))
     return total
 
@@ -91,7 +90,7 @@ def test_dct_value_gradient_and_majorant(shape, periodic, potential):
 
 
 @pytest.mark.parametrize("periodic", [False, True])
-@pytest.mark.parametrize("shape", [(3, 2, 1), (3, 5, 6), (3, 51, 47)])
+@pytest.mark.parametrize("shape", [(3, 2, 1), (3, 5, 6), (3, 49, 47)])
 def test_layers_with_strides_groups_and_colours(shape, periodic):
     assert_term(random_bank(shape, periodic), CAUCHY, COLOURS)
 

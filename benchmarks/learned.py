@@ -1,0 +1,53 @@
+"""The learned prior's PSNR with no other setting, beside BM3D and the other priors."""
+
+import os
+from pathlib import Path
+
+import imageio.v3 as iio
+import numpy as np
+
+import hqrestore
+from benchmarks import bm3d_peer, pictures, quality
+from hqrestore.forward import psfs
+from hqrestore.metrics import psnr
+
+PRIORS = "gradient", "dct", "learned"
+
+
+def score(data: np.ndarray, psf: np.ndarray | None, sharp: np.ndarray, prior: str) -> float:
+    image = hqrestore.restore(data, psf, settings={"prior": {"operator": prior}}).image
+    inner = slice(None) if psf is None else slice(quality.BORDER, -quality.BORDER)
+    return psnr(image[inner, inner], sharp[inner, inner], 255 if sharp.dtype == np.uint8 else 1)
+
+
+def suites() -> dict[str, list[quality.Case]]:
+    blurs = (psfs.gaussian(1.6), 0.01), (psfs.disk(4), 0.004), (pictures.shake_kernel(), 0.03)
+    found = {"simulated blurs": [case for blur in blurs for case in quality.simulated(*blur)]}
+    if folder := os.environ.get("HQRESTORE_DATA"):
+        found["really shaken photos"] = list(quality.real_photos(folder))
+        found["real camera noise"] = [
+            (iio.imread(path), None, iio.imread(path.with_name(path.name.replace("noisy", "mean"))))
+            for path in sorted(Path(folder, "camera_noise").glob("*.noisy.*"))
+        ]
+    return found
+
+
+def _row(name: str, scores: list[list[float]]) -> None:
+    means = " | ".join(f"{mean:.2f}" for mean in np.mean(scores, axis=0))
+    print(f"| {len(scores)} {name} | {means} |", flush=True)
+
+
+def main() -> None:
+    print("| pictures | noise, in 255 | `gradient` | `learned` | BM3D |\n|---|---|---|---|---|")
+    for name, photos in bm3d_peer.suites().items():
+        for level in 15, 25, 50:
+            scores = []
+            for sharp in photos:
+                noisy = pictures.noisy(sharp, level / 255)
+                peer = psnr(bm3d_peer.denoised(noisy, level / 255), sharp, 1)
+                ours = (score(noisy, None, sharp, prior) for prior in ("gradient", "learned"))
+                scores.append([*ours, peer])
+            _row(f"{name} | {level}", scores)
+    print("\n| pictures | `gradient` | `dct` | `learned` |\n|---|---|---|---|")
+    for name, cases in suites().items():
+        _row(name, [[score(*case, prior) for prior in PRIORS] for case in cases])
