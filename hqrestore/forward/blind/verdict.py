@@ -49,6 +49,8 @@ def verdict(beams: list[Beam], widest: int) -> Estimate:
         return Estimate(None)
     if gain <= 0:
         return Estimate(None, None, _NOT_FOUND)
+    if gain < needed and best.gain <= 0 and shapes.width(psf) <= constants.SIMPLE_WIDTH:
+        return Estimate(None)  # So small a blur would show at the finest level, and does not.
     if gain < needed:
         return Estimate(psf, settings, _LITTLE_BETTER, constants.DOUBTFUL_ERROR)
     if best.model and best.model.kind == "disk":
