@@ -5,6 +5,7 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
+from scipy.signal import fftconvolve
 
 import hqrestore
 from benchmarks import bm3d_peer, pictures, quality
@@ -23,6 +24,16 @@ def score(data: np.ndarray, psf: np.ndarray | None, sharp: np.ndarray, prior: st
 def suites() -> dict[str, list[quality.Case]]:
     blurs = (psfs.gaussian(1.6), 0.01), (psfs.disk(4), 0.004), (pictures.shake_kernel(), 0.03)
     found = {"simulated blurs": [case for blur in blurs for case in quality.simulated(*blur)]}
+    psf = pictures.shake_kernel()
+    reach = slice(len(psf) // 2, -(len(psf) // 2))
+    found["colour scenes, shaken"] = [
+        (
+            pictures.noisy(fftconvolve(scene, psf[..., None], "valid"), 0.01),
+            psf,
+            scene[reach, reach],
+        )
+        for scene in bm3d_peer.scenes()
+    ]
     if folder := os.environ.get("HQRESTORE_DATA"):
         found["really shaken photos"] = list(quality.real_photos(folder))
         found["real camera noise"] = [

@@ -4,6 +4,7 @@ Each finished set is kept in out/training, and a later run goes on from those.
 """
 
 import argparse
+import math
 from functools import partial
 from pathlib import Path
 
@@ -15,17 +16,18 @@ from training import examples, learning
 from training.model import Model
 
 CHECKPOINTS, WEIGHTS = Path("out/training"), Path("hqrestore/priors/learned.npz")
-SETS = {  # The set that each starts from, and its steps.
-    "grey.noise": (None, 900),
-    "grey.blur": ("grey.noise", 500),
-    "colour.noise": ("grey.noise", 600),
-    "colour.blur": ("colour.noise", 250),
-    "colour.camera": ("colour.noise", 400),
+# The set that each starts from, its steps, and a limit on the curvature of each layer in each plane.
+# Without one, the last makes luminance so stiff that the solver hardly moves it.
+SETS = {
+    "grey.noise": (None, 900, math.inf),
+    "grey.blur": ("grey.noise", 500, math.inf),
+    "colour.noise": ("grey.noise", 600, math.inf),
+    "colour.blur": ("colour.noise", 300, 50),
 }
 
 
 def trained(name: str, photos: list) -> Model:
-    path, (parent, steps) = CHECKPOINTS / f"{name}.pt", SETS[name]
+    path, (parent, steps, limit) = CHECKPOINTS / f"{name}.pt", SETS[name]
     if path.exists():
         return torch.load(path, weights_only=False)
     model = trained(parent, photos) if parent else Model()
@@ -34,7 +36,7 @@ def trained(name: str, photos: list) -> Model:
             layer.add_chroma()
     random, (kind, task) = np.random.default_rng([*SETS].index(name)), name.split(".")
     draw, scores = partial(examples.example, photos, random, kind == "colour", task), []
-    for psnr in learning.train(model, draw, steps):
+    for psnr in learning.train(model, draw, steps, limit):
         scores.append(psnr)
         if len(scores) % 100 == 0:
             print(f"{name}: step {len(scores)}, {np.mean(scores[-100:]):.2f} dB", flush=True)

@@ -9,10 +9,9 @@ from scipy import ndimage
 
 from hqrestore.core.operators import Convolution, Operator, PerChannel
 from hqrestore.forward import psfs
-from hqrestore.noise.spectrum import FREQUENCIES, Spectrum
 
 PATCH, LEAST_SIDE = 32, 200
-NOISE_RANGES = {"noise": (0.025, 0.22), "blur": (0.003, 0.04), "camera": (0.015, 0.12)}
+NOISE_RANGES = {"noise": (0.025, 0.22), "blur": (0.003, 0.04)}
 
 
 class Example(NamedTuple):
@@ -43,8 +42,7 @@ def example(
     psf = _psf(random) if task == "blur" else np.ones((1, 1))
     sigma = _log_uniform(random, *NOISE_RANGES[task])
     blur = PerChannel([Convolution(psf, sharp.shape[1:], "periodic")] * len(sharp))
-    noise = random.standard_normal(sharp.shape, np.float32)
-    data = blur.apply(sharp) + sigma * (_as_camera(noise, random) if task == "camera" else noise)
+    data = blur.apply(sharp) + sigma * random.standard_normal(sharp.shape, np.float32)
     inner = np.tile(np.pad(np.ones(PATCH - 4, np.float32), 2), count)
     return Example(sharp, data, psf, blur, sigma, np.outer(inner, inner))
 
@@ -77,15 +75,6 @@ def _psf(random: np.random.Generator) -> np.ndarray:
     psf = np.histogram2d(*path, 23, [(-11.5, 11.5)] * 2)[0]
     psf = ndimage.gaussian_filter(psf, random.uniform(0.3, 0.7))
     return psf / psf.sum()
-
-
-def _as_camera(white: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Smoothed, and more so in chroma. Tuning takes it for white noise of about the same size."""
-    cutoffs = np.array([[_log_uniform(random, 0.1, 0.3)], [_log_uniform(random, 0.05, 0.12)]])
-    rows = (1 + (FREQUENCIES / cutoffs) ** 2) ** -random.uniform(0.7, 1.2)
-    rows[1] *= random.uniform(0.2, 1.2)
-    spectrum = Spectrum(tuple(map(tuple, rows)))
-    return spectrum.correlate(white) / np.float32(1.2 * spectrum.middle)
 
 
 def _log_uniform(random: np.random.Generator, low: float, high: float) -> float:

@@ -21,7 +21,7 @@ RATES = {"taps": 0.01, "rule": 0.004, "grouping": 0.07, "costs": 0.035}
 MOST_CURVATURE = 100  # The data term's is 2. A stiffer prior gains little, and is slow to solve.
 
 
-def train(model: Model, draw: Callable[[], Example], steps: int) -> Iterator[float]:
+def train(model: Model, draw: Callable[[], Example], steps: int, limit: float) -> Iterator[float]:
     """Adam, with a rate that warms up and then falls to zero. Yields each step's PSNR."""
     groups = [
         {"params": [values], "lr": RATES[name.split(".")[-1]]}
@@ -36,6 +36,8 @@ def train(model: Model, draw: Callable[[], Example], steps: int) -> Iterator[flo
         size = float(torch.nn.utils.clip_grad_norm_(model.parameters(), 1.5 * usual))
         usual = min(size, 1.5 * usual) * 0.05 + 0.95 * usual if usual < math.inf else size
         adam.step()
+        for layer in model.layers:
+            layer.limit_curvature(limit)
         schedule.step()
         yield psnr
 

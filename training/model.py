@@ -57,6 +57,13 @@ class TrainedLayer(nn.Module):
         _, grouping, costs = self.arrays()
         return 2 * (grouping @ costs).sum(1).mean() / self.stride**2
 
+    @torch.no_grad()
+    def limit_curvature(self, most: float) -> None:
+        """Widen the potential of any plane whose own curvature is more than this."""
+        _, grouping, costs = self.arrays()
+        curvatures = 2 * (grouping @ costs).sum(1)[: len(self.grouping)] / self.stride**2
+        self.grouping -= (curvatures / most).log().relu().reshape(-1, 1, 1, 1)
+
     def slope(self, x: np.ndarray, v: np.ndarray, alpha: torch.Tensor) -> torch.Tensor:
         """v·∇R(x) for β = 1, on a periodic picture."""
         taps, grouping, costs = self.arrays()

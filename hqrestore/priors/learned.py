@@ -18,7 +18,7 @@ from hqrestore.priors.calibration import Calibration
 from hqrestore.problem import Problem
 
 # The σ that each task was trained on.
-NOISE_RANGES = {"noise": (0.025, 0.22), "blur": (0.003, 0.04), "camera": (0.015, 0.12)}
+NOISE_RANGES = {"noise": (0.025, 0.22), "blur": (0.003, 0.04)}
 
 
 class LearnedPrior(Prior):
@@ -58,8 +58,6 @@ def _set_for(problem: Problem) -> str:
             'which also keeps texture, or "gradient"'
         )
     task = "noise" if problem.forward.operator.pixelwise else "blur"
-    if task == "noise" and channels == 3 and not problem.noise.is_white:
-        return "colour.camera"
     return f"{'colour' if channels == 3 else 'grey'}.{task}"
 
 
