@@ -16,7 +16,7 @@ from training import examples, learning
 from training.model import Model
 
 CHECKPOINTS, WEIGHTS = Path("out/training"), Path("hqrestore/priors/learned.npz")
-# The set that each starts from, its steps, and a limit on the curvature of each layer in each plane.
+# The set that each starts from, its steps, and a limit on each layer's curvature in each plane.
 # Without one, the last makes luminance so stiff that the solver hardly moves it.
 SETS = {
     "grey.noise": (None, 900, math.inf),

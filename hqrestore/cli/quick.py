@@ -36,7 +36,7 @@ Strength = Annotated[
 ]
 PriorName = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="Left out: learned for a photograph. gradient is faster."),
+    typer.Option(metavar="NAME", help="Left out: learned or dct for photos. gradient is faster."),
 ]
 
 

@@ -128,6 +128,9 @@ def test_it_is_not_taken_for_measurements_large_pictures_or_a_given_beta(monkeyp
     iio.imwrite("deep.png", as_bytes(GREY).astype("u2") * 200)
     tifffile.imwrite("grey.tif", as_bytes(GREY))
     assert choice("photo.png", "prior.strength=2")[0] == "learned"
+    iio.imwrite("colour.jpg", as_bytes(COLOUR))
+    for name, expected in ("photo.png", "learned"), ("colour.jpg", "dct"):
+        assert choice(name, "blur.psf=estimate")[0] == expected
     for arguments in ["deep.png"], ["grey.tif"], ["*.png"], ["photo.png", "prior.beta=1"]:
         assert choice(*arguments) == ("gradient", None)
     monkeypatch.setattr(photographs, "_MOST_SAMPLES", (1000, 1000))
