@@ -38,7 +38,7 @@ papers: $(VENV)/.run
 train: $(VENV)/.train
 	$(BIN)/python -m training "$(IMAGES)"
 
-picture: $(VENV)/.run
+picture: $(VENV)/.dev
 	$(BIN)/python docs/before_after.py
 
 clean:

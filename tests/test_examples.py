@@ -45,6 +45,7 @@ def test_the_readmes_config_and_commands_run(checkout):
     for _, *arguments in commands:
         assert command(*arguments).exit_code == 0, arguments
     assert (checkout / "photo.restored.png").exists()
+    assert (checkout / "out/clock_motion.restored.psf.tif").exists()
 
 
 def test_the_python_examples_run(checkout):
