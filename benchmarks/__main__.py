@@ -11,20 +11,8 @@ from hqrestore.core.kernels.threads import available_cores
 RACES = ("deblur", "denoise", "impulse", "mri", "command")
 TABLES = ("scaling", "quality")
 SLOW_TABLES = (
-    "tuning_timed",
-    "cameras",
-    "cameras_timed",
-    "widefield",
-    "widefield_race",
-    "stars",
-    "wide",
-    "whole",
-    "large",
-    "tuning_quality",
-    "blind",
-    "blind_speed",
-    "learned",
-    "learned_speed",
+    *("wide", "whole", "large", "tuning_quality", "tuning_timed", "cameras", "cameras_timed"),
+    *("blind", "blind_speed", "widefield", "widefield_race", "stars", "learned", "learned_speed"),
 )
 
 

@@ -35,7 +35,9 @@ def assert_same_picture(ours, stored):
 )
 def test_a_summary_or_a_config_with_a_fixed_beta_repeats_its_run(name, tmp_path):
     job = name.split(".")[0]
-    summary = summary_of(STORED / name, f"output.path={tmp_path}/again.npy")
+    # In float32, where this job's stages end depends on the libraries' rounding.
+    exact = ["solver.precision=float64"] if job == "robust" else []
+    summary = summary_of(STORED / name, f"output.path={tmp_path}/again.npy", *exact)
     stored = json.loads((STORED / f"{job}.summary.json").read_text())
     assert_same_picture(np.load(tmp_path / "again.npy"), np.load(STORED / f"{job}.npy"))
     assert stored.keys() <= summary.keys()

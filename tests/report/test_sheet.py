@@ -9,7 +9,9 @@ import hqrestore
 from hqrestore.pipeline import reporting
 
 # These pictures were never blurred, so a run is right to doubt its PSF.
-pytestmark = pytest.mark.filterwarnings("error", "ignore:these data can only be explained")
+pytestmark = pytest.mark.filterwarnings(
+    "error", "ignore:these data can only be explained", "ignore::DeprecationWarning:matplotlib.*"
+)
 
 BOX = 'blur = { psf = "box", size = 3 }'
 
