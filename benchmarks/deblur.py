@@ -20,7 +20,8 @@ def problem(name: str) -> Problem:
     if name == "labat-idier":
         y, psf = qmm_peer.labat_idier(clean)
         return y, psf, "zero", y, 0.2
-    psf = pictures.shake_kernel()
+    psf = pictures.shake_kernel() + 1e-6  # Or we would trim its empty border, and the peer not.
+    psf /= psf.sum()
     y = pictures.noisy(signal.fftconvolve(np.pad(clean, 9, "symmetric"), psf, "valid"), 2.55)
     return y, psf, "unknown", np.pad(y, 9, "edge"), 0.6
 

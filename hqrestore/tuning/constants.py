@@ -16,7 +16,7 @@ USUAL_MISFIT = 0.004  # A real blur is seldom known better, so the search starts
 
 # Trial solves.
 MOST_OCTAVES = 12  # The search goes this many doublings of beta either way from its first guess.
-TRIAL_SIZES = 256**2, 512**2  # The least and the most samples that they see.
+TRIAL_SIZES = 256**2, 512**2  # The least pixels that they see, and the most values.
 TRIAL_CHANGES = 2e-5, 6e-4  # The limits of their stopping tolerance.
 # A trial's iterations times its unknowns, and the limits of the former. A large trial averages over
 # so many samples that rough solves rank the betas well enough.

@@ -110,7 +110,8 @@ def trial_parts(problem: Problem, sigma: float) -> list[Problem]:
     """What the trials restore: representative crops, with no hot pixels."""
     if problem.forward.reach is None:
         return [problem]
-    size = int(np.clip(problem.data[0].size // 32, *constants.TRIAL_SIZES))
+    least, most = constants.TRIAL_SIZES
+    size = max(min(problem.data[0].size // 32, most // len(problem.data)), least)
     count, parts = size // 128**2, []
     if len(problem.data) > 1 and not problem.forward.blurs:
         size //= 2  # Each colour has its own noise, so fewer pixels tell as much.
