@@ -74,7 +74,7 @@ class Schedule:
 
     def leniency(self, penalties: Penalties) -> float:
         """The factor on the default tolerance that leaves the picture as accurate as usual."""
-        least = 2 if self._bounded else 1  # Bounds cut short the slow drift of unmeasured parts.
+        least = 2 if self._bounded else 0.5  # Bounds cut short the slow drift of unmeasured parts.
         return min(max(penalties.data / self._curvature / _LIKE_DESCENT, least), _MOST_LENIENCY)
 
 
