@@ -14,7 +14,7 @@ impulse inpainting mri: $(VENV)/.run
 	$(RUN) configs/$@.toml
 
 test: $(VENV)/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # The same tests with the lowest versions that pyproject.toml allows. TESTS picks some of them.
 test-oldest: $(OLDEST)/.installed
