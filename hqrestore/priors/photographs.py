@@ -12,7 +12,7 @@ from hqrestore.files.formats import named_format
 
 _EVERYDAY_FORMATS = "JPEG", "PNG", "BMP", "Netpbm", "web", "AVIF", "HEIC", "camera raw"
 # Pixels times channels that take about a minute on two cores: to denoise, and to deblur.
-_MOST_SAMPLES = 40_000_000, 10_000_000
+_MOST_SAMPLES = 12_000_000, 10_000_000
 
 
 def with_prior_for_photographs(config: Config) -> tuple[Config, str | None]:
