@@ -143,7 +143,7 @@ class NoiseModel(ABC):
     absent: ClassVar[bool] = False  # Whether the data are exact.
     # Memory, as arrays of the data's size: added to the solver's, and needed to weigh and tune.
     solver_arrays: ClassVar[int] = 0
-    tuning_arrays: ClassVar[int] = 4
+    tuning_arrays: ClassVar[int] = 8
     needs_float64: ClassVar[bool] = False
 
     @abstractmethod
