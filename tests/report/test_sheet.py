@@ -9,8 +9,9 @@ import hqrestore
 from hqrestore.pipeline import reporting
 
 # These pictures were never blurred, so a run is right to doubt its PSF.
+# An old matplotlib also calls pyparsing by deprecated names.
 pytestmark = pytest.mark.filterwarnings(
-    "error", "ignore:these data can only be explained", "ignore::DeprecationWarning:matplotlib.*"
+    "error", "ignore:these data can only be explained", "ignore:'[a-zA-Z]+' .*deprecated.* use '"
 )
 
 BOX = 'blur = { psf = "box", size = 3 }'
