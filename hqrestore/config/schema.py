@@ -131,10 +131,15 @@ class Config(Section):
     batch: Batch = Field(default_factory=Batch)
 
     @property
+    def tunes_beta(self) -> bool:
+        """Whether any prior's beta is automatic."""
+        return any(prior.beta == "auto" for prior in self.priors)
+
+    @property
     def finds_spoilt(self) -> bool:
         """A fixed beta keeps its objective, so it gets no search that it does not ask for. Nor
         do simulated data, which are never spoilt."""
-        is_automatic = not self.input.degrade and any(prior.beta == "auto" for prior in self.priors)
+        is_automatic = self.tunes_beta and not self.input.degrade
         return self.input.spoilt == "find" if self.input.spoilt else is_automatic
 
     def changed(self, table: str, **values: Any) -> Self:

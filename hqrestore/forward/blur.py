@@ -142,9 +142,8 @@ def _margin(config: Config, psfs: tuple[Array, ...], image: Image) -> Shape | No
     """Unasked, it is narrowed only with an automatic beta, since it changes the objective."""
     given, layout = config.blur.margin, Layout(image.axes, image.shape)
     if given is None:
-        is_automatic = any(prior.beta == "auto" for prior in config.priors)
         has_blanks = config.input.mask or {config.input.nodata, image.nodata} != {None}
-        may_narrow = is_automatic and not (config.input.degrade or has_blanks)
+        may_narrow = config.tunes_beta and not (config.input.degrade or has_blanks)
         return narrow_margin(psfs, image, layout) if may_narrow else None
     margin = given if isinstance(given, tuple) else (given,) * psfs[0].ndim
     if len(margin) != psfs[0].ndim:

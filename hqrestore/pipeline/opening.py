@@ -95,8 +95,7 @@ def _is_mosaic(config: Config, acquisition: Acquisition, notify: Notify) -> bool
 
 def _with_resampling(config: Config, image: Image) -> Config:
     """It is recorded, since the summary's fixed beta would leave the PSF as it is."""
-    is_automatic = any(prior.beta == "auto" for prior in config.priors)
-    if is_automatic and config.blur.resample is None and needs_resampling(config.blur, image):
+    if config.tunes_beta and config.blur.resample is None and needs_resampling(config.blur, image):
         return config.changed("blur", resample=True)
     return config
 
