@@ -1,12 +1,13 @@
 """What users stored with a release still opens, and gives the same picture.
 
-The files in `stored/format_1` were written by commit ec2a062, and must never be made again. Only
-their paths were edited, so that the folder can move.
+The files in `stored/format_1` were written by commit ec2a062, and those in `stored/release_2` by
+commit 8697e3e. They must never be made again. Only their paths were edited, so that they can move.
 """
 
 import hashlib
 import json
 import shutil
+import sys
 import tomllib
 
 import imageio.v3 as iio
@@ -16,11 +17,11 @@ import pytest
 from tests.support import ROOT, command, summary_of
 
 STORED = ROOT / "tests/stored/format_1"
-JOBS = sorted(path.stem for path in STORED.glob("*.toml"))
+JOBS = sorted(STORED.parent.glob("*/*.toml"))
 
 
 def fixes_beta(job):
-    return "beta" in tomllib.loads((STORED / f"{job}.toml").read_text()).get("prior", {})
+    return "beta" in tomllib.loads(job.read_text()).get("prior", {})
 
 
 def assert_same_picture(ours, stored):
@@ -30,16 +31,17 @@ def assert_same_picture(ours, stored):
 
 
 @pytest.mark.parametrize(
-    "name",
-    [f"{job}.summary.json" for job in JOBS] + [f"{job}.toml" for job in JOBS if fixes_beta(job)],
+    "config",
+    [job.with_suffix(".summary.json") for job in JOBS] + [*filter(fixes_beta, JOBS)],
+    ids=lambda path: f"{path.parent.name}/{path.name}",
 )
-def test_a_summary_or_a_config_with_a_fixed_beta_repeats_its_run(name, tmp_path):
-    job = name.split(".")[0]
+def test_a_summary_or_a_config_with_a_fixed_beta_repeats_its_run(config, tmp_path):
+    folder, job = config.parent, config.name.split(".")[0]
     # In float32, where this job's stages end depends on the libraries' rounding.
     exact = ["solver.precision=float64"] if job == "robust" else []
-    summary = summary_of(STORED / name, f"output.path={tmp_path}/again.npy", *exact)
-    stored = json.loads((STORED / f"{job}.summary.json").read_text())
-    assert_same_picture(np.load(tmp_path / "again.npy"), np.load(STORED / f"{job}.npy"))
+    summary = summary_of(config, f"output.path={tmp_path}/again.npy", *exact)
+    stored = json.loads((folder / f"{job}.summary.json").read_text())
+    assert_same_picture(np.load(tmp_path / "again.npy"), np.load(folder / f"{job}.npy"))
     assert stored.keys() <= summary.keys()
     assert summary["beta"] == stored["beta"]
     if "tiles" not in stored:  # Overlaps count in the objective, and may be laid out better.
@@ -57,24 +59,50 @@ def test_a_partial_result_is_finished(tmp_path):
     assert float(ours[1].split(",")[2]) < float(stored[1].split(",")[2])
 
 
-def test_a_half_finished_batch_is_resumed_with_its_beta(tmp_path):
-    folder = shutil.copytree(STORED, tmp_path.resolve() / "moved", copy_function=shutil.copy)
-    batch = folder / "batch"
+@pytest.fixture
+def later_version(monkeypatch):
+    for module in list(sys.modules.values()):
+        if module.__name__.startswith("hqrestore") and "__version__" in vars(module):
+            monkeypatch.setattr(module, "__version__", "7.0.0")
 
-    def moved(name):
-        return json.loads((batch / name).read_text().replace("{folder}", folder.as_posix()))
 
-    # The fingerprint covers absolute paths, so it is worked out as that release did.
-    finished = moved("grey.summary.json")
-    read = [(folder / "inputs" / name).read_bytes() for name in ("grey.png", "psf.npy")]
+def moved_batch(stored, summary, inputs, tmp_path):
+    """A copy of a release's folder, and the summary of the one finished file in it.
+
+    A fingerprint covers absolute paths, so it is worked out again just as the releases did.
+    """
+    folder = shutil.copytree(stored, tmp_path.resolve() / "moved", copy_function=shutil.copy)
+    path = folder / summary
+    finished, settings = (
+        json.loads(file.read_text().replace("{folder}", folder.as_posix()))
+        for file in (path, path.with_name("hashed_settings.json"))
+    )
+    read = [(folder / "inputs" / name).read_bytes() for name in inputs]
     stamps = [hashlib.sha256(content).hexdigest() for content in read]
-    hashed = json.dumps(["0.1.0", moved("hashed_settings.json"), stamps], sort_keys=True)
+    hashed = json.dumps([finished["version"], settings, stamps], sort_keys=True)
     finished["fingerprint"] = hashlib.sha256(hashed.encode()).hexdigest()
-    (batch / "grey.summary.json").write_text(json.dumps(finished))
+    path.write_text(json.dumps(finished))
+    return folder, finished
 
+
+@pytest.mark.usefixtures("later_version")
+def test_a_half_finished_batch_is_resumed_with_its_beta(tmp_path):
+    inputs = "grey.png", "psf.npy"
+    folder, finished = moved_batch(STORED, "batch/grey.summary.json", inputs, tmp_path)
+    batch = folder / "batch"
     outcome = command("run", batch / "batch.toml", "--resume")
     assert "1 skipped, 1 converged" in outcome.stderr
-    assert json.loads((batch / "clipped.summary.json").read_text())["beta"] == finished["beta"]
+    added = json.loads((batch / "clipped.summary.json").read_text())
+    assert (added["beta"], added["version"]) == (finished["beta"], "7.0.0")
     assert_same_picture(
         *(iio.imread(batch / name) / 255 for name in ("clipped.png", "expected.png"))
     )
+
+
+@pytest.mark.usefixtures("later_version")
+@pytest.mark.parametrize(("verb", "name"), [("denoise", "grey"), ("deblur", "shaken")])
+def test_a_batch_without_a_config_is_resumed(verb, name, tmp_path):
+    summary, stored = f"{verb}/{name}.restored.summary.json", STORED.with_name("release_2")
+    folder, _ = moved_batch(stored, summary, [f"{name}.png"], tmp_path)
+    files = folder / f"inputs/{name}.png", folder / "inputs/sharp.png"
+    assert "1 skipped, 1 " in command(verb, *files, "-o", folder / verb, "--resume").stderr

@@ -9,16 +9,17 @@ from typing import Any
 from hqrestore.config import Config, to_mapping
 from hqrestore.files import files_of
 from hqrestore.pipeline.outputs import Outputs, files_read
-from hqrestore.version import __version__
 
 _MOST_HASHED_BYTES = 100_000_000  # Larger files, and folders, go by size and time of change.
+# Stored fingerprints begin with this. It is not the package's version, and must never change.
+_SCHEME = "0.1.0"
 
 
 def fingerprint(config: Config, source: Path) -> str:
-    """A hash of the version, the settings as given, and every file that the run reads."""
+    """A hash of the settings as given, and of every file that the run reads."""
     files = [file for path in files_read(config, source) for file in files_of(path)]
     settings = to_mapping(config.changed("input", paths=(source,)))
-    facts = __version__, settings, [_stamp(file) for file in files]
+    facts = _SCHEME, settings, [_stamp(file) for file in files]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
 
 
