@@ -10,7 +10,7 @@ from sigpy.mri.app import TotalVariationRecon
 from benchmarks import pictures
 from benchmarks.harness import Race, seconds
 from hqrestore import restore
-from hqrestore.forward import masks
+from hqrestore.forward.mri import masks
 from hqrestore.metrics import psnr
 
 WEIGHT, GAP, MOST_ITERATIONS = 0.01, 0.01, 6000

@@ -15,8 +15,8 @@ from hqrestore.config import ArrayConfig, config_from_mapping, ignored_keys, loa
 from hqrestore.errors import InputError
 from hqrestore.files import Image
 from hqrestore.pipeline import Monitor, Result
-from hqrestore.pipeline.opening import open_job
-from hqrestore.pipeline.run import run_job
+from hqrestore.pipeline.opening import open_input
+from hqrestore.pipeline.run import begin, run_job
 from hqrestore.pipeline.workers import Workers
 
 
@@ -90,7 +90,7 @@ def restore(
 
     source, psfs, valid = Image.from_array(np.asarray(image), config.input.axes), [], None
     if psf is not None:
-        config, kernel = config.changed("blur", psf="array"), np.asarray(psf)
+        config, kernel = config.with_values({"blur.psf": "array"}), np.asarray(psf)
         psfs = list(kernel) if kernel.ndim > sum(a in "ZYX" for a in source.axes) else [kernel]
     if mask is not None:
         measured = (np.atleast_1d(mask) != 0).view(np.uint8)
@@ -98,7 +98,9 @@ def restore(
     monitor = _Collector(ignored_keys(config).values())
     monitor.notices += [f"{name} is ignored because {reason}" for name, reason in dropped.items()]
     may_tile = config.batch.memory is not None  # The caller has room for the array, after all.
-    with open_job(config, source, monitor.notice, psfs=psfs, mask=valid, may_tile=may_tile) as job:
-        result = run_job(job, Workers(), monitor)
-    whole = job.acquisition.result.with_alpha(result.image)
+    with open_input(
+        config, monitor.notice, array=source, psfs=psfs, mask=valid, may_tile=may_tile
+    ) as opened:
+        result = run_job(begin(opened, monitor), Workers(), monitor)
+    whole = opened.acquisition.result.with_alpha(result.image)
     return replace(result, image=whole, notices=tuple(monitor.notices))

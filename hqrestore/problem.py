@@ -9,12 +9,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from hqrestore.arrays import Array
+from hqrestore.arrays import Array, Shape
 from hqrestore.core.potentials import Potential
 from hqrestore.core.terms import Term
 from hqrestore.core.terms.likelihoods import OneSidedTerm
 from hqrestore.files.windows import Window
-from hqrestore.forward.base import ForwardModel, Notify
+from hqrestore.forward.base import ForwardModel
+from hqrestore.forward.local import LocalModel, region
 
 _SAMPLES_FOR_CONTRAST = 2**15
 # Lights cover at most this share of a picture, and lie so many times its range above the rest.
@@ -54,26 +55,39 @@ class Problem:
     @cached_property
     def _sample(self) -> Array:
         """Some of the picture's measured values."""
-        data, weights = self.data, self.weights
-        if not self.forward.gives_pixels:
-            data, weights = np.abs(self.forward.frame(self.start())), None
+        data, weights = self.forward.brightness(self.data), self.weights
         picked = np.arange(min(data.size, _SAMPLES_FOR_CONTRAST))
         if data.size > _SAMPLES_FOR_CONTRAST:
             picked = np.random.default_rng(0).integers(data.size, size=_SAMPLES_FOR_CONTRAST)
-        return data.take(picked if weights is None else picked[weights.take(picked) > 0])
+        if weights is not None and weights.shape == data.shape:
+            picked = picked[weights.take(picked) > 0]
+        return data.take(picked)
 
     def _range_of(self, values: Array) -> float:
         if not values.size:
             return 1.0
         low, high = np.quantile(values, [0.001, 0.999], method="nearest")
-        spread = float(high - low or np.ptp(values) or abs(high) or 1.0)
-        # Other values than pixels came from the start, which is already in the units of x.
-        return spread / self.forward.gain(self.data) if self.forward.gives_pixels else spread
+        return float(high - low or np.ptp(values) or abs(high) or 1.0)
+
+    @property
+    def reach(self) -> Shape | None:
+        """That of a local forward model. Under any other, a pixel affects all the data."""
+        return self.forward.reach if isinstance(self.forward, LocalModel) else None
+
+    @property
+    def local(self) -> LocalModel:
+        """The forward model of a problem that has a `reach`."""
+        assert isinstance(self.forward, LocalModel)
+        return self.forward
+
+    @property
+    def is_blurred(self) -> bool:
+        return self.reach is not None and not self.forward.operator.pixelwise
 
     @property
     def is_picture(self) -> bool:
         """Whether the data are themselves a 2-D picture of the scene."""
-        return self.forward.gives_pixels and self.forward.reach is not None and self.data.ndim == 3
+        return self.reach is not None and self.data.ndim == 3
 
     def random_blocks(self, side: int, count: int) -> tuple[Array, Array]:
         """Square blocks of a picture, as (channels, count, side, side), and the share of each that
@@ -93,6 +107,10 @@ class Problem:
         return np.where(known, blocks, means), known.mean(axis=(0, 2, 3))
 
     @property
+    def measured(self) -> Array:
+        return np.ones(self.data.shape, bool) if self.weights is None else self.weights > 0
+
+    @property
     def measured_count(self) -> int:
         return self.data.size if self.weights is None else int(np.count_nonzero(self.weights))
 
@@ -104,7 +122,7 @@ class Problem:
 
     def start(self) -> Array:
         """The plainest estimate of x."""
-        return self.forward.start(self.data if self.forward.reach is None else self.filled())
+        return self.forward.start(self.data if self.reach is None else self.filled())
 
     def residual(self, x: Array) -> Array:
         """y − A x, but zero where A x passes a clipped value. It is not weighted."""
@@ -123,73 +141,48 @@ class Problem:
         return replace(
             self,
             data=np.ascontiguousarray(self.data[:, *window]),
-            forward=self.forward.crop(window),
+            forward=self.local.crop(window),
             weights=None if self.weights is None else self.weights[:, *window].copy(),
             clipped=None if self.clipped is None else self.clipped[:, *window].copy(),
             smoothing=None
             if self.smoothing is None
-            else self.smoothing[self.forward.region(window)],
+            else self.smoothing[region(self.forward, window)],
         )
 
 
 @dataclass(frozen=True, kw_only=True)
 class NoiseModel(ABC):
-    """What the rest of the package asks of a noise model. A value of None is yet to be found."""
+    """What solving asks of a noise model. A value of None is yet to be measured."""
 
     sigma: float | None = None  # Of its Gaussian part.
-    snr_db: float | None = None  # The pipeline turns this into sigma, by the data's variance.
-    estimated: bool = False  # Whether sigma was estimated, and so may include fine texture.
+    estimated: bool = False  # Whether sigma was measured, and so may include fine texture.
 
-    absent: ClassVar[bool] = False  # Whether the data are exact.
-    # Memory, as arrays of the data's size: added to the solver's, and needed to weigh and tune.
+    levels: ClassVar[tuple[str, ...]] = ("sigma",)  # The fields that are in the data's units.
+    # Memory, as arrays of the data's size: added to the solver's, and needed to inspect and tune.
     solver_arrays: ClassVar[int] = 0
     tuning_arrays: ClassVar[int] = 8
-    needs_float64: ClassVar[bool] = False
 
     @abstractmethod
     def simulate(self, clean: Array, random: np.random.Generator) -> Array:
         """Noisy data, in the model's own units."""
 
-    @abstractmethod
-    def weigh(self, problem: Problem, notify: Notify, *, robust: bool) -> Problem:
-        """The problem with the weights that this noise calls for, and with whatever of the noise
-        had to be estimated for them. `robust` says that the user has chosen a data term."""
-
-    @abstractmethod
-    def in_units_of(self, unit: float) -> Self:
-        """With every level divided by `unit`."""
+    def weigh(self, problem: Problem) -> Problem:
+        """The problem with weights under which the noise of all samples is alike."""
+        return problem
 
     @property
-    def level(self) -> float | None:
+    def level(self) -> float:
         """The standard deviation of a sample of weight 1."""
-        return self.sigma
-
-    @property
-    def is_white(self) -> bool:
-        """Whether the noise of each sample is independent of the others'."""
-        return True
-
-    @property
-    def visibility(self) -> float:
-        """How many times stronger white noise must be to need as much smoothing as this."""
-        return 1.0
-
-    def correlate(self, white: Array) -> Array:
-        """White noise that is shaped like the data, made to correlate as this noise does."""
-        return white
-
-    def corrected(self, slope: float, problem: Problem) -> float:
-        """The priors' slope that the trials found, allowing for noise that they cannot see."""
-        return slope
+        return self.sigma or 0.0
 
     @property
     def darkest(self) -> float:
         """The scene is nowhere below this."""
         return -math.inf
 
-    def in_photons(self, values: Any) -> Any:
-        """As counts whose variance is their mean. Only photon noise has any."""
-        raise NotImplementedError(f"{type(self).__name__} does not count photons")
+    def residual(self, problem: Problem, x: Array) -> Array:
+        """Scaled so that noise alone would give it the deviation `level` everywhere."""
+        return problem.residual(x) * (1 if problem.weights is None else np.sqrt(problem.weights))
 
     def data_term(self, problem: Problem, potential: Potential) -> Term:
         operator, data, weights = problem.forward.operator, problem.data, problem.weights
@@ -197,8 +190,12 @@ class NoiseModel(ABC):
             return OneSidedTerm(operator, data=data, weights=weights, clipped=problem.clipped)
         return Term(operator, potential, data=data, weights=weights)
 
+    def in_units_of(self, unit: float) -> Self:
+        known = {key: value for key in self.levels if (value := getattr(self, key)) is not None}
+        return replace(self, **{key: value / unit for key, value in known.items()})
+
     def settings(self) -> dict[str, Any]:
-        """The keys of [noise] that a summary must hold to repeat the run. None: it has none."""
+        """The keys of [noise] that a summary must hold to repeat the run."""
         return {}
 
 

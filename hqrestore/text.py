@@ -2,8 +2,11 @@
 
 import codecs
 import re
+from collections.abc import Callable
 
 from hqrestore.errors import InputError
+
+Notify = Callable[[str], None]  # Tells the user something.
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = (

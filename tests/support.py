@@ -33,10 +33,6 @@ def problem_of(data, noise=None, weights=None, **blur):
     return Problem(data, Blur(shape=data.shape, **blur), noise or GaussianNoise(), weights)
 
 
-def weighed(problem, notify=print):
-    return problem.noise.weigh(problem, notify, robust=False)
-
-
 def blocks(shape=(48, 56), seed=0):
     """A piecewise constant picture in 0.1..0.9."""
     coarse = np.random.default_rng(seed).uniform(0.1, 0.9, [-(-n // 12) for n in shape])

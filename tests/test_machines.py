@@ -15,7 +15,7 @@ from hqrestore.cli.common import tolerate_any_console
 from hqrestore.core.kernels import groups, threads
 from hqrestore.files import limits
 from hqrestore.files.raw import scratch_array
-from hqrestore.pipeline.machine import usable_memory
+from hqrestore.pipeline.tiles.machine import usable_memory
 from tests.support import ROOT
 
 KERNEL = """

@@ -44,7 +44,8 @@ def test_a_summary_or_a_config_with_a_fixed_beta_repeats_its_run(config, tmp_pat
     assert_same_picture(np.load(tmp_path / "again.npy"), np.load(folder / f"{job}.npy"))
     assert stored.keys() <= summary.keys()
     assert summary["beta"] == stored["beta"]
-    if "tiles" not in stored:  # Overlaps count in the objective, and may be laid out better.
+    # Overlaps count in the objective, and may be laid out better. Points are sought again.
+    if "tiles" not in stored and job != "points":
         assert summary["objective"] == pytest.approx(stored["objective"], rel=2e-3)
 
 

@@ -46,12 +46,13 @@ class Input:
 
     def own(self, config: Config) -> Config:
         """The config for this input alone, which its summary will repeat."""
+        values: dict[str, Any] = {"input.paths": (self.path,)}
         if self.series is None:
-            return config
+            return config.with_values(values)
         if (name := config.output.path) is not None and "{stem}" not in str(name):
             suffix = ".ome" * stem_of(name).endswith(".ome") + suffix_of(name)
             name = name.with_name(f"{name.name.removesuffix(suffix)}.series{self.series}{suffix}")
-        return config.changed("input", series=self.series).changed("output", path=name)
+        return config.with_values(values | {"input.series": self.series, "output.path": name})
 
     def outputs(self, config: Config) -> Outputs:
         return Outputs.of(self.own(config), self.path)

@@ -4,15 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from hqrestore.batch import resume, sharing
 from hqrestore.batch.inputs import Input, is_batch
-from hqrestore.config import Config, config_from_mapping
+from hqrestore.config import Config
 from hqrestore.errors import InputError, RunError
+from hqrestore.inspect.findings import Findings
 from hqrestore.pipeline import Monitor, Result, run
 from hqrestore.pipeline.monitor import Labelled
-from hqrestore.pipeline.opening import open_job
+from hqrestore.pipeline.opening import open_input
+from hqrestore.pipeline.planning import outlined
 from hqrestore.pipeline.workers import Workers
 
 _FILES_AHEAD = 64  # A waiting file costs nothing, and a slow one must not leave workers idle.
@@ -38,11 +40,10 @@ class Outcome:
 
 def run_one(config: Config, source: Input, monitor: Monitor) -> Result:
     """Restore one file in this process."""
-    shared = sharing.shared_config(config, [source], monitor) if config.batch.share_beta else config
-    with open_job(source.own(shared), source.path, monitor.notice) as job:
-        return run.run_job(
-            job, Workers(), monitor, fingerprint=resume.fingerprint(source.own(config), source.path)
-        )
+    shared = sharing.shared_settings(config, [source], monitor) if config.batch.share_beta else None
+    with open_input(own := source.own(config), monitor.notice, shared=shared) as opened:
+        job = run.begin(opened, monitor)
+        return run.run_job(job, Workers(), monitor, fingerprint=resume.fingerprint(own))
 
 
 def run_batch(
@@ -50,41 +51,38 @@ def run_batch(
 ) -> Iterator[Outcome]:
     """First the files that are skipped, then those that fit in memory, a worker to each, then
     those in tiles, each over all workers. It ends early if the monitor asks."""
-    finished, shared = _finished(config, sources) if skip_finished else {}, config
-    if config.batch.share_beta and finished:
-        earlier = config_from_mapping(next(iter(finished.values()))["config"], Path())
-        shared = sharing.like(config, earlier)
-    elif config.batch.share_beta:
-        shared = sharing.shared_config(config, sources, monitor)
+    finished, shared = _finished(config, sources) if skip_finished else ({}, None)
+    waiting, too_large = [source for source in sources if source not in finished], []
+    if config.batch.share_beta and waiting and shared is None:
+        shared = sharing.shared_settings(config, waiting, monitor)
     yield from (Outcome(source, summary, skipped=True) for source, summary in finished.items())
 
-    waiting, too_large = [source for source in sources if source not in finished], []
     monitor.phase("solving")  # So that Ctrl-C lets other processes save what they have.
     runners = workers.for_one_item() if len(waiting) == 1 else workers
     attempt = partial(_attempt, config, shared)
-    for index, answer in runners.map(partial(attempt, None), waiting, monitor, _FILES_AHEAD):
-        if answer is None:
-            too_large.append(waiting[index])
+    for index, answer in runners.map(partial(attempt, None, None), waiting, monitor, _FILES_AHEAD):
+        if isinstance(answer, Findings):
+            too_large.append((waiting[index], answer))
         else:
             yield Outcome(waiting[index], error=answer) if isinstance(answer, RunError) else answer
-    for source in too_large:
-        if not monitor.stop_requested and (outcome := attempt(workers, source, monitor)):
-            yield outcome
+    for source, findings in too_large:
+        if not monitor.stop_requested:
+            yield cast(Outcome, attempt(workers, findings, source, monitor))
 
 
 def dry_run(
     config: Config, sources: list[Input], monitor: Monitor, skip_finished: bool
 ) -> Iterator[Outcome]:
     """Make every check of a run. Each summary says what would be done, in how much memory."""
-    finished = _finished(config, sources) if skip_finished else {}
+    finished = _finished(config, sources)[0] if skip_finished else {}
     for source in sources:
         if source in finished:
             yield Outcome(source, finished[source], skipped=True)
             continue
         own = _labelled(monitor, config, source)
         try:
-            with open_job(source.own(config), source.path, own.notice) as job:
-                outcome = Outcome(source, run.dry_run(job, own))
+            with open_input(source.own(config), own.notice) as opened:
+                outcome = Outcome(source, run.dry_run(run.begin(opened, own), own))
         except InputError as error:
             outcome = Outcome(source, error=error)
         yield outcome
@@ -95,27 +93,30 @@ def _labelled(monitor: Monitor, config: Config, source: Input) -> Monitor:
     return Labelled(monitor, source.path.name + source.which) if is_one_of_many else monitor
 
 
-def _finished(config: Config, sources: list[Input]) -> dict[Input, dict[str, Any]]:
-    found = {
-        s: summary for s in sources if (summary := resume.finished_summary(s.own(config), s.path))
-    }
-    if config.batch.share_beta and found:  # Runs over different sets of files chose differently.
-        priors = next(iter(found.values()))["config"]["prior"]
-        return {s: summary for s, summary in found.items() if summary["config"]["prior"] == priors}
-    return found
+def _finished(config: Config, sources: list[Input]) -> tuple[sharing.Finished, Config | None]:
+    """The summaries of the files that need no run, and any settings that those share."""
+    found = {s: summary for s in sources if (summary := resume.finished_summary(s.own(config)))}
+    return sharing.resumed(config, found) if config.batch.share_beta else (found, None)
 
 
 def _attempt(
-    given: Config, shared: Config, workers: Workers | None, source: Input, monitor: Monitor
-) -> Outcome | None:
-    """None if the file needs tiles and there are no `workers` to share them out to."""
-    monitor = _labelled(monitor, given, source)
+    config: Config,
+    shared: Config | None,
+    workers: Workers | None,
+    findings: Findings | None,
+    source: Input,
+    monitor: Monitor,
+) -> Outcome | Findings:
+    """A file that needs tiles, with no `workers` to share them out to, gives only its findings.
+    They spare the next attempt the search for a PSF."""
+    monitor, own = _labelled(monitor, config, source), source.own(config)
     monitor.phase("reading")
     try:
-        with open_job(source.own(shared), source.path, monitor.notice) as job:
+        with open_input(own, monitor.notice, shared=shared) as opened:
+            job = outlined(opened, findings) if findings else run.begin(opened, monitor)
             if job.sizing.tiling and workers is None:
-                return None
-            stamp = resume.fingerprint(source.own(given), source.path)
+                return job.findings
+            stamp = resume.fingerprint(own)
             result = run.run_job(job, workers or Workers(), monitor, fingerprint=stamp)
             return Outcome(source, result.summary)
     except (InputError, RunError) as error:

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +17,29 @@ _MOST_HASHED_BYTES = 100_000_000  # Larger files, and folders, go by size and ti
 _SCHEME = "0.1.0"
 
 
-def fingerprint(config: Config, source: Path) -> str:
-    """A hash of the settings as given, and of every file that the run reads."""
-    files = [file for path in files_read(config, source) for file in files_of(path)]
-    settings = to_mapping(config.changed("input", paths=(source,)))
-    facts = _SCHEME, settings, [_stamp(file) for file in files]
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()
+def fingerprint(config: Config) -> str:
+    """A hash of one input's settings as given, and of every file that its run reads."""
+    return next(_fingerprints(config))
 
 
-def finished_summary(config: Config, source: Path) -> dict[str, Any] | None:
-    outputs = Outputs.of(config, source)
+def _fingerprints(config: Config) -> Iterator[str]:
+    """Today's, and then those that earlier versions may have stored. Their `deblur` and `denoise`
+    hashed the PSF and the prior that they had chosen, where ours hash "auto"."""
+    paths = files_read(config, config.input.paths[0])
+    stamps = [_stamp(file) for path in paths for file in files_of(path)]
+    psfs, priors = [config.blur.psf], [config.priors[0].operator]
+    psfs += ["estimate", "widefield", "confocal"] if "auto" in psfs else []
+    priors += ["gradient", "learned", "dct"] if "auto" in priors else []
+    for psf, prior in product(psfs, priors):
+        settings = to_mapping(config.with_values({"blur.psf": psf, "prior.operator": prior}))
+        facts = json.dumps((_SCHEME, settings, stamps), sort_keys=True)
+        yield hashlib.sha256(facts.encode()).hexdigest()
+
+
+def finished_summary(config: Config) -> dict[str, Any] | None:
+    outputs = Outputs.of(config, config.input.paths[0])
     summary = read_summary(outputs.summary)
-    if summary is None or summary.get("fingerprint") != fingerprint(config, source):
+    if summary is None or str(summary.get("fingerprint")) not in _fingerprints(config):
         return None
     with suppress(OSError):
         # A file newer than the summary is from a later run that was cut short.

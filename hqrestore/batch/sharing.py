@@ -1,21 +1,25 @@
 """`batch.share_beta`: one choice for all files and time points, so that frames match."""
 
 from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 from hqrestore.batch.inputs import Input
-from hqrestore.config import Config
+from hqrestore.config import Config, config_from_mapping
 from hqrestore.errors import InputError
 from hqrestore.pipeline import Monitor
-from hqrestore.pipeline.opening import open_job
-from hqrestore.pipeline.prepare import checked, ready_to_solve
-from hqrestore.pipeline.sample import tune_plane
-from hqrestore.pipeline.settings import with_choices
+from hqrestore.pipeline.opening import open_input
+from hqrestore.pipeline.planning import completed, look_at_file, outlined
+from hqrestore.pipeline.solve import tune_plane
+from hqrestore.recipe.decide import models_of
+from hqrestore.recipe.repeat import with_tuned
 
 _VOTES = 3  # A single frame might be blank, or unlike the rest.
+Finished = dict[Input, dict[str, Any]]  # Summaries.
 
 
-def shared_config(config: Config, sources: list[Input], monitor: Monitor) -> Config:
-    """The config with the values of the median of a few files, spread through the batch."""
+def shared_settings(config: Config, sources: list[Input], monitor: Monitor) -> Config | None:
+    """Those of the file with the median beta, among a few that are spread through the batch."""
     monitor.phase("tuning")
     spread = [sources[len(sources) * (2 * k + 1) // (2 * _VOTES)] for k in range(_VOTES)]
     votes: list[tuple[float, Config]] = []
@@ -23,26 +27,37 @@ def shared_config(config: Config, sources: list[Input], monitor: Monitor) -> Con
         if votes and tried >= _VOTES:
             break
         with suppress(InputError):  # The file's own run will say what is wrong.
-            votes.append(_vote(config, source))
-    return sorted(votes, key=lambda vote: vote[0])[len(votes) // 2][1] if votes else config
+            votes += _vote(source.own(config))
+    return sorted(votes, key=lambda vote: vote[0])[len(votes) // 2][1] if votes else None
 
 
-def _vote(config: Config, source: Input) -> tuple[float, Config]:
-    """A file's first beta, and the config with what its middle time point calls for."""
+def resumed(config: Config, finished: Finished) -> tuple[Finished, Config | None]:
+    """The files that can stay, and the settings that they share. Runs over different sets of files
+    chose differently, so files that disagree with the first are done again."""
+    is_blind = config.blur.psf in ("estimate", "auto")
+    kept, shared = {}, None
+    for source, summary in finished.items():
+        own = config_from_mapping(summary["config"], Path())
+        if not (is_blind and own.blur.psf == "none"):  # A sharp picture took no part.
+            shared = shared or own
+            if models_of(own) == models_of(shared) and own.priors != shared.priors:
+                continue
+        kept[source] = summary
+    return kept, shared
+
+
+def _vote(config: Config) -> list[tuple[float, Config]]:
+    """A file's first beta, and the settings that its middle time point calls for. A picture that
+    is left as it is has no vote."""
     quiet = Monitor()
-    with open_job(source.own(config), source.path, quiet.notice) as job:
-        job, layout = ready_to_solve(checked(job, quiet.notice)), job.acquisition.layout
+    with open_input(config, quiet.notice) as opened:
+        job = outlined(opened, look_at_file(opened, quiet))
+        if job.recipe.is_left_alone:
+            return []
+        job, layout = completed(job, quiet), job.acquisition.layout
         middle = {"T": layout.sizes["T"] // 2} if "T" in layout.axes else {}
         numbers = [layout.planes.index(index | middle) for index in layout.planes]
-        plans = {number: tune_plane(job, number, quiet)[1] for number in set(numbers)}
+        plans = {number: tune_plane(job, number, quiet) for number in set(numbers)}
     chosen = [plans[number] for number in numbers]
-    config = like(config, job.config)
-    return chosen[0].chosen.priors[0].beta or 0.0, with_choices(config, chosen, job.scale)
-
-
-def like(config: Config, tuned: Config) -> Config:
-    """With the choices of a tuned run. Its beta is fixed, so it would get no automatic defaults."""
-    choices = {key: getattr(tuned, key) for key in ("priors", "fidelity", "noise")}
-    config = config.model_copy(update=choices)
-    config = config.changed("blur", resample=tuned.blur.resample)
-    return config.changed("input", spoilt=tuned.input.spoilt)
+    beta = chosen[0].chosen.priors[0].beta or 0.0
+    return [(beta, with_tuned(job.settings, config, chosen, job.scale))]

@@ -103,8 +103,8 @@ def _config_for(source: Path, job: Job | None, folder: Path) -> tuple[Job, str]:
 def _psf_for(image: "Image") -> str:
     """The optics that the file states, an estimate if the picture allows one, or a placeholder."""
     from hqrestore.files.layout import Layout
-    from hqrestore.forward.blind.constants import SMALLEST_SIDE
-    from hqrestore.forward.microscope import stated_psf
+    from hqrestore.inspect.psf.blind.constants import SMALLEST_SIDE
+    from hqrestore.inspect.psf.microscope import stated_psf
 
     layout = Layout(image.axes, image.shape)
     is_single = len(layout.spatial) == 2 and layout.sizes.get("T", 1) == 1

@@ -1,7 +1,6 @@
 """`hqrestore deblur` and `hqrestore denoise`: `run`, with a config made from the command line."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,7 +8,6 @@ import typer
 
 from hqrestore.cli import common
 from hqrestore.cli.run import DryRun, Jobs, Resume, Scheduler, run_config
-from hqrestore.errors import InputError
 
 if TYPE_CHECKING:
     from hqrestore.config import Config
@@ -67,8 +65,7 @@ def deblur(
         blur = {} if psf is None else {"psf" if is_name else "path": psf}
         config = _config(files, output, strength, prior, blur, overrides)
         if "psf" not in config.blur.model_fields_set:
-            config = _config(files, output, strength, prior, {"psf": _psf_for(config)}, overrides)
-        config = _with_default_prior(config, quiet)
+            config = _config(files, output, strength, prior, {"psf": "auto"}, overrides)
         run_config(config, None, overrides, as_json, quiet, dry_run, jobs, scheduler, resume)
 
 
@@ -88,7 +85,6 @@ def denoise(
     """Remove noise from pictures, signals or stacks."""
     with common.exit_statuses():
         config = _config(files, output, strength, prior, {}, overrides)
-        config = _with_default_prior(config, quiet)
         run_config(config, None, overrides, as_json, quiet, dry_run, jobs, scheduler, resume)
 
 
@@ -103,39 +99,10 @@ def _config(
     from hqrestore.config.loading import checked
 
     tables: dict[str, Any] = {"input": {"path": files}, "blur": blur}
-    flags = {"strength": strength, "operator": prior}
+    flags = {"strength": strength, "operator": prior or "auto"}
     tables["prior"] = {key: value for key, value in flags.items() if value is not None}
     if output is not None:
         is_folder = "{" not in output and not Path(output).suffix
         is_folder |= Path(output).is_dir() and Path(output).suffix.lower() != ".zarr"
         tables["output"] = {"path": output + "/" * (is_folder and bool(output))}
     return checked(tables, overrides or (), Path(), "the command line")
-
-
-def _with_default_prior(config: "Config", quiet: bool) -> "Config":
-    from hqrestore.priors.photographs import with_prior_for_photographs
-
-    config, notice = with_prior_for_photographs(config)
-    if notice and not quiet:
-        common.say(f"note: {notice}")
-    return config
-
-
-def _psf_for(config: "Config") -> str:
-    """The kind of microscope that the files state, or else "estimate"."""
-    from hqrestore.config import matching_paths
-    from hqrestore.files import open_image
-    from hqrestore.forward.microscope import stated_psf
-
-    kinds: dict[str, Path] = {}
-    for path in (path for pattern in config.input.paths for path in matching_paths(pattern)):
-        # A file that cannot be opened says so in its own run.
-        with (
-            suppress(InputError),
-            open_image(path, config.input.axes, config.input.series) as image,
-        ):
-            kinds.setdefault(stated_psf(image) or "estimate", path)
-    if len(kinds) > 1:
-        found = ", and ".join(f'{common.short(path)} for "{kind}"' for kind, path in kinds.items())
-        raise InputError(f"the files call for different kinds of PSF, {found}: deblur them apart")
-    return next(iter(kinds), "estimate")

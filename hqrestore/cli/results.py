@@ -6,8 +6,8 @@ from typing import Any
 from hqrestore.batch import Outcome
 from hqrestore.cli.common import short
 from hqrestore.cli.tables import aligned
-from hqrestore.pipeline.memory import in_units
 from hqrestore.pipeline.summary import ending
+from hqrestore.pipeline.tiles.memory import in_units
 
 
 def describe(outcome: Outcome) -> str:
@@ -22,7 +22,7 @@ def describe(outcome: Outcome) -> str:
         if "tiles" in summary:
             memory += f"in {summary['tiles']} tiles of up to {_shape(summary['tile_shape'])}; "
         whole = f"{in_units(summary['whole_bytes'])} without" if "tiles" in summary else "no"
-        return f"{memory}{whole} tiles\nwould write {output}"
+        return "\n".join([*_recipe(summary), f"{memory}{whole} tiles", f"would write {output}"])
     chosen = [
         f"{label} = {_numbers(summary[key])}"
         for key, label in (("beta", "beta"), ("alpha", "alpha"), ("noise_sigma", "noise sigma"))
@@ -38,19 +38,25 @@ def describe(outcome: Outcome) -> str:
     return "\n".join([*lines, f"wrote {output}"])
 
 
+def _recipe(summary: dict[str, Any]) -> list[str]:
+    return ["{key}: {value}, since {reason}".format(**choice) for choice in summary["recipe"]]
+
+
 def failure(outcome: Outcome) -> str:
     """The error, with the file's name unless it starts with it."""
     return f"{short(outcome.label)}: {str(outcome.error).removeprefix(f'{outcome.source}: ')}"
 
 
 def table(outcomes: list[Outcome], total: int) -> str:
-    """A row for each input, and a count of each kind."""
+    """A row for each input, and a count of each kind. After a dry run, the recipes come first."""
     rows = [_row(outcome) for outcome in outcomes]
     names = [*dict.fromkeys(name for row in rows for name in row if name != "output"), "output"]
     cells = [names, *([row.get(name, "") for name in names] for row in rows)]
+    planned = [each for each in outcomes if each.summary and "stop_reason" not in each.summary]
+    recipes = [f"{short(o.label)}: {line}" for o in planned for line in _recipe(o.summary or {})]
     counts = Counter(row["result"] for row in rows) + Counter({"not begun": total - len(rows)})
     return "\n".join(
-        [aligned(cells), ", ".join(f"{count} {kind}" for kind, count in counts.items())]
+        [*recipes, aligned(cells), ", ".join(f"{count} {kind}" for kind, count in counts.items())]
     )
 
 

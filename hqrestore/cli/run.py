@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 DryRun = Annotated[
     bool,
-    typer.Option("--dry-run", help="Check everything and show the memory needed; write nothing."),
+    typer.Option("--dry-run", help="Show what would be done, why, and in how much memory."),
 ]
 Jobs = Annotated[
     int, typer.Option("--jobs", "-j", min=1, metavar="N", help="Solve N files or tiles at a time.")

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from hqrestore.config import choices
-from hqrestore.config.blur import PSF_KEYS, Blur
-from hqrestore.config.defaults import with_defaults
+from hqrestore.config.blur import PHOTON_COUNTERS, PSF_KEYS, Blur
 from hqrestore.config.noise import NOISE_KEYS, Noise
 from hqrestore.config.prior import ALWAYS_ISOTROPIC, OPERATOR_KEYS, Fidelity, Prior
 from hqrestore.config.schema import Config, Input, Sampling, Solver
@@ -16,14 +15,38 @@ Unused = Iterator[tuple[str, str]]  # Each key, with the reason that it is not r
 
 
 def ignored_keys(config: Config) -> dict[str, str]:
-    """Each key that the user gave and the chosen options ignore, with its notice."""
-    config = with_defaults(config)
+    """Each key that the user gave and that is ignored for any input, with its notice."""
+    ignored = dict(_unused_schedules(config)) | _given_but_unused(config, config)
+    pending = _depending_on_the_input(config)
+    return {k: f"{k} is ignored because {why}" for k, why in ignored.items() if k not in pending}
+
+
+def ignored_by(settings: Config, config: Config) -> list[str]:
+    """Notices of the other keys of the config that the settings decided for one input ignore."""
+    ignored, pending = _given_but_unused(config, settings), _depending_on_the_input(config)
+    return [f"{key} is ignored because {why}" for key, why in ignored.items() if key in pending]
+
+
+def _given_but_unused(config: Config, settings: Config) -> dict[str, str]:
+    decided = dict(_sections(settings))
     return {
-        f"{label}.{key}": f"{label}.{key} is ignored because {reason}"
+        f"{label}.{key}": reason
         for label, section in _sections(config)
-        for key, reason in dict(_unused(section, config)).items()
+        for key, reason in _unused(decided.get(label, section), settings)
         if key in section.model_fields_set and getattr(section, key) not in (None, "auto")
-    } | {key: f"{key} is ignored because {reason}" for key, reason in _unused_schedules(config)}
+    }
+
+
+def _depending_on_the_input(config: Config) -> set[str]:
+    """The keys that only an automatic choice of the PSF, the noise or the prior can call for."""
+    keys = {f"blur.{key}" for key in PSF_KEYS["auto"] if config.blur.psf == "auto"}
+    may_count = config.blur.psf in (*PHOTON_COUNTERS, "auto")
+    may_count |= config.priors[0].operator == "roughness"
+    if may_count and "kind" not in config.noise.model_fields_set:
+        keys |= {f"noise.{key}" for key in (*NOISE_KEYS["gaussian"], *NOISE_KEYS["poisson"])}
+    if "operator" not in config.priors[0].stated:
+        keys |= {f"prior.{key}" for key in OPERATOR_KEYS["roughness"]}
+    return keys
 
 
 def _unused_schedules(config: Config) -> Unused:

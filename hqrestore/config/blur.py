@@ -23,7 +23,7 @@ from hqrestore.config.values import Section, choice, one_or_list, single
 
 _Psf = Literal[
     "none", "gaussian", "disk", "motion", "box", "file", "matrix", "array",
-    "estimate", "points", "widefield", "confocal",
+    "estimate", "points", "widefield", "confocal", "auto",
 ]  # fmt: skip
 _SYNONYMS = {
     "gauss": "gaussian",
@@ -66,7 +66,9 @@ PSF_KEYS = {
     "points": ("path", "size"),
     "widefield": (*_OPTICS, "size"),
     "confocal": (*_OPTICS, "excitation", "pinhole", "size"),
+    "auto": (*_OPTICS, "excitation", "pinhole", "size"),
 }
+PHOTON_COUNTERS = ("widefield", "confocal", "points")  # The PSFs of microscopes and telescopes.
 # These need the first of their keys. The others can find what they need in the input.
 _NEED_A_KEY = {name: PSF_KEYS[name] for name in ("disk", "motion", "box", "file", "matrix")}
 

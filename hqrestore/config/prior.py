@@ -19,7 +19,9 @@ Potential = Annotated[
     ),
 ]
 
-_Operator = Literal["gradient", "hessian", "identity", "wavelet", "dct", "learned", "roughness"]
+_Operator = Literal[
+    "gradient", "hessian", "identity", "wavelet", "dct", "learned", "roughness", "auto"
+]
 Operator = Annotated[_Operator, choice(_Operator)]
 
 ALWAYS_ISOTROPIC = ("dct", "learned", "roughness")
@@ -81,3 +83,8 @@ class Prior(_Term):
     axial_width: BlobWidth = None
     beta: Tunable = "auto"
     strength: Annotated[float, single(at_least=1e-6, at_most=1e6)] | None = None
+
+    @property
+    def stated(self) -> set[str]:
+        """The keys that the user has set. An operator of "auto" states nothing."""
+        return self.model_fields_set - ({"operator"} if self.operator == "auto" else set())

@@ -4,6 +4,7 @@ A rule sits on the last key that it concerns and finds the earlier ones in `info
 those that were wrong. So every rule runs whatever else failed, and all mistakes show at once.
 """
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -132,19 +133,25 @@ class Config(Section):
 
     @property
     def tunes_beta(self) -> bool:
-        """Whether any prior's beta is automatic."""
+        """Whether the run is automatic. One that fixes every beta must keep its objective, so it
+        gets no automatic model that it does not ask for."""
         return any(prior.beta == "auto" for prior in self.priors)
 
-    @property
-    def finds_spoilt(self) -> bool:
-        """A fixed beta keeps its objective, so it gets no search that it does not ask for. Nor
-        do simulated data, which are never spoilt."""
-        is_automatic = self.tunes_beta and not self.input.degrade
-        return self.input.spoilt == "find" if self.input.spoilt else is_automatic
-
-    def changed(self, table: str, **values: Any) -> Self:
-        """A copy with these values in one table. They are not checked."""
-        return self.model_copy(update={table: getattr(self, table).model_copy(update=values)})
+    def with_values(self, values: Mapping[str, Any]) -> Self:
+        """A new config, with unchecked values for whole tables or for keys such as "noise.kind".
+        A key of "prior" is set in the first prior."""
+        config = self
+        for name, value in values.items():
+            table, _, key = name.partition(".")
+            if key and table == "prior":
+                table, value = (
+                    "priors",
+                    (config.priors[0].model_copy(update={key: value}), *config.priors[1:]),
+                )
+            elif key:
+                value = getattr(config, table).model_copy(update={key: value})
+            config = config.model_copy(update={table: value})
+        return config
 
     @field_validator("sampling", "noise")
     @classmethod

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BeforeValidator
 
 from hqrestore.config.values import Number, each, is_word, shown
+from hqrestore.errors import InputError
 
 Table = tuple[tuple[float, ...], ...]
 
@@ -52,3 +53,16 @@ def table_per_plane(
 
 def _is_entry(value: object) -> bool:
     return _is_list(value) or is_word(value, "none")
+
+
+def of_plane(table: Any, name: str, key: str, number: int, planes: int) -> Any:
+    """A setting that is one value for all planes, or a list with one for each. None for "auto"."""
+    value = getattr(table, key)
+    if not isinstance(value, tuple) or is_table(value):
+        return None if value == "auto" else value
+    if len(value) not in (1, planes):
+        raise InputError(
+            f"{name}.{key} has {len(value)} values, but the input has {planes} plane(s) to "
+            "restore: give one value, or one for each time point and channel"
+        )
+    return value[number % len(value)]

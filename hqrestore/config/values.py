@@ -4,13 +4,16 @@ import difflib
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
+from hqrestore.errors import InputError
+
 Reader = Callable[[Any], Any]
+Entry = TypeVar("Entry", int, float)
 
 _NUMERAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _BYTES = re.compile(r"([\d.]+) ?(?:([kmgt])(i?))?b?", re.IGNORECASE | re.ASCII)
@@ -182,3 +185,14 @@ def read_bytes(value: object) -> int:
     if not 1000 <= size < math.inf:
         raise ValueError(f'must be a size of at least 1 kB, such as "2 GB", not {shown(value)}')
     return int(size)
+
+
+def per_axis(value: Entry | Sequence[Entry], ndim: int, key: str) -> list[Entry]:
+    """A setting that is one number for all spatial axes, or one for each."""
+    values = list(value) if isinstance(value, Sequence) else [value] * ndim
+    if len(values) != ndim:
+        raise InputError(
+            f"{key} has {len(values)} values, but the data have {ndim} spatial axes: "
+            "give one number, or one for each axis"
+        )
+    return values

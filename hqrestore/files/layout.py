@@ -39,6 +39,11 @@ class Layout:
     def plane_shape(self) -> Shape:
         return (self.sizes.get("S", 1) if self.coupled else 1, *self.spatial_shape)
 
+    @property
+    def channel_axis(self) -> str:
+        """The axis along which PSFs may differ."""
+        return "C" if self.sizes.get("C", 1) > 1 else "S"
+
     @cached_property
     def planes(self) -> list[dict[str, int]]:
         """For each plane, its index along each axis that it does not span."""

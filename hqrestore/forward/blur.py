@@ -1,6 +1,5 @@
 """Data that are the picture itself, or its convolution with a PSF."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,16 +8,14 @@ import numpy as np
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.config import Config
+from hqrestore.config.values import per_axis
 from hqrestore.core.operators import Convolution, Identity, Operator, PerChannel
-from hqrestore.errors import InputError
 from hqrestore.files import Image
 from hqrestore.files.layout import Layout
-from hqrestore.files.metadata import Metadata
 from hqrestore.files.windows import Window, shape_of
-from hqrestore.forward.base import Acquisition, Cuts, ForwardModel, Notify, Panel, of_pixels
+from hqrestore.forward.acquisition import Acquisition, of_pixels
 from hqrestore.forward.echo import echo_length
-from hqrestore.forward.margin import narrow_margin
-from hqrestore.forward.psf_settings import channel_axis, make_psfs
+from hqrestore.forward.local import Cuts, LocalModel
 
 # Stands for Z in the layout of a stack whose slices are restored one by one. A layout gives a plane
 # to each index of an axis that is not Z, Y or X.
@@ -26,7 +23,7 @@ SLICES = "z"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Blur(ForwardModel):
+class Blur(LocalModel):
     psfs: tuple[Array, ...] = ()  # None, one for all channels, or one of a common shape for each.
     boundary: str = "unknown"
     margin: Shape | None = None  # On each side, if it is narrower than the PSF calls for.
@@ -39,10 +36,6 @@ class Blur(ForwardModel):
     def operator(self) -> Operator:
         operators: list[Operator] = [*self._convolutions] or [Identity(self.shape[1:])]
         return PerChannel(operators * (self.shape[0] // len(operators)))
-
-    @property
-    def periodic(self) -> bool:
-        return self.boundary == "periodic"
 
     @property
     def reach(self) -> Shape:
@@ -73,11 +66,6 @@ class Blur(ForwardModel):
         mirrored = replace(self, boundary="reflect") if self.boundary == "unknown" else self
         return mirrored.operator.apply(plane)
 
-    def mirrored(self) -> Self | None:
-        changes = [np.abs(psf - np.flip(psf)).sum() / np.abs(psf).sum() for psf in self.psfs]
-        flipped = tuple(np.flip(psf).copy() for psf in self.psfs)
-        return replace(self, psfs=flipped) if max(changes, default=0) > 0.3 else None
-
     def crop(self, window: Window) -> Self:
         return replace(super().crop(window), boundary="unknown")
 
@@ -92,7 +80,7 @@ class Blur(ForwardModel):
         inside = np.zeros(shape_of(window), bool)
         axes = zip(cuts, self.reach, inside.shape, strict=True)
         inside[tuple(slice(k // 2 * low, n - k // 2 * high) for (low, high), k, n in axes)] = True
-        return super().crop(window), inside
+        return replace(super().crop(window), periodic=self.periodic), inside
 
     def echo(self) -> Shape:
         return tuple(
@@ -100,66 +88,29 @@ class Blur(ForwardModel):
             for axis, half in enumerate(super().echo())
         )
 
-    def panels(self) -> list[Panel]:
-        if not self.psfs:
-            return []
-        # A border of zeros keeps a one-row PSF a picture, and shows where any PSF ends.
-        borders = np.maximum(max(self.reach) // 2 - np.array(self.reach), 2) // 2
-        borders *= np.array(self.shape[1:]) > 1
-        padded = np.pad(self.psfs, [(0, 0), *zip(borders, borders, strict=True)])
-        title = f"PSF, {'×'.join(map(str, self.reach))}"
-        if len(self.reach) == 3:  # On a linear scale a stack's PSF shows nothing but its focus.
-            title, padded = f"{title}, square root", np.sqrt(np.maximum(padded, 0))
-        return [Panel(title, padded, "magma")]
 
-
-def acquire(config: Config, image: Image, notify: Notify, given: Sequence[Array]) -> Acquisition:
-    made = make_psfs(config.blur, image, notify, given)
-    psfs = made.each
-    divided = image.updated(axes=image.axes.replace("Z", SLICES)) if made.by_slice else image
-    margin = _margin(config, psfs, divided) if psfs and config.blur.boundary == "unknown" else None
-
-    if margin and config.blur.margin is None:
-        notify(f"the specimen is isolated, so blur.margin = {list(margin)} is enough, and faster")
+def acquire(
+    config: Config, image: Image, psfs: tuple[Array, ...] = (), *, by_slice: bool = False
+) -> Acquisition:
+    """`by_slice` makes each slice of a stack a plane."""
+    divided = image.updated(axes=image.axes.replace("Z", SLICES)) if by_slice else image
+    boundary = config.blur.boundary
+    margin = _margin(config, psfs[0].ndim) if psfs and boundary == "unknown" else None
 
     def model(layout: Layout, number: int) -> Blur:
-        channel = layout.planes[number].get(channel_axis(layout))
-        own = psfs if len(psfs) < 2 or channel is None else (psfs[channel],)
-        boundary = config.blur.boundary
-        return Blur(shape=layout.plane_shape, psfs=own, boundary=boundary, margin=margin)
-
-    return replace(
-        of_pixels(config, divided, divided, model),
-        result=image,
-        data=image,
-        computed_psf=_as_image(psfs, image) if made.computed else None,
-        facts=made.facts | ({"psf_shape": list(psfs[0].shape)} if psfs else {}),
-        chosen={"margin": margin} if margin else {},
-    )
-
-
-def _margin(config: Config, psfs: tuple[Array, ...], image: Image) -> Shape | None:
-    """Unasked, it is narrowed only with an automatic beta, since it changes the objective."""
-    given, layout = config.blur.margin, Layout(image.axes, image.shape)
-    if given is None:
-        has_blanks = config.input.mask or {config.input.nodata, image.nodata} != {None}
-        may_narrow = config.tunes_beta and not (config.input.degrade or has_blanks)
-        return narrow_margin(psfs, image, layout) if may_narrow else None
-    margin = given if isinstance(given, tuple) else (given,) * psfs[0].ndim
-    if len(margin) != psfs[0].ndim:
-        raise InputError(
-            f"blur.margin has {len(margin)} values, but the PSF has {psfs[0].ndim} axes: "
-            "give one number, or one for each"
+        channel = layout.planes[number].get(layout.channel_axis)
+        return Blur(
+            shape=layout.plane_shape,
+            psfs=psfs if len(psfs) < 2 or channel is None else (psfs[channel],),
+            boundary=boundary,
+            periodic=boundary == "periodic",
+            margin=margin,
         )
-    return margin
+
+    return replace(of_pixels(config, divided, divided, model), result=image, data=image)
 
 
-def _as_image(psfs: tuple[Array, ...], like: Image) -> Image:
-    """With the input's pixel size, so that another run can tell whether they fit its own."""
-    spatial = Layout(like.axes, like.shape).spatial[-psfs[0].ndim :]
-    return Image(
-        np.array(psfs if len(psfs) > 1 else psfs[0], np.float32),
-        "C" * (len(psfs) > 1) + spatial,
-        spacing={axis: step for axis, step in like.spacing_um.items() if axis in spatial},
-        metadata=Metadata(unit="µm" if like.spacing_um else "", tiff_flavour="imagej"),
-    )
+def _margin(config: Config, ndim: int) -> Shape | None:
+    if config.blur.margin is None:
+        return None
+    return tuple(per_axis(config.blur.margin, ndim, "blur.margin"))

@@ -1,7 +1,7 @@
 """Data that a user's matrix made from each flattened channel."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,17 +14,15 @@ from hqrestore.core.operators import Matrix, Operator, PerChannel
 from hqrestore.errors import InputError
 from hqrestore.files import Image, read_matrix
 from hqrestore.files.layout import Layout
-from hqrestore.forward.base import Acquisition, ForwardModel, Notify, Panel, of_pixels
-
-_LONGEST_SIDE_SHOWN = 600
+from hqrestore.forward.acquisition import Acquisition, of_pixels
+from hqrestore.forward.base import ForwardModel
+from hqrestore.text import Notify
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MatrixModel(ForwardModel):
     matrix: Any  # Dense or sparse.
     channel_shape: Shape  # Of one channel of the data.
-
-    name = "a blur matrix"
 
     @property
     def data_shape(self) -> Shape:
@@ -43,18 +41,8 @@ class MatrixModel(ForwardModel):
         again = self.operator.apply(back)
         return math.sqrt(np.mean(again**2) / np.mean(back**2)) if again.any() else 1.0
 
-    def memory(self) -> int:
-        return int(3 * 8 * self.matrix.size)  # As read, converted and transposed.
-
-    def panels(self) -> list[Panel]:
-        rows, columns = self.matrix.shape
-        step, is_dense = (
-            -(-max(rows, columns) // _LONGEST_SIDE_SHOWN),
-            type(self.matrix) is np.ndarray,
-        )
-        entries = (self.matrix if is_dense else self.matrix.tocsr())[::step, ::step]
-        entries = entries if is_dense else entries.toarray()
-        return [Panel(f"Matrix, {rows}×{columns}", entries[None], "magma")]
+    def brightness(self, data: Array) -> Array:
+        return data / self.gain(data)
 
 
 def acquire(config: Config, image: Image, notify: Notify) -> Acquisition:
@@ -80,4 +68,5 @@ def acquire(config: Config, image: Image, notify: Notify) -> Acquisition:
     def model(layout: Layout, _: int) -> MatrixModel:
         return MatrixModel(shape=layout.plane_shape, matrix=matrix, channel_shape=channel_shape)
 
-    return of_pixels(config, data, result, model)
+    size = 3 * 8 * matrix.size  # As read, converted and transposed.
+    return replace(of_pixels(config, data, result, model), name="a blur matrix", model_bytes=size)

@@ -1,7 +1,7 @@
 """Noise models. docs/architecture.md shows how to add one."""
 
 from hqrestore.noise.camera import CameraNoise
-from hqrestore.noise.gaussian import GaussianNoise, NoNoise
+from hqrestore.noise.gaussian import GaussianNoise
 from hqrestore.noise.impulses import RandomImpulses, SaltAndPepper
 from hqrestore.noise.photons import PhotonNoise
 
@@ -9,7 +9,7 @@ __all__ = ["BY_NAME", "GaussianNoise"]
 
 BY_NAME: dict[str, type[GaussianNoise]] = {  # By noise.kind.
     "gaussian": CameraNoise,
-    "none": NoNoise,
+    "none": GaussianNoise,
     "poisson": PhotonNoise,
     "salt-pepper": SaltAndPepper,
     "random-impulse": RandomImpulses,

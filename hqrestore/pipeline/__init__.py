@@ -1,4 +1,4 @@
-"""The one way for every input: open, size, degrade, tune, solve by tiles, write. See `run.py`."""
+"""The six steps for every input: open, inspect, decide, solve, check and write. See `run.py`."""
 
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.summary import Result

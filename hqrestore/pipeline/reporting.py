@@ -10,13 +10,14 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.files.layout import Layout
 from hqrestore.files.windows import Sliced, Window, shape_of
-from hqrestore.forward.base import Panel, rescaled_window
 from hqrestore.forward.blur import SLICES
+from hqrestore.forward.local import region, rescaled_window
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.summary import ending
 from hqrestore.pipeline.tasks import Part
 from hqrestore.problem import Problem
+from hqrestore.report.models import Panel, model_panels, residual_panel
 from hqrestore.report.panels import is_signal, save_figure
 from hqrestore.report.sheet import Sheet, draw_sheet
 from hqrestore.report.zoom import busiest_window, specimen_centre
@@ -40,12 +41,12 @@ def write_report(
         monitor.notice("the report shows the middle of the first plane, and its tile's curves")
         index = int(np.ravel_multi_index([count // 2 for count in tiling.counts], tiling.counts))
         window, parts = _middle(job.tiles[index].core), [parts[index]]
-    planes, region = acquisition.layout.planes, model.region(window)
+    planes, part = acquisition.layout.planes, region(model, window)
     slices = acquisition.layout.sizes.get(SLICES, 0)
     place = {axis: slices // 2 if axis == SLICES else 0 for axis in planes[0] if axis != "S"}
     shown = [n for n, at in enumerate(planes) if place.items() <= at.items()]
     problems = [job.problem(number, window) for number in shown]
-    results = [acquisition.layout.read(image, number, region) for number in shown]
+    results = [acquisition.layout.read(image, number, part) for number in shown]
     references = [each for n in shown if (each := job.read(job.reference, n, window)) is not None]
     guide = np.concatenate(references or results)
     zoom = busiest_window(guide, model.spacing)
@@ -54,7 +55,7 @@ def write_report(
     title, preview = acquisition.preview()
     layout = Layout(acquisition.layout.axes if slices else preview.axes, preview.shape)
     number = layout.planes.index(place) if slices else 0
-    observed = layout.read(preview.pixels, number, window if model.gives_pixels else region)
+    observed = layout.read(preview.pixels, number, window if preview is acquisition.data else part)
     which = f"slice {slices // 2 + 1}, one" if slices else "the first"
     name, count = Path(summary["input"]).name, len(planes) // len(shown)
     sheet = Sheet(
@@ -68,8 +69,8 @@ def write_report(
         zoom=zoom,
         through=specimen_centre(guide) if guide.ndim == 4 and not is_signal(guide) else None,
         spacing=model.spacing,
-        histories=[part.history for part in parts],
-        psnr=[part.psnr for part in parts],
+        histories=[each.history for each in parts],
+        psnr=[each.psnr for each in parts],
     )
     save_figure(draw_sheet(sheet), path)
 
@@ -82,13 +83,13 @@ def _middle(core: Window) -> Window:
 
 def _residual(problem: Problem, plane: Array, zoom: Window, scale: float) -> Panel:
     """What the result leaves unexplained, in file units; NaN where that is not known."""
-    reach, sizes, remark = problem.forward.reach, problem.data.shape[1:], ""
+    reach, sizes, remark = problem.reach, problem.data.shape[1:], ""
     if reach is not None and plane.size > _MOST_TO_BLUR:
         axes = zip(rescaled_window(zoom, plane.shape[1:], sizes), reach, sizes, strict=True)
         wider = tuple(slice(max(p.start - k // 2, 0), min(p.stop + k // 2, n)) for p, k, n in axes)
-        problem, plane = problem.crop(wider), plane[:, *problem.forward.region(wider)]
+        problem, plane = problem.crop(wider), plane[:, *region(problem.forward, wider)]
         remark = ", of the zoomed part"
-    title, residual, _ = problem.forward.residual(problem.data, plane / scale)
+    title, residual, _ = residual_panel(problem.forward, problem.data, plane / scale)
     if problem.weights is not None:
         residual[problem.weights == 0] = np.nan
     return Panel(title + remark, residual * scale)
@@ -97,7 +98,9 @@ def _residual(problem: Problem, plane: Array, zoom: Window, scale: float) -> Pan
 def _instruments(problems: list[Problem]) -> list[Panel]:
     """The forward model's own pictures, in colour where the colours' differ, and the mask."""
     panels = []
-    for first, *others in zip(*(problem.forward.panels() for problem in problems), strict=True):
+    for first, *others in zip(
+        *(model_panels(problem.forward) for problem in problems), strict=True
+    ):
         differ = any(not np.array_equal(first.plane, other.plane) for other in others)
         planes = np.concatenate([each.plane for each in (first, *others)])
         panels.append(first._replace(plane=planes) if differ else first)

@@ -1,54 +1,40 @@
-"""Tune a plane once for all of its tiles, on the whole of it or on some crops."""
+"""The part of a plane that is inspected and tuned: all of it, or crops that stand for it."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.files.windows import Window, shape_of, whole
 from hqrestore.forward.blur import Blur
-from hqrestore.noise.spoilt import Survey, clipping_levels, survey
 from hqrestore.pipeline.job import Job
-from hqrestore.pipeline.monitor import Labelled, Monitor
-from hqrestore.pipeline.tasks import Task
 from hqrestore.problem import Problem
-from hqrestore.tuning.planner import Plan
 from hqrestore.tuning.windows import representative_windows
 
-_MOSAIC_PIXELS, _MOST_CROPS = 2**22, 6  # More would tell tuning nothing new.
+_JOINED_PIXELS, _MOST_CROPS = 2**22, 6  # More would tell tuning nothing new.
 _OVERVIEW_PIXELS = 2**19
 
 
-def tune_plane(job: Job, number: int, monitor: Monitor) -> tuple[Survey | None, Plan]:
-    """If the whole plane can be tuned at once, the plan is that of a run without tiles."""
+def is_seen_whole(job: Job) -> bool:
+    """If so, a run in tiles gets the findings and the beta of one without."""
     pixels = math.prod(job.acquisition.data_layout.spatial_shape)
-    if len(job.tiles) == 1 or pixels <= job.sizing.sample_pixels:
-        task, plan = Task.of(job, number, job.problem(number)).tuned(monitor)
-        return task.survey, plan
-    task = Task.of(job, number, _joined_crops(job, number))
-    if job.config.finds_spoilt:  # The crops may well miss the highlights.
-        found = survey(task.problem, is_mosaic=job.is_mosaic)
-        tile = max(job.tiles, key=lambda tile: _brightness(*job.read_data(number, tile.core)))
-        levels = clipping_levels(job.problem(number, tile.core), found.sigma)
-        task = replace(task, survey=replace(found, clipping_levels=levels))
-    return task.survey, task.tuned(Labelled(monitor, "in a sample"))[1]
+    return len(job.tiles) == 1 or pixels <= job.sizing.sample_pixels
 
 
-def _brightness(values: Array, known: Array) -> tuple[float, int]:
-    """The highest value, and how many have it."""
-    top = values[known].max() if known.any() else -math.inf
-    return float(top), int(np.count_nonzero(values == top))
+def sample_of(job: Job, number: int) -> Problem:
+    return job.problem(number) if is_seen_whole(job) else _joined_crops(job, number)
 
 
 def _joined_crops(job: Job, number: int) -> Problem:
     """Crops side by side. Unmeasured bands keep each one's data clear of its neighbour's scene."""
-    model = job.acquisition.models[number]
-    reach, pixels = model.reach or (), min(job.sizing.sample_pixels, _MOSAIC_PIXELS)
+    model = job.local(number)
+    reach, pixels = model.reach, min(job.sizing.sample_pixels, _JOINED_PIXELS)
     pixels = min(pixels, math.prod(model.data_shape[1:]) // 4)
     count = min(max(pixels // math.prod(4 * k for k in reach), 1), _MOST_CROPS)
     windows = _windows(job, number, pixels, count)
-    if job.is_mosaic:  # Crops that begin on the same colour, a whole number of cells apart.
+    if (
+        job.recipe.splits_mosaic
+    ):  # Crops that begin on the same colour, a whole number of cells apart.
         reach = tuple(k + k % 2 for k in reach)
         windows = [
             tuple(

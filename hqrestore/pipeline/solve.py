@@ -1,9 +1,9 @@
-"""Solve a job tile by tile. This process reads and writes, and workers get only their tasks."""
+"""Step 4: solve a job tile by tile. This process reads and writes; workers get only tasks."""
 
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from itertools import product
 from typing import Any
 
@@ -12,12 +12,14 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.errors import InputError, RunError
 from hqrestore.files.windows import within
+from hqrestore.forward.local import region
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
-from hqrestore.pipeline.sample import tune_plane
+from hqrestore.pipeline.sample import sample_of
 from hqrestore.pipeline.tasks import Part, Task
-from hqrestore.pipeline.tiling import Tile
+from hqrestore.pipeline.tiles.tiling import Tile
 from hqrestore.pipeline.workers import Workers
+from hqrestore.tuning.plan import Plan
 
 
 def solve_job(job: Job, workers: Workers, monitor: Monitor) -> tuple[Any, list[Part]]:
@@ -46,8 +48,11 @@ def solve_job(job: Job, workers: Workers, monitor: Monitor) -> tuple[Any, list[P
     if not parts:
         raise KeyboardInterrupt
     for number, tile in (place for index, place in enumerate(places) if index not in parts):
-        task = Task.of_tile(job, number, tile)
-        _add(job, result, number, tile, task.in_file_units(task.starting_point()))
+        start = job.read(job.start, number, tile.window)
+        if start is None:
+            problem = job.problem(number, tile.window)
+            start = job.scale * problem.forward.frame(problem.start())
+        _add(job, result, number, tile, start)
     return result, list(parts.values())
 
 
@@ -66,29 +71,33 @@ def put_back_blanks(job: Job, result: Any) -> Counter[str]:
     return counts
 
 
+def tune_plane(job: Job, number: int, monitor: Monitor) -> Plan:
+    """Once for all of its tiles."""
+    marks = job.marks.get(number)
+    return (
+        Task.of(job, number, job.flat_if_empty(sample_of(job, number)), marks).tuned(monitor).plan
+    )
+
+
 def _tasks(job: Job, monitor: Monitor) -> Iterator[Task]:
     any_measured = False
     for number in range(len(job.noises)):
-        survey, plan = tune_plane(job, number, monitor) if len(job.tiles) > 1 else (None, None)
+        plan = tune_plane(job, number, monitor) if len(job.tiles) > 1 else None
         monitor.phase("solving")
         for tile in job.tiles:
-            task = replace(Task.of_tile(job, number, tile), survey=survey, plan=plan)
-            any_measured |= task.problem.measured_count > 0
-            yield task if task.problem.measured_count else _filled_with_median(job, task, monitor)
+            task = Task.of_tile(job, number, tile)
+            if task.given.measured_count:
+                any_measured = True
+            elif job.nodata is None and job.alpha is None:
+                monitor.notice("parts in which nothing was measured are filled with one level")
+            yield replace(task, given=job.flat_if_empty(task.given), plan=plan)
     if not any_measured:
         raise InputError("nothing was measured: every value is masked, NaN or marked as no data")
 
 
-def _filled_with_median(job: Job, task: Task, monitor: Monitor) -> Task:
-    if job.nodata is None and job.alpha is None:
-        monitor.notice("parts in which nothing was measured are filled with one level")
-    flat = np.full_like(task.problem.data, np.median(job.acquisition.data.sample) / job.scale)
-    return replace(task, problem=replace(task.problem, data=flat, weights=None))
-
-
 def _add(job: Job, result: Any, number: int, tile: Tile, pixels: Array) -> None:
-    layout, region = job.acquisition.layout, job.acquisition.models[number].region
-    tile = Tile(region(tile.window), region(tile.core), region(tile.kept), tile.cuts)
+    layout, under = job.acquisition.layout, partial(region, job.acquisition.models[number])
+    tile = Tile(under(tile.window), under(tile.core), under(tile.kept), tile.cuts)
     if len(job.tiles) > 1:
         share = reduce(np.multiply.outer, tile.shares())
         pixels = share * pixels[:, *within(tile.kept, tile.window)]

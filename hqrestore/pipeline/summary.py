@@ -4,18 +4,20 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from hqrestore import metrics
 from hqrestore.arrays import Array
-from hqrestore.config import to_mapping
+from hqrestore.config import Config, to_mapping
 from hqrestore.core.solvers import Record, StopReason
 from hqrestore.files.windows import Sliced, within
+from hqrestore.forward.local import region
 from hqrestore.pipeline.job import Job
-from hqrestore.pipeline.settings import with_choices
 from hqrestore.pipeline.tasks import Part
+from hqrestore.recipe.repeat import with_estimate, with_tuned
 from hqrestore.version import __version__
 
 FORMAT_VERSION = 1
@@ -36,11 +38,10 @@ class Result:
 
 def summarise(job: Job, result: Sliced, parts: Sequence[Part]) -> dict[str, Any]:
     """Counts, times and objectives add up over the parts, and the worst stop reason stands."""
-    config, plans = job.recorded_config, [part.plan for part in parts[:: len(job.tiles)]]
+    plans = [part.plan for part in parts[:: len(job.tiles)]]
     reason = StopReason.INTERRUPTED
     if len(parts) == len(job.noises) * len(job.tiles):
         reason = max((part.stop_reason for part in parts), key=list(StopReason).index)
-        config = with_choices(config, plans, job.scale)
     priors = [plan.stages[-1].priors[0] for plan in plans]
     per_plane = {
         "beta": [prior.beta for prior in priors],
@@ -60,11 +61,40 @@ def summarise(job: Job, result: Sliced, parts: Sequence[Part]) -> dict[str, Any]
         **{key: each[0] if len(set(each)) == 1 else each for key, each in per_plane.items()},
         "solve_seconds": sum(part.history[-1].seconds for part in parts),
         "tuning_seconds": sum(plan.seconds for plan in plans),
+        "solver": ", ".join(dict.fromkeys(method for part in parts for method in part.methods)),
+        **facts_of(job),
+        **scores(job, result),
+        "config": to_mapping(repeating_settings(job, parts)),
+    }
+
+
+def facts_of(job: Job) -> dict[str, Any]:
+    """What is known before the solve: the findings, the recipe and the tiles."""
+    findings, psfs = job.findings, job.findings.psfs
+    found = {"photograph": findings.is_photograph, "mosaic": findings.is_mosaic}
+    return {
+        "findings": found | {"planes": [plane.facts(job.scale) for plane in findings.planes]},
+        "recipe": [choice._asdict() for choice in job.recipe.choices],
+        **({"psf_shape": list(psfs.each[0].shape)} if psfs.each else {}),
+        **psfs.facts,
         **job.acquisition.facts,
         **job.sizing.facts,
-        **scores(job, result),
-        "config": to_mapping(config),
     }
+
+
+def recorded_settings(job: Job) -> Config:
+    """With the scale, and the budget if it decided any tiles, even where they are automatic."""
+    budget = job.sizing.budget if job.sizing.tiling else job.config.batch.memory
+    return job.settings.with_values({"input.scale": job.scale, "batch.memory": budget})
+
+
+def repeating_settings(job: Job, parts: Sequence[Part], psf_file: Path | None = None) -> Config:
+    """What was tuned is left open if the run did not reach every plane."""
+    settings = with_estimate(recorded_settings(job), job.findings.psfs, psf_file)
+    if len(parts) < len(job.noises) * len(job.tiles):
+        return settings
+    plans = [part.plan for part in parts[:: len(job.tiles)]]
+    return with_tuned(settings, job.config, plans, job.scale)
 
 
 def ending(summary: dict[str, Any]) -> str:
@@ -78,7 +108,7 @@ def scores(job: Job, result: Sliced) -> dict[str, float | None]:
     if (reference := job.reference) is None:
         return {}
     layout, observed = job.acquisition.layout, job.acquisition.preview()[1].pixels
-    cores = [job.acquisition.models[0].region(tile.core) for tile in job.tiles]
+    cores = [region(job.acquisition.models[0], tile.core) for tile in job.tiles]
     places, overlap = list(product(range(len(layout.planes)), cores)), metrics.SSIM_WINDOW - 1
     before = after = similarity = windows = 0.0
     for number, core in places:

@@ -1,25 +1,27 @@
 """The work on one tile. It touches no file, so any process can do it, and may do it twice."""
 
-import math
 import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hqrestore import metrics
-from hqrestore.arrays import Array, Shape
+from hqrestore.arrays import Array
 from hqrestore.config import Config
 from hqrestore.core.solvers import Record, StopReason
 from hqrestore.files.windows import Window, within
-from hqrestore.noise import mosaic, spoilt
+from hqrestore.inspect import mosaic
+from hqrestore.inspect.findings import PlaneFindings
+from hqrestore.inspect.marks import Mark, find_marks, screened
+from hqrestore.pipeline import check
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
-from hqrestore.pipeline.settings import solver_of, stages_of, wanted_stage
-from hqrestore.pipeline.tiling import Tile
+from hqrestore.pipeline.tiles.tiling import Tile
 from hqrestore.problem import Problem
-from hqrestore.stage import Stage, solve_in_stages
-from hqrestore.tuning import check
-from hqrestore.tuning.planner import Plan, make_plan
+from hqrestore.recipe.recipe import PlaneRecipe
+from hqrestore.recipe.stated import solver_of, stages_of
+from hqrestore.stage import solve_in_stages
+from hqrestore.tuning.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,25 +29,26 @@ class Part:
     """What is kept of one tile's solve, besides its pixels."""
 
     plan: Plan
+    methods: tuple[str, ...]
     stop_reason: StopReason
     history: tuple[Record, ...]
     psnr: list[float | None]  # One for each record.
     spoilt: dict[str, int]  # How many values of each kind its core has.
-    doubts: list[str]  # Signs that the model does not fit.
+    fit: check.Fit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
-    config: Config
+    settings: Config
     number: int  # Of its plane.
-    problem: Problem
-    wanted: Stage
+    found: PlaneFindings
+    recipe: PlaneRecipe
+    splits_mosaic: bool
+    given: Problem  # As it was read.
     # These two are given if they were made for the whole plane. Otherwise the task makes them.
-    survey: spoilt.Survey | None = None
+    marks: Array | None = None
     plan: Plan | None = None
-    mosaic_shape: Shape | None = None  # If the data are a mosaic, to be solved by its colours.
-    core: Window = ()  # The part of the problem's data that no other tile answers for.
-    found: dict[str, Array] = field(default_factory=dict)  # Masks of spoilt values, by kind.
+    core: Window = ()  # The part of the data that no other tile answers for.
     scale: float
     # In file units:
     white: float
@@ -54,14 +57,16 @@ class Task:
     start: Array | None = None
 
     @classmethod
-    def of(cls, job: Job, number: int, problem: Problem) -> "Task":
+    def of(cls, job: Job, number: int, given: Problem, marks: Array | None) -> "Task":
         """Enough to tune a problem."""
         return cls(
-            config=job.config,
+            settings=job.settings,
             number=number,
-            problem=problem,
-            wanted=wanted_stage(job.config, number, len(job.noises), job.scale),
-            mosaic_shape=problem.data.shape if job.is_mosaic else None,
+            found=job.findings.planes[number],
+            recipe=job.recipe.planes[number],
+            splits_mosaic=job.recipe.splits_mosaic,
+            given=given,
+            marks=marks,
             scale=job.scale,
             white=job.acquisition.result.full_scale,
             peak=job.peak,
@@ -69,91 +74,99 @@ class Task:
 
     @classmethod
     def of_tile(cls, job: Job, number: int, tile: Tile) -> "Task":
+        given = job.problem(number, tile.window, tile.cuts)
         return replace(
-            cls.of(job, number, job.problem(number, tile.window, tile.cuts)),
+            cls.of(job, number, given, job.marks_in(number, tile.window)),
             core=within(tile.core, tile.window),
             reference=job.read(job.reference, number, tile.window),
             start=job.read(job.start, number, tile.window),
         )
 
-    def screened(self) -> "Task":
-        """Without the pixels that the model cannot explain, if the config looks for them."""
-        if not self.config.finds_spoilt or self.problem.forward.reach is None:
-            return self
-        is_mosaic, robust = self.mosaic_shape is not None, self.config.fidelity is not None
-        wanted, start = self.wanted, self.start
-        survey = self.survey or spoilt.survey(self.problem, is_mosaic=is_mosaic)
-        problem, found = spoilt.screen(self.problem, survey, is_mosaic=is_mosaic, robust=robust)
-        if wanted.lower == -math.inf and survey.floor < wanted.upper:
-            wanted = replace(wanted, lower=survey.floor)
-        if is_mosaic and start is not None:
-            start = mosaic.as_colour_planes(
-                replace(self.problem, data=start, weights=None)
-            ).filled()
-        return replace(
-            self, problem=problem, survey=survey, wanted=wanted, start=start, found=found
-        )
+    def tuned(self, monitor: Monitor) -> "Ready":
+        """Screened, weighed for its noise, and with the plan to solve it by."""
+        if self.plan is None:
+            monitor.phase("tuning")
+        began, marks = time.perf_counter(), self.marks
+        if marks is None:
+            marks = find_marks(self.given, self.found, self.settings, self.splits_mosaic)
+        problem = screened(self.given, marks, self.splits_mosaic)
+        has_lamps = self.recipe.clipped_smoothing != 1 and problem.clipped is not None
+        if has_lamps and problem.forward.shape == problem.data.shape:
+            lamps = (marks == Mark.CLIPPED).any(axis=0)
+            smoothing = np.where(lamps, self.recipe.clipped_smoothing, 1)
+            problem = replace(problem, smoothing=smoothing.astype(problem.data.dtype))
+        noise = self.recipe.noise if self.plan is None else self.plan.noise
+        problem = noise.weigh(replace(problem, noise=noise))
+        if (plan := self.plan) is None:
+            plan = self.recipe.strategy(problem, self.recipe.brief)
+            plan = replace(plan, contrast=problem.contrast, seconds=time.perf_counter() - began)
+            if plan.signs.ghosts:
+                monitor.notice(
+                    "beta was raised against ghosts beside edges: the PSF is not quite right"
+                )
+        return Ready(self, problem, marks, plan)
 
-    def tuned(self, monitor: Monitor) -> tuple["Task", Plan]:
-        """With its problem screened and weighed for its noise, and the plan to solve it by."""
-        robust = self.config.fidelity is not None
-        if self.plan is not None:
-            task = replace(self, problem=replace(self.problem, noise=self.plan.noise)).screened()
-            problem = task.problem.noise.weigh(task.problem, Monitor().notice, robust=robust)
-            return replace(task, problem=problem), self.plan
-        monitor.phase("tuning")
-        began, task = time.perf_counter(), self.screened()
-        problem = task.problem.noise.weigh(task.problem, monitor.notice, robust=robust)
-        plan = replace(make_plan(problem, task.wanted), seconds=time.perf_counter() - began)
-        if plan.findings.ghosts:
-            monitor.notice(
-                "beta was raised against ghosts beside edges: the PSF is not quite right"
-            )
-        return replace(task, problem=problem), plan
+    def solve(self, monitor: Monitor) -> tuple[Array, Part]:
+        """The restored tile. It stops early if the monitor asks."""
+        return self.tuned(monitor).solve(monitor)
 
-    def starting_point(self) -> Array:
-        forward, shape = self.problem.forward, self.problem.forward.operator.input_shape
-        if self.start is not None:
-            return forward.extend(self.start / self.scale)
-        if self.config.solver.start == "zeros":
-            return np.zeros(shape, self.problem.data.dtype)
-        if self.config.solver.start == "random":
-            random = np.random.default_rng([self.config.noise.seed, self.number, 1])
-            return random.uniform(0, self.white / self.scale, shape)
+
+@dataclass(frozen=True, eq=False)
+class Ready:
+    """A task with all that its solve needs."""
+
+    task: Task
+    problem: Problem
+    marks: Array
+    plan: Plan
+
+    def starting_point(self, settings: Config) -> Array:
+        task, forward, start = self.task, self.problem.forward, self.task.start
+        if start is not None and task.splits_mosaic:
+            start = mosaic.as_colour_planes(replace(task.given, data=start, weights=None)).filled()
+        if start is not None:
+            return forward.extend(start / task.scale)
+        if settings.solver.start == "zeros":
+            return np.zeros(forward.operator.input_shape, self.problem.data.dtype)
+        if settings.solver.start == "random":
+            random = np.random.default_rng([settings.noise.seed, task.number, 1])
+            return random.uniform(0, task.white / task.scale, forward.operator.input_shape)
         return self.problem.start()
 
     def plane(self, x: Array) -> Array:
         """The restored tile, in solver units."""
-        return self._as_measured(self.problem.forward.frame(x))
-
-    def _as_measured(self, channels: Array) -> Array:
-        is_split = self.mosaic_shape is not None and len(channels) > 1
-        return mosaic.join(channels, self.mosaic_shape or ()) if is_split else channels
+        plane = self.problem.forward.frame(x)
+        return mosaic.join(plane, self.task.given.data.shape) if self.task.splits_mosaic else plane
 
     def in_file_units(self, x: Array) -> Array:
         plane = self.plane(x)
-        if "margin" in self.found:  # It holds no picture, so none is made up.
-            plane = np.where(self.found["margin"], self._as_measured(self.problem.data), plane)
-        return plane * self.scale
+        if self.task.found.fill and plane.shape == self.marks.shape:
+            # A margin holds no picture, so none is made up.
+            plane = np.where(self.marks == Mark.MARGIN, self.task.given.data, plane)
+        return plane * self.task.scale
 
     def solve(self, monitor: Monitor) -> tuple[Array, Part]:
-        """The restored tile. It stops early if the monitor asks."""
-        task, plan = self.tuned(monitor)
+        task, settings = self.task, self.task.settings
         scores: list[float | None] = []
 
         def watch(record: Record, x: Array) -> bool:
             score = None
             if task.reference is not None:
-                plane = metrics.comparable(task.plane(x), task.reference)
+                plane = metrics.comparable(self.plane(x), task.reference)
                 score = metrics.psnr(plane, task.reference, task.peak, task.scale)
             scores.append(score)
             monitor.iteration(record)
             return monitor.stop_requested
 
         monitor.phase("solving")
-        stages, solver = stages_of(task.config, plan), solver_of(task.config)
-        solution = solve_in_stages(task.problem, stages, task.starting_point(), solver, watch)
-        counts = {k: int(np.count_nonzero(mask[:, *task.core])) for k, mask in task.found.items()}
-        doubts = check.doubts(task.problem, solution.x, plan)
-        part = Part(plan, solution.stop_reason, solution.history, scores, counts, doubts)
-        return task.in_file_units(solution.x), part
+        stages, solver = stages_of(settings, self.plan), solver_of(settings)
+        done = solve_in_stages(self.problem, stages, self.starting_point(settings), solver, watch)
+        core = self.marks[:, *task.core] if self.problem.reach else self.marks
+        counts = {
+            mark.name.lower(): int(np.count_nonzero(core == mark))
+            for mark in Mark
+            if mark and core.any()
+        }
+        fit = check.measure(self.problem, done.x, self.plan, task.given)
+        part = Part(self.plan, done.methods, done.stop_reason, done.history, scores, counts, fit)
+        return self.in_file_units(done.x), part

@@ -7,7 +7,15 @@ from hqrestore.priors.learned import LearnedPrior
 from hqrestore.priors.orthogonal import IdentityPrior, WaveletPrior
 from hqrestore.priors.roughness import RoughnessPrior
 
-__all__ = ["BY_NAME", "GradientPrior", "Penalty", "Prior"]
+__all__ = [
+    "BY_NAME",
+    "CosinePrior",
+    "GradientPrior",
+    "LearnedPrior",
+    "Penalty",
+    "Prior",
+    "RoughnessPrior",
+]
 
 BY_NAME: dict[str, type[Prior]] = {  # By prior.operator.
     "gradient": GradientPrior,

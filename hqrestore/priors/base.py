@@ -2,18 +2,14 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
-from hqrestore import config
-from hqrestore.arrays import Shape
 from hqrestore.config.tables import Table
 from hqrestore.core.operators import Operator
 from hqrestore.core.potentials import Potential
 from hqrestore.core.terms import Term
-from hqrestore.priors.calibration import Calibration
-from hqrestore.priors.colour import colour_mixing, magnifying_chroma
 from hqrestore.problem import Problem
 
 
@@ -55,49 +51,19 @@ class Prior(Penalty, ABC):
     strength: float = 1.0  # Multiplies the beta that tuning finds.
     isotropic: bool = True
     chroma: Table | None = None  # The matrix through which the prior sees the three colours.
-    open_chroma: bool = False  # Whether that is yet to be found.
 
-    label: ClassVar[str] = "this prior"  # For messages.
-    local: ClassVar[bool] = True  # Whether G ties only neighbours together, as tiles need.
+    reach: ClassVar[int | None] = 16  # Pixels over which it carries a change. None: over all.
     arrays: ClassVar[int] = 0  # Memory beyond a gradient prior's, as arrays of an image's size.
     slope_share: ClassVar[float] = 1.0  # The share of a gradient prior's slope that matches it.
-    # A prior that refines is tuned on the gradient prior's result, and starts from it.
-    refines: ClassVar[bool] = False
-    weighs_chroma: ClassVar[bool] = False  # Whether an automatic beta brings an automatic chroma.
-    counts_photons: ClassVar[bool] = False  # Whether it needs the Poisson likelihood.
-    own_keys: ClassVar[tuple[str, ...]] = ()  # Fields that are per-plane keys, which tuning fills.
-
-    @classmethod
-    def from_config(cls, table: config.Prior, **values: Any) -> Self:
-        """`values` are the potential, beta and chroma of one plane."""
-        chroma = values.pop("chroma", None)
-        chroma = magnifying_chroma(chroma) if isinstance(chroma, float) else chroma
-        is_unasked = table.chroma is None and table.beta == "auto" and cls.weighs_chroma
-        return cls(
-            isotropic=table.isotropic,
-            strength=table.strength or 1.0,
-            chroma=None if chroma == "none" else chroma,
-            open_chroma=table.chroma == "auto" or is_unasked,
-            **values,
-        )
-
-    def with_chroma(self, problem: Problem) -> Self:
-        """With an open chroma found from the picture. Only three channels have one."""
-        if self.open_chroma:
-            return replace(self, chroma=colour_mixing(problem), open_chroma=False)
-        return self if len(problem.data) == 3 else replace(self, chroma=None)
-
-    def tuned_by_itself(self, problem: Problem) -> Self | None:
-        """With all that is open filled in, if this prior has a rule that needs no trial solves."""
-        return None
 
     @abstractmethod
     def operator(self, problem: Problem) -> Operator:
         """G, with the channels of x under one norm."""
 
     def term(self, problem: Problem) -> Term:
+        """`Problem.smoothing` weighs its potential from place to place."""
         operator, weights = self.operator(problem), None
-        if self.local and problem.smoothing is not None:
+        if self.reach and problem.smoothing is not None:
             norms_per_pixel = 1 if self.isotropic else operator.components
             weights = np.repeat(problem.forward.extend(problem.smoothing[None]), norms_per_pixel, 0)
         return Term(
@@ -115,11 +81,3 @@ class Prior(Penalty, ABC):
         if prior.beta is not None:
             return prior
         return replace(prior, beta=slope * self.slope_share / prior.slope(edge))
-
-    def calibration(self, problem: Problem) -> Calibration | None:
-        """For a prior that was trained: how its beta and alpha follow from the noise."""
-        return None
-
-    def slope_factor(self, shape: Shape) -> float:
-        """For a prior that refines: what its slope is multiplied by when x has this shape."""
-        return 1.0

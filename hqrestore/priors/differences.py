@@ -9,7 +9,6 @@ class GradientPrior(Prior):
     """Favours flat areas and sharp edges."""
 
     differences: type[Gradient | Hessian] = Gradient
-    weighs_chroma = True
 
     def operator(self, problem: Problem) -> Operator:
         forward = problem.forward

@@ -10,20 +10,16 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.transforms import OPPONENT
 from hqrestore.core.operators.bank import FilterBank, Layer
-from hqrestore.core.terms import Term
-from hqrestore.core.terms.pooled import PooledTerm
 from hqrestore.errors import InputError
-from hqrestore.priors.base import Prior
 from hqrestore.priors.calibration import Calibration
+from hqrestore.priors.pooled import PooledPrior
 from hqrestore.problem import Problem
 
 # The σ that each task was trained on.
 NOISE_RANGES = {"noise": (0.025, 0.22), "blur": (0.003, 0.04)}
 
 
-class LearnedPrior(Prior):
-    label, arrays, refines = "the learned prior", 6, True
-
+class LearnedPrior(PooledPrior):
     def operator(self, problem: Problem) -> FilterBank:
         shape, name = problem.forward.operator.input_shape, _set_for(problem)
         names = [key.removesuffix(".taps") for key in _weights() if fnmatch(key, f"{name}.*.taps")]
@@ -31,15 +27,13 @@ class LearnedPrior(Prior):
         colours = OPPONENT if shape[0] == 3 else None
         return FilterBank(shape, layers, periodic=problem.forward.periodic, colours=colours)
 
-    def term(self, problem: Problem) -> Term:
-        return PooledTerm(
-            self.operator(problem), self.potential, self.beta or 0.0, mixing=self.chroma
-        )
-
     def calibration(self, problem: Problem) -> Calibration:
+        """How beta and alpha follow from the noise."""
         name, forward = _set_for(problem), problem.forward
         gain, power = forward.gain(problem.data), 1.0
-        if forward.blurs:  # The sum of the PSF's squares is the share of white noise that passes.
+        if (
+            problem.is_blurred
+        ):  # The sum of the PSF's squares is the share of white noise that passes.
             noise = np.random.default_rng(0).standard_normal(forward.operator.input_shape, "f")
             power = np.square(forward.operator.apply(noise)).mean(dtype=float) / gain**2
         return Calibration(

@@ -1,9 +1,7 @@
 """Priors on the pixels themselves, and on their wavelet coefficients."""
 
 from dataclasses import dataclass
-from typing import Any, Self
 
-from hqrestore import config
 from hqrestore.core.operators import Identity, Operator, Wavelet
 from hqrestore.priors.base import Prior
 from hqrestore.problem import Problem
@@ -18,11 +16,7 @@ class IdentityPrior(Prior):
 class WaveletPrior(Prior):
     wavelet: str = "db4"
 
-    label, local, arrays = "a wavelet prior", False, 5
-
-    @classmethod
-    def from_config(cls, table: config.Prior, **values: Any) -> Self:
-        return super().from_config(table, wavelet=table.name, **values)
+    reach, arrays = None, 5
 
     def operator(self, problem: Problem) -> Operator:
         return Wavelet(problem.forward.operator.input_shape, self.wavelet, multichannel=True)

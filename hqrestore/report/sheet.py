@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.core.solvers import Record
-from hqrestore.forward.base import Panel
 from hqrestore.report.curves import show_curves
+from hqrestore.report.models import Panel
 from hqrestore.report.panels import (
     Window,
     display_range,

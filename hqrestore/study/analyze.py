@@ -18,7 +18,7 @@ from hqrestore.core.solvers import Record, Solver, solve
 from hqrestore.core.terms import Term
 from hqrestore.errors import InputError
 from hqrestore.pipeline import Monitor
-from hqrestore.pipeline.settings import solver_of
+from hqrestore.recipe.stated import solver_of
 from hqrestore.study.spectra import Matrix, Spectra
 from hqrestore.study.subject import open_subject
 

@@ -15,8 +15,8 @@ from hqrestore.core.solvers import Record, Solution
 from hqrestore.errors import InputError
 from hqrestore.files.windows import whole
 from hqrestore.pipeline import Monitor
-from hqrestore.pipeline.settings import solver_of
 from hqrestore.pipeline.summary import scores
+from hqrestore.recipe.stated import solver_of
 from hqrestore.study import baselines
 from hqrestore.study.subject import Subject, open_subject
 
@@ -42,7 +42,7 @@ class Row:
         return ", ".join(filter(None, [self.baseline, *names])) or "as configured"
 
     def add(self, subject: Subject, solution: Solution) -> None:
-        picture, layout = subject.task.in_file_units(solution.x), subject.job.acquisition.layout
+        picture, layout = subject.ready.in_file_units(solution.x), subject.job.acquisition.layout
         image = subject.job.zeros(layout.shape, picture.dtype)
         layout.write(image, 0, whole(layout.spatial_shape), picture)
         quality = scores(subject.job, image)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from hqrestore.arrays import Array
@@ -14,13 +14,12 @@ from hqrestore.errors import InputError
 from hqrestore.files import check_writable
 from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.job import Job
-from hqrestore.pipeline.opening import open_job
+from hqrestore.pipeline.opening import open_input
 from hqrestore.pipeline.outputs import Outputs, files_read
-from hqrestore.pipeline.prepare import checked, ready_to_solve
-from hqrestore.pipeline.settings import stages_of
-from hqrestore.pipeline.tasks import Task
+from hqrestore.pipeline.planning import completed, look_at_file, outlined
+from hqrestore.pipeline.tasks import Ready, Task
+from hqrestore.recipe.stated import stages_of
 from hqrestore.stage import solve_in_stages
-from hqrestore.tuning.planner import Plan
 
 _WORTH_REPEATING = 0.5  # Seconds. In a shorter solve, loading the kernels would show.
 
@@ -28,20 +27,20 @@ _WORTH_REPEATING = 0.5  # Seconds. In a shorter solve, loading the kernels would
 @dataclass(frozen=True, eq=False)
 class Subject:
     job: Job
-    task: Task
-    plan: Plan
+    ready: Ready
 
     @property
     def objective(self) -> Objective:
         """The last stage's."""
-        return stages_of(self.job.config, self.plan)[-1].objective(self.task.problem)
+        return stages_of(self.job.settings, self.ready.plan)[-1].objective(self.ready.problem)
 
     def start(self, config: Config) -> Array:
-        return replace(self.task, config=config).starting_point()
+        return self.ready.starting_point(config)
 
     def timed_solve(self, config: Config, solver: Solver) -> Solution:
         """A solve whose time holds no compilation."""
-        arguments = self.task.problem, stages_of(config, self.plan), self.start(config), solver
+        stages = stages_of(config, self.ready.plan)
+        arguments = self.ready.problem, stages, self.start(config), solver
         compiled: list[bool] = []
         with announcing_compilation(lambda: compiled.append(True)):
             solution = solve_in_stages(*arguments)
@@ -53,16 +52,18 @@ class Subject:
 @contextmanager
 def open_subject(config: Config, monitor: Monitor) -> Iterator[Subject]:
     # A study tries several forms, so it does not refuse a potential for the config's own.
-    config = config.changed("solver", form="auto")
-    source, notify = _source(config), monitor.notice
-    with open_job(config, source, notify, may_tile=False, half_quadratic=True) as job:
+    own = config.with_values({"solver.form": "auto", "input.paths": (_source(config),)})
+    with open_input(own, monitor.notice, may_tile=False, half_quadratic=True) as opened:
+        job = outlined(opened, look_at_file(opened, monitor))
         if (planes := len(job.acquisition.models)) > 1:
             raise InputError(
                 f"the input has {planes} planes, and a study takes one: "
                 "save a single time point and channel"
             )
-        job = ready_to_solve(checked(job, monitor.notice), monitor)
-        yield Subject(job, *Task.of_tile(job, 0, job.tiles[0]).tuned(monitor))
+        for notice in job.recipe.notices:
+            monitor.notice(notice)
+        job = completed(job, monitor)
+        yield Subject(job, Task.of_tile(job, 0, job.tiles[0]).tuned(monitor))
 
 
 def outputs_of(config: Config, endings: Iterable[str]) -> list[Path]:

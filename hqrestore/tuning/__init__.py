@@ -1,1 +1,4 @@
-"""Choosing what the user left open, from the data alone."""
+"""Finding beta and alpha from the data alone. Each strategy is a module with a `plan` function.
+
+The recipe picks the strategy. `plan.py` describes what a strategy is given and what it returns.
+"""

@@ -24,8 +24,11 @@ TRIAL_WORK, TRIAL_ITERATIONS = 10**7, (25, 100)
 # The probe, as a share of the noise. A large one acts as more noise, and so asks for too much
 # smoothing. Under a blur the trials are less exact, and it must outweigh their errors.
 PROBE_SIZE, BLURRED_PROBE_SIZE = 0.25, 0.5
+TEXTURE_OCTAVES = 2  # Fine texture passes for noise, so cross-validation may lower beta so much.
 FEWEST_SAMPLES = 16  # With fewer, the first guess stands.
-NEARLY_WHOLE = 0.75  # With a smaller share measured, the gaps make any residual look white.
+NEARLY_WHOLE = 0.75  # With a smaller share measured, the job is more filling than smoothing.
+
+UNDERSAMPLED_SLOPE = 0.8  # In k-space, total variation's best slope is this many σ.
 
 # Priors that refine the gradient prior's result.
 WIDTH_PER_DETAIL = 0.14  # Of the gradient's mean size: a busy picture has larger coefficients.
@@ -50,8 +53,8 @@ class TRAINED:
 
     # On the training pictures, the gradient prior's beta is about min(20 ‖h‖, 10) σ^1.7.
     slope_per_psf, most_slope, exponent = 20, 10, 1.7
-    # A lower beta mostly shows a busy picture, which the trained prior sees for itself. A higher
-    # one mostly shows errors beyond the noise. These shares of each are followed, on a log scale.
+    # Apply half of a decrease in log beta, and all of an increase. A decrease mostly shows a busy
+    # picture, which the trained prior sees for itself; an increase shows errors beyond the noise.
     followed = 0.5, 1.0
     # It was trained for about this many iterations. Many more flatten faint texture.
     denoising_iterations, iterations = 18, 36
@@ -59,27 +62,12 @@ class TRAINED:
     wide_alpha, wide_beta, wide_iterations = 16, 1.3, 10
 
 
-class RULE:
-    """The choice between the least risk and the whitest residual."""
+class COMPRESSED:
+    """Compression removes noise from flat areas and adds some to busy ones, so the estimated risk
+    asks for too little smoothing. Beta is moved toward a usual slope."""
 
-    # The residual's variance over that of the finest detail is 1 for white noise and a true PSF.
-    # As it rises between these values, the floor under beta rises toward the whitest residual.
-    excess = 1.15, 2.0
-    octaves_below_whitest = 3.0, 0.25
-    # Fine texture is mistaken for noise, so cross-validation may lower beta by this much.
-    texture_octaves = 2
-
-
-class GHOSTS:
-    """Raising beta against the echoes that a wrong PSF leaves where the data are flat."""
-
-    calm_variance = 1.5  # Over the noise's. A place is flat if blurring it again removes less.
-    least_calm_share = 0.1  # Fewer flat places may be a texture that the blur has wiped out.
-    sigmas = 5.5  # With a true PSF, flat places keep detail of up to so many σ.
-    share_of_contrast = 0.02  # Fainter ghosts do not matter.
-    lasting = 0.6  # A true PSF rings too in faint noise, but falls below this two octaves higher.
-    most_octaves = 6
-    overshoot = 1.25  # Go 25% further on a log scale, as ghosts are still visible at the threshold.
+    share = 0.8  # Of the way, on a log scale.
+    slopes = 2.2, 1.5  # Over the noise's middle frequencies: without a blur, and with one.
 
 
 class Pace(NamedTuple):

@@ -5,39 +5,61 @@ white, so the pattern has to be looked for in the result.
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.core.operators.separable import AxisFilter, Separable
 from hqrestore.problem import Problem
-from hqrestore.tuning.constants import GHOSTS
+from hqrestore.tuning.constants import MOST_OCTAVES
+from hqrestore.tuning.trials import Trials
+
+_CALM_VARIANCE = 1.5  # Over the noise's. A place is flat if blurring it again removes less.
+_LEAST_CALM_SHARE = 0.1  # Fewer flat places may be a texture that the blur has wiped out.
+_SIGMAS = 5.5  # With a true PSF, flat places keep detail of up to so many σ.
+_FAINT = 0.02  # Of the contrast. Fainter ghosts do not matter.
+_LASTING = 0.6  # A true PSF rings too in faint noise, but falls below this two octaves higher.
+_MOST_OCTAVES = 6
+_OVERSHOOT = 1.25  # Go 25% further on a log scale, as ghosts are still visible at the threshold.
 
 
-class Ghosts:
-    def __init__(self, parts: Sequence[Problem], sigma: float, contrast: float) -> None:
-        self._parts, self._calm = parts, [_calm_places(part, sigma) for part in parts]
-        self._bearable = max(GHOSTS.sigmas * sigma, GHOSTS.share_of_contrast * contrast)
+def without_ghosts(
+    trials: Trials, parts: Sequence[Problem], choice: float, sigma: float, contrast: float
+) -> float:
+    """The octave `choice`, raised until the result's ghosts have faded."""
+    calm = [_calm_places(part, sigma) for part in parts]
+    if np.mean([places.mean() for places in calm]) < _LEAST_CALM_SHARE:
+        return choice
 
-    def height(self, results: Sequence[Array]) -> float:
+    @cache
+    def height(octave: int) -> float:
         """The detail in the worst hundredth of the calm places, over what may be borne."""
-        triples = zip(self._parts, results, self._calm, strict=True)
-        details = np.concatenate([_detail(part, x)[calm] for part, x, calm in triples])
-        if details.size < GHOSTS.least_calm_share * sum(calm.size for calm in self._calm):
-            return 0.0
-        return float(np.quantile(np.abs(details), 0.99)) / self._bearable
+        triples = zip(parts, trials.results(octave), calm, strict=True)
+        details = np.concatenate([_detail(part, x)[places] for part, x, places in triples])
+        return float(np.quantile(np.abs(details), 0.99)) / max(_SIGMAS * sigma, _FAINT * contrast)
+
+    octave = first = round(choice)
+    if height(first) <= 1 or height(first + 2) < _LASTING:
+        return choice
+    while height(octave) > 1 and octave < min(first + _MOST_OCTAVES, MOST_OCTAVES):
+        octave += 1
+    if height(octave) > 1:
+        return octave
+    faded = octave - (1 - height(octave)) / (height(octave - 1) - height(octave))
+    return choice + _OVERSHOOT * max(faded - choice, 0)
 
 
 def _calm_places(part: Problem, sigma: float) -> Array:
     """Where the data show nothing but noise and smooth slopes, for a PSF's length all around."""
-    reach = max(9, *part.forward.reach or ()) // 2
+    reach = max(9, *part.local.reach) // 2
     filters = [AxisFilter(len(part.data))]
     for n in part.data.shape[1:]:
         half = min(reach, n - 1)
         taps = np.full(2 * half + 1, 1 / (2 * half + 1))
         filters.append(AxisFilter(n, taps, half, half, "reflect"))
     mean = Separable(filters).apply
-    busy = mean((_detail(part, part.start()) / sigma) ** 2) > GHOSTS.calm_variance
+    busy = mean((_detail(part, part.start()) / sigma) ** 2) > _CALM_VARIANCE
     if part.weights is not None:
         busy |= part.weights == 0
     return np.asarray(mean(busy.astype(part.data.dtype)) == 0)

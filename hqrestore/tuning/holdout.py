@@ -13,7 +13,7 @@ from hqrestore.priors import Penalty
 from hqrestore.problem import Problem
 from hqrestore.stage import Stage
 from hqrestore.tuning.constants import EDGE, MOST_OCTAVES, WIDTH
-from hqrestore.tuning.rule import lowest
+from hqrestore.tuning.search import lowest
 from hqrestore.tuning.windows import representative_windows
 
 _ROUGH = Solver(stop="change", tolerance=5e-4, max_iterations=60)
@@ -25,7 +25,7 @@ def slope_by_holding_out(problem: Problem, wanted: Stage) -> float:
     first_guess = 0.5 if problem.forward.operator.pixelwise else 0.06
     # Trials use a convex data term that is narrow, but not so narrow that they take long.
     robust = replace(wanted, fidelity=Penalty().of_width(0.3 * width))
-    if problem.forward.reach is not None and problem.data[0].size > 2**17:
+    if problem.reach is not None and problem.data[0].size > 2**17:
         part = problem.crop(representative_windows(problem, count=1)[0])
     held = np.less(np.random.default_rng(0).random(part.data.shape), 0.1)
     held &= True if part.weights is None else part.weights > 0

@@ -5,42 +5,47 @@ trained prior then gets the noise for which that prior's beta would be the usual
 """
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from hqrestore.noise.level import estimate_sigma
 from hqrestore.priors import GradientPrior, Prior
 from hqrestore.priors.calibration import Calibration
+from hqrestore.priors.learned import LearnedPrior
 from hqrestore.problem import Problem
 from hqrestore.stage import Stage
 from hqrestore.tuning import constants, least_squares
 from hqrestore.tuning.constants import EDGE, TRAINED, WIDTH
-from hqrestore.tuning.rule import Findings
-
-# Plans a stage that holds no trained prior: its stages, what was chosen, and the findings.
-Planner = Callable[[Stage], tuple[Sequence[Stage], Stage, Findings]]
+from hqrestore.tuning.plan import Brief, Plan, Signs, finalised, is_exact
 
 
-def choose(problem: Problem, wanted: Stage, plan: Planner) -> tuple[Stage, Findings]:
-    calibration, findings = _calibration(problem, wanted), Findings()
+def plan(problem: Problem, brief: Brief) -> Plan:
+    calibration = _learned(brief.wanted).calibration(problem)
+    found, signs = _choose(problem, brief, calibration)
+    last = finalised(found, brief.wanted)
+    if _is_denoising(problem, last):  # Noisy data are a good enough start.
+        stage = replace(last, iterations=TRAINED.denoising_iterations)
+        return Plan((stage,), last, problem.noise, signs)
+    return replace(_from_the_gradient_prior(problem, brief, last, calibration), signs=signs)
+
+
+def _choose(problem: Problem, brief: Brief, calibration: Calibration) -> tuple[Stage, Signs]:
+    wanted, is_white, signs = brief.wanted, brief.spectrum is None, Signs()
     gain, contrast = problem.forward.gain(problem.data), problem.contrast
-    noise = estimate_sigma(problem) if problem.noise.level is None else problem.noise.level
-    sigma = max(noise / (gain * contrast), constants.LEAST_NOISE)
+    sigma = max(problem.noise.level / (gain * contrast), constants.LEAST_NOISE)
     slope = _usual_slope(problem, calibration, sigma)
     is_open = any(prior.beta is None or prior.alpha is None for prior in wanted.priors)
-    if is_open and not (_is_denoising(problem, wanted) and problem.noise.is_white):
-        _, plain, findings = plan(replace(wanted, priors=(GradientPrior(open_chroma=True),)))
-        ratio = (plain.priors[0].beta or 0.0) / slope
+    if is_open and not (_is_denoising(problem, wanted) and is_white):
+        plain = _gradient_plan(problem, brief, wanted, None)
+        ratio, signs = (plain.chosen.priors[0].beta or 0.0) / slope, plain.signs
         if wanted.fidelity.name == "square":
-            ratio **= TRAINED.followed[ratio > 1] if problem.noise.is_white else 1
+            ratio **= TRAINED.followed[ratio > 1] if is_white else 1
             sigma *= ratio ** (1 / TRAINED.exponent)
         else:  # Too low a beta lets much noise through, so it is at least what the noise calls for.
             level = sigma * gain * contrast
-            ratio = max(ratio, plain.fidelity.slope(level) / (2 * level))
+            ratio = max(ratio, plain.chosen.fidelity.slope(level) / (2 * level))
         slope *= ratio
 
     def settled(prior: Prior) -> Prior:
-        if prior.calibration(problem) is None:
+        if not isinstance(prior, LearnedPrior):
             return prior.settled(WIDTH * contrast, constants.OTHERS_SHARE * slope, EDGE * contrast)
         # Beyond the levels of its training, only beta goes on following the slope.
         level = calibration.within(sigma)
@@ -50,26 +55,30 @@ def choose(problem: Problem, wanted: Stage, plan: Planner) -> tuple[Stage, Findi
             return prior
         return replace(prior, beta=slope / _slope_per_beta(problem, calibration, prior, level))
 
-    return replace(wanted, priors=tuple(map(settled, wanted.priors))), findings
+    return replace(wanted, priors=tuple(map(settled, wanted.priors))), signs
 
 
-def stages(problem: Problem, last: Stage, plan: Planner) -> tuple[tuple[Stage, ...], Stage]:
-    """The stages, and what to ask for to repeat them. They start from the gradient prior's result,
-    whose beta follows from the trained prior's beta and alpha. Noisy data are near enough as is."""
-    if _is_denoising(problem, last):
-        return (replace(last, iterations=TRAINED.denoising_iterations),), last
-    calibration = _calibration(problem, last)
-    prior = next(prior for prior in last.priors if prior.calibration(problem))
+def _from_the_gradient_prior(
+    problem: Problem, brief: Brief, last: Stage, calibration: Calibration
+) -> Plan:
+    """Its beta follows from the trained prior's beta and alpha, so those repeat the run."""
+    prior = _learned(last)
     level = calibration.sigma((min(prior.potential.width / problem.contrast, 1)) ** 2)
     slope = (prior.beta or 0) * _slope_per_beta(problem, calibration, prior, level)
-    gradient = GradientPrior(beta=slope, open_chroma=True)
-    (*approach, first), chosen, _ = plan(replace(last, priors=(gradient,)))
-    if not (first.change or problem.noise.absent):
+    plain = _gradient_plan(problem, brief, last, slope)
+    *approach, first = plain.stages
+    if not (first.change or is_exact(problem.noise)):
         first = replace(first, change=constants.ROUGH_CHANGE)
     final = replace(last, fidelity=first.fidelity, iterations=TRAINED.iterations)
     priors = tuple(_widened(each) if each is prior else each for each in last.priors)
     wide = replace(final, priors=priors, iterations=TRAINED.wide_iterations)
-    return (*approach, first, wide, final), replace(last, fidelity=chosen.fidelity)
+    chosen = replace(last, fidelity=plain.chosen.fidelity)
+    return Plan((*approach, first, wide, final), chosen, problem.noise)
+
+
+def _gradient_plan(problem: Problem, brief: Brief, stage: Stage, beta: float | None) -> Plan:
+    wanted = replace(stage, priors=(GradientPrior(beta=beta, chroma=brief.chroma),))
+    return brief.gradient_strategy(problem, replace(brief, wanted=wanted))
 
 
 def _widened(prior: Prior) -> Prior:
@@ -79,13 +88,14 @@ def _widened(prior: Prior) -> Prior:
     return replace(wide, beta=TRAINED.wide_beta * (prior.beta or 0))
 
 
-def _calibration(problem: Problem, stage: Stage) -> Calibration:
-    return next(filter(None, (prior.calibration(problem) for prior in stage.priors)))
+def _learned(stage: Stage) -> LearnedPrior:
+    return next(prior for prior in stage.priors if isinstance(prior, LearnedPrior))
 
 
 def _is_denoising(problem: Problem, stage: Stage) -> bool:
-    is_whole = least_squares.nearly_whole(problem)
-    return problem.forward.operator.pixelwise and is_whole and stage.fidelity.name == "square"
+    """As it was trained to. Uneven weights would take many more iterations from the data."""
+    is_even = least_squares.nearly_whole(problem) and problem.smoothing is None
+    return problem.forward.operator.pixelwise and is_even and stage.fidelity.name == "square"
 
 
 def _usual_slope(problem: Problem, calibration: Calibration, sigma: float) -> float:

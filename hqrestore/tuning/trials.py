@@ -3,15 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy import fft
 
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.threads import for_each
 from hqrestore.core.solvers import Solver, solve
+from hqrestore.noise.spectrum import Spectrum
 from hqrestore.problem import Problem
 from hqrestore.stage import Stage
 from hqrestore.tuning.constants import (
@@ -21,7 +20,6 @@ from hqrestore.tuning.constants import (
     TRIAL_ITERATIONS,
     TRIAL_WORK,
 )
-from hqrestore.tuning.ghosts import Ghosts
 
 
 class _Fit(NamedTuple):
@@ -40,16 +38,20 @@ class Trials:
         parts: Sequence[Problem],
         stage_at: Callable[[int], Stage],
         sigma: float,
+        spectrum: Spectrum | None,
         contrast: float,
     ) -> None:
         self._parts, self._stage_at, self._sigma, self._contrast = parts, stage_at, sigma, contrast
+        self._spectrum = spectrum
         self._roots = [
             np.ones_like(part.data) if part.weights is None else np.sqrt(part.weights)
             for part in parts
         ]
         self._count = sum(int(np.count_nonzero(root)) for root in self._roots)
         random, signs = np.random.default_rng(0), np.array([-1, 1], np.float32)
-        self._probes = [p.noise.correlate(random.choice(signs, p.data.shape)) for p in parts]
+        self._probes = [random.choice(signs, part.data.shape) for part in parts]
+        if spectrum is not None:
+            self._probes = [spectrum.correlate(probe) for probe in self._probes]
         self._fits: dict[int, list[_Fit]] = {}
         self._responses: dict[int, list[Array]] = {}
         self._freedoms: dict[int, float] = {}
@@ -59,38 +61,25 @@ class Trials:
         squares = (np.square(fit.residual, dtype=float).sum() for fit in self._fit(octave))
         return float(sum(squares)) / self._count
 
-    def colour(self, octave: int) -> float:
-        """mean(P²)/mean(P)² for the residual's power spectrum P. It is least for white noise."""
-        peaked = flat = 0.0
-        for fit in self._fit(octave):
-            axes = tuple(range(1, fit.residual.ndim))
-            power = np.abs(fft.rfftn(fit.residual.astype(float), axes=axes, norm="ortho")) ** 2
-            peaked += np.mean(power**2, axis=axes).sum()
-            flat += np.square(power.mean(axis=axes)).sum()
-        return peaked / flat if flat else 1.0
+    def residuals(self, octave: int) -> list[Array]:
+        return [fit.residual for fit in self._fit(octave)]
 
-    def impossible(self, octave: int) -> bool:
-        """Whether data that are not negative gave a picture far below zero. A wrong PSF with no
-        zeros in its spectrum can fit any data that way, and no residual would show it."""
-        for part, fit in zip(self._parts, self._fit(octave), strict=True):
-            darkest = np.quantile(part.forward.frame(fit.x), 0.001)
-            if darkest < -self._contrast / 2 and part.data.min() > -5 * self._sigma:
-                return True
-        return False
+    def like_noise(self) -> Array:
+        """Shaped like a residual, with the power that noise would have at each frequency."""
+        points = np.zeros_like(self._parts[0].data)
+        for number, channel in enumerate(points):  # In different places, so they are unrelated.
+            channel.flat[number * channel.size // (len(points) + 1)] = self._sigma
+        points *= math.sqrt(self._count / len(self._parts) / len(points))
+        return points if self._spectrum is None else self._spectrum.correlate(points)
 
-    def ghosts(self, octave: int) -> float:
-        """Above 1 if the result has echoes of edges where the data are flat. It needs a blur."""
-        return self._ghosts.height([fit.x for fit in self._fit(octave)])
-
-    @cached_property
-    def _ghosts(self) -> Ghosts:
-        return Ghosts(self._parts, self._sigma, self._contrast)
+    def results(self, octave: int) -> list[Array]:
+        return [fit.x for fit in self._fit(octave)]
 
     def degrees_of_freedom(self, octave: int) -> float:
         """The mean of ∂(Ax)ᵢ/∂yᵢ: the share of the noise that the fit follows. It is measured by
         shaking the data with a random probe, as in Ramani, Blu and Unser's Monte-Carlo SURE."""
         if octave not in self._freedoms:
-            share = BLURRED_PROBE_SIZE if self._parts[0].forward.blurs else PROBE_SIZE
+            share = BLURRED_PROBE_SIZE if self._parts[0].is_blurred else PROBE_SIZE
             size, fits = share * self._noise(octave), self._fit(octave)
             earlier = self._responses.get(_nearest(self._responses, octave))
 
@@ -109,10 +98,6 @@ class Trials:
             self._freedoms[octave] = min(max(total / self._count, 0.0), 1 - 1e-4)
         return self._freedoms[octave]
 
-    def nearest_probed(self, octave: float) -> int:
-        """The nearest octave whose degrees of freedom are known, so that it costs no new solve."""
-        return _nearest(self._responses, round(octave))
-
     def _fit(self, octave: int) -> list[_Fit]:
         if octave not in self._fits:
             earlier = self._fits.get(_nearest(self._fits, octave))
@@ -120,7 +105,7 @@ class Trials:
             def fit(k: int) -> _Fit:
                 part = self._parts[k]
                 x = self._solve(part, octave, earlier[k].x if earlier else part.start())
-                return _Fit(x, self._roots[k] * part.residual(x))
+                return _Fit(x, part.noise.residual(part, x))
 
             self._fits[octave] = for_each(fit, range(len(self._parts)), self._count)
         return self._fits[octave]

@@ -19,10 +19,8 @@ def representative_windows(problem: Problem, size: int = 256**2, count: int = 4)
     is its own only window. Otherwise candidates are ranked by their detail and cut into groups of
     equal size, and each group sends the member nearest to its mean.
     """
-    sizes, reach = problem.data.shape[1:], problem.forward.core_reach
-    if reach is None:
-        return [whole(sizes)]
-    shape = _window_shape(sizes, reach, size / count)
+    sizes = problem.data.shape[1:]
+    shape = _window_shape(sizes, problem.local.core_reach, size / count)
     count = min(count, max(round(size / math.prod(shape)), 1))
     if 2 * max(count * math.prod(shape), size) > math.prod(sizes):
         return [whole(sizes)]

@@ -10,7 +10,8 @@ import tifffile
 from scipy import signal
 
 from hqrestore import restore
-from hqrestore.forward import blind, psfs
+from hqrestore.forward import psfs
+from hqrestore.inspect.psf import blind
 from tests.support import ROOT, blocks, command, summary_of
 
 SHARP = iio.imread(ROOT / "sample_images/camera.png")[60:240, 150:340]

@@ -6,12 +6,12 @@ import pytest
 from scipy import optimize, signal
 
 from hqrestore.forward import psfs
-from hqrestore.forward.blind import estimate_psf, shapes
-from hqrestore.forward.blind.fitting import descend
-from hqrestore.forward.blind.pyramid import Pyramid
-from hqrestore.forward.blind.retrieval import retrieved
-from hqrestore.forward.blind.spectrum import Spectrum
-from hqrestore.forward.blind.trails import repeated_trails
+from hqrestore.inspect.psf.blind import estimate_psf, shapes
+from hqrestore.inspect.psf.blind.fitting import descend
+from hqrestore.inspect.psf.blind.pyramid import Pyramid
+from hqrestore.inspect.psf.blind.retrieval import retrieved
+from hqrestore.inspect.psf.blind.spectrum import Spectrum
+from hqrestore.inspect.psf.blind.trails import repeated_trails
 from tests.support import ROOT
 
 SHARP = iio.imread(ROOT / "sample_images/camera.png")[60:240, 150:340] / 255

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from hqrestore.errors import InputError
-from hqrestore.forward import masks
-from hqrestore.forward.coils import estimate_coil_maps
+from hqrestore.forward.mri import masks
+from hqrestore.forward.mri.coils import estimate_coil_maps
 
 
 def scan(shape, coils):

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hqrestore.forward import masks
+from hqrestore.forward.mri import masks
 
 
 @pytest.mark.parametrize(("lines", "percent"), [(10, 3.85), (22, 8.36), (30, 11.32)])

@@ -4,7 +4,7 @@ import tifffile
 
 from hqrestore.errors import InputError
 from hqrestore.forward import psfs
-from hqrestore.forward.measured_psfs import prepare_psf
+from hqrestore.forward.psfs.measured import prepare_psf
 
 
 @pytest.mark.parametrize(

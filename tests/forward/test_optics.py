@@ -9,9 +9,9 @@ import hqrestore
 from benchmarks.specimens import Microscope
 from hqrestore.errors import InputError
 from hqrestore.files import Image
-from hqrestore.forward.haze import outreaches
-from hqrestore.forward.optics import Optics, microscope_psf
-from hqrestore.forward.points import average_points
+from hqrestore.forward.psfs.optics import Optics, microscope_psf
+from hqrestore.inspect.psf.haze import outreaches
+from hqrestore.inspect.psf.points import average_points
 
 pytestmark = pytest.mark.filterwarnings("ignore:not converged")
 

@@ -9,14 +9,15 @@ from scipy import ndimage, sparse
 
 import hqrestore
 from hqrestore import forward
-from hqrestore.forward.base import ForwardModel, of_pixels
+from hqrestore.forward import LocalModel
+from hqrestore.forward.acquisition import of_pixels
 from hqrestore.forward.blur import Blur
 from hqrestore.forward.psfs import gaussian
 from tests.support import blocks
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Downsampling(ForwardModel):
+class Downsampling(LocalModel):
     sigma: float
     reach = (5, 5)
     data_shape = property(lambda self: (1, self.shape[1] // 2, self.shape[2] // 2))

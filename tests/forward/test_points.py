@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hqrestore.errors import InputError
-from hqrestore.forward.optics import Optics, microscope_psf
-from hqrestore.forward.points import average_points
+from hqrestore.forward.psfs.optics import Optics, microscope_psf
+from hqrestore.inspect.psf.points import average_points
 
 
 def star(shape, y, x, width=2.0):

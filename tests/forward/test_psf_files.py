@@ -9,7 +9,7 @@ import hqrestore
 from hqrestore.core.operators import Convolution
 from hqrestore.errors import InputError
 from hqrestore.forward import psfs
-from hqrestore.forward.measured_psfs import prepare_psf
+from hqrestore.forward.psfs.measured import prepare_psf
 
 
 def gaussian_on_pixels(sigma, size):

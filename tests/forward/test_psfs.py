@@ -15,7 +15,7 @@ def test_gaussian_is_scipys_impulse_response(sigma):
 
 
 def test_even_sized_gaussian_peaks_at_the_origin_and_has_its_fwhm():
-    psf = psfs.gaussian(4 / psfs.FWHM_PER_SIGMA, size=(6, 9))
+    psf = psfs.gaussian(4 / psfs.formulas.FWHM_PER_SIGMA, size=(6, 9))
     assert psf[3, 4] == psf.max()
     assert psf[3, 6] == pytest.approx(psf.max() / 2)
 
@@ -51,7 +51,7 @@ def test_motion_has_the_moments_of_its_streak(angle):
 
 
 def test_impossible_psfs_are_refused():
-    with pytest.raises(InputError, match="3 entries"):
+    with pytest.raises(InputError, match="3 values"):
         psfs.gaussian((1, 2, 3))
     with pytest.raises(InputError, match="over the limit"):
         psfs.disk(2000, ndim=3)

@@ -7,10 +7,10 @@ from scipy import ndimage
 
 from hqrestore import InputError, restore
 from hqrestore.forward import psfs
+from hqrestore.inspect.noise import flat_areas
+from hqrestore.inspect.noise.compression import compression_of
+from hqrestore.inspect.noise.nulls import share_seen
 from hqrestore.metrics import psnr
-from hqrestore.noise import flat_areas
-from hqrestore.noise.compression import compression_of
-from hqrestore.noise.nulls import share_seen
 from hqrestore.noise.spectrum import FREQUENCIES, Spectrum
 from tests.support import ROOT, problem_of
 

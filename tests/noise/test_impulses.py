@@ -3,9 +3,10 @@ import pytest
 from scipy import ndimage
 
 from hqrestore import restore
+from hqrestore.inspect.impulses import find_hits
 from hqrestore.noise import simulate as noise
 from hqrestore.noise.impulses import SaltAndPepper
-from tests.support import ROOT, blocks, problem_of, summary_of, weighed
+from tests.support import ROOT, blocks, problem_of, summary_of
 
 BOX = np.ones((5, 5)) / 25
 
@@ -14,10 +15,9 @@ BOX = np.ones((5, 5)) / 25
 def test_salt_and_pepper_is_found_exactly_on_a_grey_picture(shape):
     clean = blocks(shape)
     noisy = noise.add_salt_pepper(clean, 0.5, 0, 1, 0)
-    notices = []
-    weights = weighed(problem_of(noisy[None], SaltAndPepper()), notices.append).weights
-    assert np.array_equal(weights[0] == 0, noisy != clean)
-    assert notices[0].startswith(f"left out {clean.size // 2} values")
+    assert np.array_equal(find_hits(problem_of(noisy[None]), SaltAndPepper())[0], noisy != clean)
+    result = restore(noisy, settings={"noise": {"kind": "salt-pepper"}})
+    assert f"{clean.size // 2} values hit by impulse noise: left out" in result.notices
 
 
 @pytest.mark.parametrize("psf", [None, BOX], ids=["sharp", "blurred"])

@@ -5,9 +5,10 @@ from skimage.restoration import richardson_lucy
 
 from hqrestore import restore
 from hqrestore.forward import psfs
+from hqrestore.inspect.noise.photons import measure_photons
 from hqrestore.noise import simulate as noise
 from hqrestore.noise.photons import PhotonNoise
-from tests.support import blocks, problem_of, weighed
+from tests.support import blocks, problem_of
 
 POISSON = {"noise": {"kind": "poisson"}}
 
@@ -19,7 +20,7 @@ def photographed(photon_counts):
 @pytest.mark.parametrize("peak", [20, 2000])
 def test_gain_and_read_noise_are_estimated(peak):
     y = photographed(peak * (blocks((240, 240)) - 0.1) ** 2)
-    found = weighed(problem_of(y[None], PhotonNoise(offset=100))).noise
+    found = measure_photons(problem_of(y[None]), PhotonNoise(offset=100))
     assert found.gain == pytest.approx(2.5, rel=0.1)
     assert found.sigma == pytest.approx(4, rel=0.25)
 
@@ -27,7 +28,7 @@ def test_gain_and_read_noise_are_estimated(peak):
 def test_weights_even_out_the_noise():
     counts = 500 * blocks((240, 240)) ** 3
     y, known = photographed(counts), PhotonNoise(sigma=4, gain=2.5, offset=100)
-    problem = weighed(problem_of(y[None], known))
+    problem = known.weigh(problem_of(y[None], known))
     whitened = (y - 100 - 2.5 * counts) * np.sqrt(problem.weights[0]) / problem.noise.level
     inside = ndimage.maximum_filter(counts, 5) == ndimage.minimum_filter(counts, 5)
     for part in counts < 20, counts > 200:

@@ -9,8 +9,8 @@ from benchmarks import specimens, stars, widefield
 from hqrestore import restore
 from hqrestore.errors import InputError
 from hqrestore.forward import psfs
-from hqrestore.noise.background import estimate_background
-from hqrestore.priors.scene_spectrum import fit_scene
+from hqrestore.inspect.background import estimate_background
+from hqrestore.tuning.scene_spectrum import fit_scene
 from tests.support import ROOT, command, summary_of
 
 ROUGHNESS = {"prior": {"operator": "roughness"}}

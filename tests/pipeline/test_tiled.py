@@ -13,7 +13,7 @@ from scipy import ndimage
 
 import hqrestore
 from hqrestore.cli.display import Display
-from hqrestore.pipeline import memory
+from hqrestore.pipeline.tiles import memory
 from tests.support import ROOT, blocks, command, summary_of
 
 GAUSSIAN = ("blur.psf=gaussian", "blur.sigma=1")

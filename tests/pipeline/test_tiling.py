@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from hqrestore.forward import psfs
 from hqrestore.forward.echo import echo_length
-from hqrestore.pipeline.tiling import choose_tiling
+from hqrestore.pipeline.tiles.tiling import choose_tiling
 
 
 @given(

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from hqrestore import InputError, restore
+from hqrestore.inspect.colour import colour_mixing
 from hqrestore.metrics import psnr
-from hqrestore.priors.colour import colour_mixing
 from tests.support import ROOT, blocks, problem_of
 
 CAT = iio.imread(ROOT / "sample_images/chelsea.png")[60:190, 130:290] / np.float32(255)

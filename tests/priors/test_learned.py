@@ -1,6 +1,8 @@
 """The learned prior, with the weights that ship."""
 
 import json
+import re
+import sys
 from pathlib import Path
 
 import imageio.v3 as iio
@@ -10,10 +12,8 @@ import tifffile
 from scipy import signal
 
 from hqrestore import InputError, Objective, Solver, restore, solve
-from hqrestore.config.loading import checked
 from hqrestore.forward import psfs
 from hqrestore.metrics import psnr
-from hqrestore.priors import photographs
 from hqrestore.priors.learned import LearnedPrior
 from hqrestore.stage import Stage
 from tests import dense
@@ -120,9 +120,9 @@ def test_denoise_takes_it_for_a_photograph_says_so_and_can_be_overruled():
 
 def test_it_is_not_taken_for_measurements_large_pictures_or_a_given_beta(monkeypatch):
     def choice(name, *settings):
-        config = checked({"input": {"path": [Path(name)]}}, settings, Path(), "a test")
-        config, notice = photographs.with_prior_for_photographs(config)
-        return config.priors[0].operator, notice
+        outcome = command("denoise", name, "--dry-run", "--json", *(f"--set={s}" for s in settings))
+        [prior] = json.loads(outcome.stdout)["config"]["prior"]
+        return prior["operator"], next(iter(re.findall("note: (.*)", outcome.stderr)), None)
 
     iio.imwrite("photo.png", as_bytes(GREY))
     iio.imwrite("deep.png", as_bytes(GREY).astype("u2") * 200)
@@ -130,10 +130,10 @@ def test_it_is_not_taken_for_measurements_large_pictures_or_a_given_beta(monkeyp
     assert choice("photo.png", "prior.strength=2")[0] == "learned"
     iio.imwrite("colour.jpg", as_bytes(COLOUR))
     for name, expected in ("photo.png", "learned"), ("colour.jpg", "dct"):
-        assert choice(name, "blur.psf=estimate")[0] == expected
-    for arguments in ["deep.png"], ["grey.tif"], ["*.png"], ["photo.png", "prior.beta=1"]:
+        assert choice(name, "blur.psf=disk", "blur.radius=2")[0] == expected
+    for arguments in ["deep.png"], ["grey.tif"], ["photo.png", "prior.beta=1"]:
         assert choice(*arguments) == ("gradient", None)
-    monkeypatch.setattr(photographs, "_MOST_SAMPLES", (1000, 1000))
+    monkeypatch.setattr(sys.modules["hqrestore.recipe.decide"], "_MOST_SAMPLES", (1000, 1000))
     prior, notice = choice("photo.png")
     assert (prior, "--prior learned" in notice) == ("gradient", True)
 

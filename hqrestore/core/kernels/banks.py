@@ -23,6 +23,7 @@ class Matrices(NamedTuple):
     grouping: Array  # (planes × filters, groups)
     ungrouping: Array  # Its transpose.
     costs: Array  # (groups,)
+    smoothing: Array  # Each patch's weight, at the index of its start. Empty if they are all 1.
     pooled: bool  # If not, blocks have no ring.
 
 
@@ -124,6 +125,8 @@ def find_energies(
     _times(work.weights, count, 0, work.weights.shape[1], layer.grouping, grouped)
     if layer.pooled:
         _pool(work, count, grouped, work.energies)
+    for i in range(count if len(layer.smoothing) else 0):
+        work.energies[i] *= layer.smoothing[work.starts[i]]
     return count
 
 
@@ -158,6 +161,8 @@ def find_weights(layer: Matrices, work: Work, count: int, totals: Array) -> None
     slopes, costs, sums = work.slopes, layer.costs, np.zeros_like(layer.costs)
     for i in range(count):
         owned = work.owned[i]
+        if len(layer.smoothing):
+            owned *= layer.smoothing[work.starts[i]]
         for j in range(len(costs)):
             slopes[i, j] *= owned * costs[j]
             sums[j] += slopes[i, j]

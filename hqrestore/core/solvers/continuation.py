@@ -57,13 +57,21 @@ def solve_stages(
             x = objective.point(x, precision)
         x = x.astype(np.promote_types(x.dtype, precision), copy=False)
         log.stage += 1
-        descend = _descend_emission if is_emission(objective) else _descend
+        log.methods.append(method := method_for(objective, solver))
+        descend = _descend_emission if method == "l-bfgs" else _descend
         x, reason = descend(objective, x, solver, log)
         if reason is StopReason.INTERRUPTED:
             break
     if x is None or log.stage == 0:
         raise InputError("a solve needs at least one stage")
-    return Solution(x, reason, tuple(log.records))
+    return Solution(x, reason, tuple(log.records), tuple(dict.fromkeys(log.methods)))
+
+
+def method_for(objective: Objective, solver: Solver) -> str:
+    """The one place where a solver is chosen. It follows from the objective's structure."""
+    if is_emission(objective):
+        return "l-bfgs"
+    return "splitting" if splitting_pays(objective, solver) else solver.form_for(objective)
 
 
 def _precision(objective: Objective, x: Array, solver: Solver) -> type[np.floating]:
@@ -80,6 +88,7 @@ def _precision(objective: Objective, x: Array, solver: Solver) -> type[np.floati
 class _Log:
     def __init__(self, callback: Callback | None) -> None:
         self.records: list[Record] = []
+        self.methods: list[str] = []
         self.stage = self.iteration = 0
         self._callback, self._began = callback, time.perf_counter()
 
@@ -108,7 +117,7 @@ def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple
     """Iterate one stage. Where the splitting stalls, descent takes over, and with automatic
     precision that goes on in float64 where float32 stalls."""
     with np.errstate(all="ignore"):  # `_Log.add` reports an overflow, with its cause.
-        splits, rule = splitting_pays(objective, solver), StoppingRule(objective, solver)
+        splits, rule = log.methods[-1] == "splitting", StoppingRule(objective, solver)
         state = Splitting(objective, x) if splits else Iteration(objective, x, solver)
         progress, first = Progress(), log.iteration
         interrupted = log.add(state, _NO_MOVE)

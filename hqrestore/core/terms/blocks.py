@@ -24,10 +24,16 @@ class Blocks:
     even around a periodic edge, touch different samples, so threads can take them at once.
     """
 
-    def __init__(self, bank: FilterBank, layer: Layer, dtype: np.dtype[Any]) -> None:
+    def __init__(
+        self, bank: FilterBank, layer: Layer, dtype: np.dtype[Any], smoothing: Array | None
+    ) -> None:
         self._dtype, missing = dtype, 3 - len(layer.sides)
         strides = np.cumprod([1, *bank.planes_shape[:0:-1]])[::-1]
-        self.matrices = _matrices(layer, strides, dtype)
+        at_starts = np.ones(0 if smoothing is None else bank.planes_shape[1:], dtype)
+        if smoothing is not None:
+            middles = (slice(None, None, layer.stride),) * smoothing.ndim
+            at_starts[np.ix_(*bank.corners(layer))] = smoothing[middles]
+        self.matrices = _matrices(layer, strides, at_starts.ravel(), dtype)
         self._columns = len(layer.taps) * _rounded_up(layer.taps.shape[1])
         starts = [c * stride for c, stride in zip(bank.corners(layer), strides[1:], strict=True)]
         starts = [np.zeros(1, int)] * missing + starts
@@ -63,7 +69,7 @@ def _cut(starts: Array, count: int, ring: int, boundary: str) -> list[Array]:
     return [continued[first : last + 2 * ring] for first, last in itertools.pairwise(ends)]
 
 
-def _matrices(layer: Layer, strides: Array, dtype: np.dtype[Any]) -> Matrices:
+def _matrices(layer: Layer, strides: Array, smoothing: Array, dtype: np.dtype[Any]) -> Matrices:
     planes, filters, groups = layer.grouping.shape
     taps = layer.taps.reshape(planes, filters, -1)
     size, filters, groups = taps.shape[2], _rounded_up(filters), _rounded_up(groups)
@@ -81,6 +87,7 @@ def _matrices(layer: Layer, strides: Array, dtype: np.dtype[Any]) -> Matrices:
         grouping=ready(packed(grouping)),
         ungrouping=ready(packed(grouping.T)),
         costs=ready(_widened(layer.costs, (groups,))),
+        smoothing=smoothing,
         pooled=layer.pooled,
     )
 

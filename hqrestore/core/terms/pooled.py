@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hqrestore.arrays import Array
 from hqrestore.core.kernels import banks, vectors
@@ -11,6 +12,7 @@ from hqrestore.core.kernels.banks import Matrices, Work
 from hqrestore.core.kernels.threads import in_parts
 from hqrestore.core.kernels.weights import apply_potential
 from hqrestore.core.operators.bank import FilterBank
+from hqrestore.core.potentials import Potential
 from hqrestore.core.terms.blocks import Blocks
 from hqrestore.core.terms.term import Term
 from hqrestore.core.terms.workspace import Curvature, Workspace
@@ -20,13 +22,25 @@ _Job = Callable[[Matrices, Work, int, Array], None]
 
 
 class PooledTerm(Term):
-    """β Σ_j c_j Σ_i φ(√e_ji), where e_ji is the mean of Σ_k Q_kj (w_k ∗ x)² around patch i.
+    """β Σ_j c_j Σ_i φ(√(s_i e_ji)), where e_ji is the mean of Σ_k Q_kj (w_k ∗ x)² around patch i.
 
     The filters w, the grouping Q ≥ 0 and the costs c ≥ 0 are those of the bank's layers. A texture
     keeps a group's energy high even where a filter's output crosses zero, so it is spared.
+    The `smoothing` s is shaped like a channel of x. Each patch takes the value at its middle.
     """
 
     operator: FilterBank
+
+    def __init__(
+        self,
+        bank: FilterBank,
+        potential: Potential,
+        beta: float = 1.0,
+        smoothing: Array | None = None,
+        mixing: ArrayLike | None = None,
+    ) -> None:
+        super().__init__(bank, potential, beta, mixing=mixing)
+        self.smoothing = smoothing
 
     def _unmixed_workspace(self, dtype: np.dtype[Any], curvature: Curvature) -> Workspace:
         return _PooledWorkspace(self, dtype, curvature)
@@ -40,7 +54,7 @@ class _PooledWorkspace(Workspace):
     def __init__(self, term: PooledTerm, dtype: np.dtype[Any], curvature: Curvature) -> None:
         self._bank, self._beta, self._potential = term.operator, term.beta, term.potential
         self._constant = curvature.constant
-        self._layers = [Blocks(self._bank, layer, dtype) for layer in self._bank.layers]
+        self._layers = [Blocks(self._bank, x, dtype, term.smoothing) for x in self._bank.layers]
         self._planes = [vectors.zeros(self._bank.planes_shape, dtype) for _ in range(3)]
         self._x, self._first, self._second = (planes.reshape(-1) for planes in self._planes)
         # The filters' power that each group weighs. It says how much its slope counts in the mean.

@@ -1,0 +1,54 @@
+"""A whole input, divided into planes that each have a forward model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from hqrestore.arrays import Array
+from hqrestore.config import Config
+from hqrestore.files import Image
+from hqrestore.files.layout import Layout
+from hqrestore.forward.base import ForwardModel
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Acquisition:
+    models: list[ForwardModel]
+    result: Image  # The result will have its shape, units and metadata. To degrade: the clean one.
+    layout: Layout  # Of `result`.
+    data: Image  # To degrade, only its shape counts, and whether it is complex.
+    data_layout: Layout
+    scale: float  # The solver's unit in file units, unless the config gives one.
+    name: str = "this forward model"  # For messages.
+    model_bytes: int = 0  # The memory that one plane's operator needs.
+    has_white: bool = True  # Whether `result.full_scale` means anything.
+    facts: dict[str, Any] = field(default_factory=dict)  # For the summary.
+
+    def preview(self) -> tuple[str, Image]:
+        """The data as a picture, and its title."""
+        return "Input", self.data
+
+    def sampled(self, number: int) -> Any:
+        """The index of the values in a file's plane that are data."""
+        return ...
+
+    def pack(self, number: int, values: Array) -> Array:
+        """From a file's plane to the output of its model's operator."""
+        return values
+
+
+def of_pixels(
+    config: Config, data: Image, result: Image, model: Callable[[Layout, int], ForwardModel]
+) -> Acquisition:
+    """The acquisition of data that are a picture. `model` is called for each plane's number."""
+    coupled = all(prior.couple_channels for prior in config.priors)
+    layout = Layout(result.axes, result.shape, coupled)
+    spacing = layout.spacing(result.spacing)
+    return Acquisition(
+        models=[replace(model(layout, n), spacing=spacing) for n in range(len(layout.planes))],
+        result=result,
+        layout=layout,
+        data=data,
+        data_layout=Layout(data.axes, data.shape, coupled),
+        scale=result.full_scale,
+    )

@@ -1,0 +1,72 @@
+"""What holds for a whole file: what kind of picture it is, and its PSFs."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from hqrestore import forward
+from hqrestore.arrays import Array
+from hqrestore.config import Config
+from hqrestore.files import Image
+from hqrestore.files.formats import named_format
+from hqrestore.files.layout import Layout
+from hqrestore.forward import Acquisition
+from hqrestore.forward.blur import SLICES
+from hqrestore.inspect import mosaic
+from hqrestore.inspect.findings import Findings
+from hqrestore.inspect.psf.estimation import Reader, Watcher, check_estimable, estimated
+from hqrestore.inspect.psf.haze import has_haze
+from hqrestore.inspect.psf.margin import narrow_margin
+from hqrestore.inspect.psf.microscope import stated_psf
+from hqrestore.inspect.psf.sources import make_psfs
+
+_EVERYDAY_FORMATS = "JPEG", "PNG", "BMP", "Netpbm", "web", "AVIF", "HEIC", "camera raw"
+
+
+def inspect_file(
+    config: Config,
+    acquisition: Acquisition,
+    read: Reader,
+    watcher: Watcher,
+    *,
+    given: Sequence[Array] = (),
+    has_gaps: bool = False,
+) -> Findings:
+    """`given` are the PSFs of psf = "array"."""
+    image, is_kspace = acquisition.result, acquisition.data.dtype.kind == "c"
+    if is_kspace or config.blur.psf in forward.BY_NAME:
+        return Findings(is_kspace=is_kspace, has_gaps=has_gaps)
+    is_mosaic = not config.input.degrade and _is_mosaic(acquisition)
+    source = (stated_psf(image) or "estimate") if config.blur.psf == "auto" else config.blur.psf
+    if source == "estimate":
+        check_estimable(config, acquisition.layout, is_mosaic=is_mosaic)
+        psfs = estimated(config, read, acquisition.layout.spatial_shape, watcher)
+    else:
+        psfs = make_psfs(source, config, image, watcher.notice, given)
+    divided = image.updated(axes=image.axes.replace("Z", SLICES)) if psfs.by_slice else image
+    layout = Layout(divided.axes, divided.shape)
+    return Findings(
+        psfs=psfs,
+        narrow_margin=narrow_margin(psfs.each, divided, layout) if psfs.each else None,
+        is_hazy=bool(psfs.each) and has_haze(psfs.each[0]),
+        is_photograph=_is_photograph(image, next(iter(config.input.paths), None)),
+        is_mosaic=is_mosaic,
+        has_gaps=has_gaps,
+    )
+
+
+def _is_mosaic(acquisition: Acquisition) -> bool:
+    """Judged on the middle of the first plane."""
+    layout = acquisition.data_layout
+    if len(layout.spatial) != 2 or "S" in layout.axes:
+        return False
+    middle = tuple(slice(max(n // 2 - 256, 0), min(n // 2 + 256, n)) for n in layout.spatial_shape)
+    return mosaic.is_mosaic(layout.read(acquisition.data.pixels, 0, middle)[0])
+
+
+def _is_photograph(image: Image, path: Path | None) -> bool:
+    """Instruments write deep grey pictures, and state a scale or their optics."""
+    name = known.name if path and (known := named_format(path)) else None
+    is_colour = sorted(image.axes) == sorted("YXS") and name in (*_EVERYDAY_FORMATS, "TIFF")
+    is_grey = image.axes == "YX" and image.dtype.itemsize == 1 and name in _EVERYDAY_FORMATS
+    is_measured = image.optics or (name == "TIFF" and image.spacing_um) or 1 in image.shape
+    return (is_colour or is_grey) and not is_measured

@@ -1,0 +1,78 @@
+"""Margins that were filled with a constant, as after aligning, rotating or deskewing."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hqrestore.arrays import Array
+
+_LEAST_SHARE_OF_FRAME = 0.03
+_FEWEST_EDGE_PIXELS = 8
+# Compression ripples a fill by up to this share of the range, within this many pixels of its edge.
+_RIPPLE, _RIPPLE_REACH = 0.08, 16
+
+
+@dataclass(frozen=True)
+class Fill:
+    values: tuple[float, ...]  # One for each channel.
+    tolerance: float = 0.0  # How far compression has moved its values beside the picture.
+    is_blended: bool = False  # Whether the pixels beside it hold some of it.
+
+    def area(self, data: Array) -> Array:
+        """Where it lies in these data, (channels, *axes). It touches their frame."""
+        from scipy import ndimage
+
+        values = np.reshape(self.values, (-1, *[1] * (data.ndim - 1))).astype(data.dtype)
+        labels = ndimage.label((data == values).all(axis=0))[0]
+        touching = _frame(labels[None])[0]
+        large = np.bincount(labels.ravel()) >= _FEWEST_EDGE_PIXELS
+        area = np.isin(labels, touching[(touching > 0) & large[touching]])
+        if self.tolerance:
+            is_near = (np.abs(data - values) <= self.tolerance).all(axis=0)
+            area |= is_near & ndimage.maximum_filter(area, 2 * _RIPPLE_REACH + 1)
+            area = ndimage.minimum_filter(ndimage.maximum_filter(area, 3), 3)
+        return area
+
+
+def find_fill(data: Array, sigma: float, *, blurred: bool) -> Fill | None:
+    """A fill has one value, touches the frame, and ends in a step. A clipped or painted area under
+    a blur ends in a slope instead. Without a blur that test fails, so only zeros count."""
+    if sum(n > 4 for n in data.shape[1:]) < 2:
+        return None
+    frame = _frame(data)
+    values, counts = np.unique(frame[0], return_counts=True)
+    usual = np.median(frame[:, frame[0] == values[counts.argmax()]], axis=1).astype(data.dtype)
+    if counts.max() < _LEAST_SHARE_OF_FRAME * counts.sum() or (usual.any() and not blurred):
+        return None
+    for tolerance in (0.0, _RIPPLE * float(np.ptp(data)))[: 1 + blurred]:
+        fill = Fill(tuple(usual.tolist()), tolerance)
+        first, second, further = _profile(data, fill.area(data))
+        if len(second) >= _FEWEST_EDGE_PIXELS and np.median(second) > max(
+            4 * sigma, 3 * np.median(further)
+        ):
+            # Without a blur, blended pixels harm no others, and may be a drawing's soft outline.
+            is_blended = blurred and (tolerance > 0 or np.mean(first < 0.8 * second) > 0.2)
+            return replace(fill, is_blended=bool(is_blended))
+    return None
+
+
+def _frame(data: Array) -> Array:
+    """The values at both ends of each axis that is not very short, as (channels, values)."""
+    axes = [axis for axis in range(1, data.ndim) if data.shape[axis] > 4] or [1]
+    sides = [data.take(end, axis).reshape(len(data), -1) for axis in axes for end in (0, -1)]
+    return np.concatenate(sides, axis=1)
+
+
+def _profile(data: Array, area: Array) -> Array:
+    """Going out of the area along any axis: the change over one pixel, over two, and from there
+    over two more. Ways must start two pixels deep, which passes over chance equalities."""
+    profiles = [np.empty((3, 0))]
+    for axis in range(area.ndim):
+        for way in 1, -1:
+            inside = np.moveaxis(area, axis, 0)[::way]
+            values: Any = np.moveaxis(data, axis + 1, 1)[:, ::way]
+            last, *across = np.nonzero(inside[:-5] & inside[1:-4] & ~inside[2:-3] & ~inside[5:])
+            fill, one, two, four = (values[(..., last + k, *across)] for k in (1, 2, 3, 5))
+            profiles.append(np.abs([one - fill, two - fill, four - two]).max(axis=1))
+    return np.concatenate(profiles, axis=1)

@@ -1,0 +1,61 @@
+"""What inspection finds."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from hqrestore.arrays import Array, Shape
+from hqrestore.config.tables import Table
+from hqrestore.inspect.fills import Fill
+from hqrestore.problem import NoiseModel
+
+
+@dataclass(frozen=True, eq=False)
+class Psfs:
+    source: str = "none"  # The value of blur.psf that they came by. It is never "auto".
+    each: tuple[Array, ...] = ()  # None, one for all channels, or one of a common shape for each.
+    computed: tuple[Array, ...] = ()  # As they are saved, if they were worked out here.
+    by_slice: bool = False  # Whether they are those of a stack's slices, which lie too far apart.
+    resampled: bool = False  # Whether a file's were brought to the input's pixel size.
+    formula: dict[str, Any] | None = None  # The keys of [blur] that give an estimate, if any do.
+    error: float = 0.0  # The least slope that hides an estimate's error, over the contrast.
+    facts: dict[str, Any] = field(default_factory=dict)  # For the summary.
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlaneFindings:
+    """All the tiles of a plane share them. Levels are in solver units."""
+
+    noise: NoiseModel  # What the user stated of it, and the rest as measured.
+    channels: int
+    compression: float = 0.0  # From 0 to 1: how much of the noise of flat areas JPEG has removed.
+    fill: Fill | None = None
+    clipping: tuple[float, ...] = ()  # The level of each channel, if any is clipped.
+    clipped_share: float = 0.0  # Of the pixels.
+    least_outlier: float | None = None  # How far off an outlier must be. None: none are sought.
+    sky: float | None = None  # A level just under a dark sky that has small lights on it.
+    chroma: Table | None = None  # How much less the picture varies along each axis of colour.
+
+    def facts(self, scale: float) -> dict[str, Any]:
+        """For the summary, in file units."""
+        noise = self.noise.in_units_of(1 / scale)
+        return {
+            "noise": {"sigma": noise.sigma, **noise.settings()},
+            "compression": self.compression,
+            "fill": self.fill and [value * scale for value in self.fill.values],
+            "clipping": [level * scale for level in self.clipping],
+            "clipped_share": self.clipped_share,
+            "sky": self.sky and self.sky * scale,
+            "chroma": self.chroma,
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings:
+    psfs: Psfs = Psfs()
+    narrow_margin: Shape | None = None  # One that is enough, since the specimen is isolated.
+    is_hazy: bool = False  # Whether the PSF is like a widefield microscope's.
+    is_kspace: bool = False
+    is_photograph: bool = False
+    is_mosaic: bool = False
+    has_gaps: bool = False  # Whether there are masked or NaN values to fill in.
+    planes: tuple[PlaneFindings, ...] = ()  # Empty until the planes have been inspected.

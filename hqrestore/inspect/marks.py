@@ -1,0 +1,83 @@
+"""Marks on the values that the model cannot explain. docs/spoilt-pixels.md describes each kind.
+
+They follow from a plane's findings, so all of its tiles agree on them.
+"""
+
+from dataclasses import replace
+from enum import IntEnum
+
+import numpy as np
+
+from hqrestore.arrays import Array
+from hqrestore.config import Config
+from hqrestore.inspect import mosaic
+from hqrestore.inspect.findings import PlaneFindings
+from hqrestore.inspect.impulses import find_hits
+from hqrestore.inspect.outliers import find_outliers
+from hqrestore.noise.impulses import Impulses
+from hqrestore.problem import Problem
+
+
+class Mark(IntEnum):
+    """All but the first two are left out. In lower case, the names are keys of a summary."""
+
+    SOUND = 0
+    CLIPPED = 1  # It says only "at least this bright".
+    MARGIN = 2
+    BLENDED = 3  # With the margin beside it.
+    OUTLIERS = 4
+    IMPULSES = 5
+    SATURATED = 6  # Clipped, where the data term has no one-sided form.
+
+
+def has_one_sided_term(settings: Config) -> bool:
+    return settings.input.spoilt == "find" and settings.fidelity is None
+
+
+def find_marks(problem: Problem, found: PlaneFindings, settings: Config, is_mosaic: bool) -> Array:
+    """A mark for each value of a plane or a tile."""
+    marks, known = np.zeros(problem.data.shape, np.uint8), problem.measured
+    problem = replace(problem, noise=found.noise)
+    if found.fill is not None:
+        area = found.fill.area(problem.filled())
+        if found.fill.is_blended:
+            marks[known & _grown(area, 3)] = Mark.BLENDED
+        marks[known & area] = Mark.MARGIN
+    if isinstance(found.noise, Impulses) and settings.fidelity is None:
+        marks[find_hits(screened(problem, marks), found.noise)] = Mark.IMPULSES
+    elif found.least_outlier is not None:
+        spoilt = find_outliers(screened(problem, marks), found.least_outlier, is_mosaic=is_mosaic)
+        marks[spoilt] = Mark.OUTLIERS
+    if found.clipping:
+        sound = known & (marks == Mark.SOUND)
+        clipped = sound & at_or_above(problem.data, found.clipping)
+        if not (sound & ~clipped).any():
+            return marks
+        if has_one_sided_term(settings):
+            marks[clipped] = Mark.CLIPPED
+        else:
+            # Deep inside a clipped area the values stay, to keep it white. They are a PSF's width
+            # from any other, so the scene between is free to be as bright as its glow demands.
+            reach = (1, *(2 * n - 1 for n in problem.local.reach))
+            marks[clipped & _grown(~clipped, reach)] = Mark.SATURATED
+    return marks
+
+
+def at_or_above(data: Array, levels: tuple[float, ...]) -> Array:
+    column = np.reshape(levels, (-1, *[1] * (data.ndim - 1)))
+    return np.asarray(data >= (column - 1e-6 * np.abs(np.nan_to_num(column))).astype(data.dtype))
+
+
+def screened(problem: Problem, marks: Array, is_mosaic: bool = False) -> Problem:
+    """Without the values that are left out, and with a mosaic's colours apart."""
+    if (left_out := marks > Mark.CLIPPED).any():
+        problem = problem.without(left_out)
+    if (clipped := marks == Mark.CLIPPED).any():
+        problem = replace(problem, clipped=clipped)
+    return mosaic.as_colour_planes(problem) if is_mosaic else problem
+
+
+def _grown(area: Array, size: int | tuple[int, ...]) -> Array:
+    from scipy import ndimage
+
+    return np.asarray(ndimage.maximum_filter(area, size))

@@ -1,0 +1,130 @@
+"""What holds for a whole plane: what is filled or clipped, its noise, and its colours."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from hqrestore.arrays import Array
+from hqrestore.config import Config
+from hqrestore.inspect import mosaic, outliers
+from hqrestore.inspect.background import estimate_background, sky_under_lights
+from hqrestore.inspect.clipping import clipping_level
+from hqrestore.inspect.colour import colour_mixing
+from hqrestore.inspect.fills import find_fill
+from hqrestore.inspect.findings import PlaneFindings
+from hqrestore.inspect.marks import at_or_above, find_marks, has_one_sided_term, screened
+from hqrestore.inspect.noise import flat_areas
+from hqrestore.inspect.noise.compression import compression_of
+from hqrestore.inspect.noise.level import estimate_sigma
+from hqrestore.inspect.noise.photons import measure_photons
+from hqrestore.noise.camera import CameraNoise
+from hqrestore.noise.impulses import Impulses
+from hqrestore.noise.photons import PhotonNoise
+from hqrestore.problem import NoiseModel, Problem
+
+Pieces = Callable[[], Iterable[Problem]]  # Parts that cover a plane, read anew at each call.
+
+# An outlier must pass eight quantisation steps, so that one photon is none. It must also pass this
+# share of the contrast, since less would not ring visibly.
+_OUTLIER_STEPS, _OUTLIER_SHARE = 8, 0.04
+_LEAST_CHANGE = 1.3  # A noise curve whose ends differ less than this does not repay its weights.
+
+
+def inspect_plane(
+    sample: Problem, pieces: Pieces, settings: Config, scale: float, is_mosaic: bool
+) -> tuple[PlaneFindings, Array]:
+    """The findings, and the marks on the `sample`: the whole plane, or crops that stand for it.
+
+    The sample's noise model holds what the user stated. The settings say what is to be sought.
+    """
+    found = _survey(sample, pieces, settings, scale, is_mosaic)
+    marks = find_marks(sample, found, settings, is_mosaic)
+    sound = screened(sample, marks, is_mosaic)
+    noise, compression = _measured_noise(sound, settings)
+    return replace(found, noise=noise, compression=compression, chroma=colour_mixing(sound)), marks
+
+
+def _survey(
+    sample: Problem, pieces: Pieces, settings: Config, scale: float, is_mosaic: bool
+) -> PlaneFindings:
+    """What the marks follow from. For this the noise is measured even if it is stated, so that a
+    run from a summary marks the same values."""
+    found, sigma = PlaneFindings(noise=sample.noise, channels=len(sample.data)), 0.0
+    if finds := settings.input.spoilt == "find":
+        sigma = estimate_sigma(mosaic.as_colour_planes(sample) if is_mosaic else sample)
+        fills = (find_fill(piece.filled(), sigma, blurred=sample.is_blurred) for piece in pieces())
+        found = replace(found, fill=next(filter(None, fills), None))
+    if not sample.is_blurred:  # Clipping and hot pixels then harm no other pixel.
+        return found
+    if levels := _clipping_levels(sample, pieces, settings, scale, sigma):
+        counts = [
+            (np.count_nonzero((p.measured & at_or_above(p.data, levels)).any(0)), p.data[0].size)
+            for p in pieces()
+        ]
+        clipped, total = np.sum(counts, axis=0)
+        found = replace(found, clipping=levels, clipped_share=float(clipped / total))
+    if finds and not is_mosaic:
+        found = replace(found, sky=sky_under_lights(sample.filled()))
+    if finds and settings.fidelity is None and sample.data.ndim > 2:
+        found = replace(found, least_outlier=_least_outlier(sample, sigma, is_mosaic))
+        if isinstance(sample.noise, PhotonNoise):
+            found = replace(found, noise=measure_photons(sample, sample.noise))
+    return found
+
+
+def _clipping_levels(
+    sample: Problem, pieces: Pieces, settings: Config, scale: float, sigma: float
+) -> tuple[float, ...]:
+    stated, channels = settings.input.saturation, len(sample.data)
+    if not isinstance(stated, str):
+        return (stated / scale,) * channels
+    # Simulated data are never clipped. A flat white in exact data, or white impulses, only seem so.
+    is_misleading = settings.noise.kind == "none" or isinstance(sample.noise, Impulses)
+    if stated == "none" or settings.input.degrade or is_misleading:
+        return ()
+    data = max((piece.data for piece in pieces()), key=_brightness)
+    if has_one_sided_term(settings):
+        levels = tuple(clipping_level(channel, sigma) for channel in data)
+    else:  # Leaving a value out costs more than making it one-sided, so the level must be exact.
+        levels = (clipping_level(data, 0.0),) * channels
+    return levels if min(levels) < math.inf else ()
+
+
+def _brightness(data: Array) -> tuple[float, int]:
+    """The highest value, and how many have it."""
+    return float(top := data.max()), int(np.count_nonzero(data == top))
+
+
+def _least_outlier(sample: Problem, sigma: float, is_mosaic: bool) -> float:
+    if not is_mosaic and (camera := flat_areas.measure(sample)):
+        sigma = max(sigma, camera.spectrum.deviation)
+    distinct = np.unique(sample.data.flat[:: sample.data.size // 10_000 | 1])
+    step = float(np.diff(distinct).min()) if len(distinct) > 1 else 0.0
+    return max(outliers.SIGMAS * sigma, _OUTLIER_STEPS * step, _OUTLIER_SHARE * sample.contrast)
+
+
+def _measured_noise(sound: Problem, settings: Config) -> tuple[NoiseModel, float]:
+    """With all that was not stated filled in, and how much of it compression has removed."""
+    noise, compression = sound.noise, 0.0
+    if isinstance(noise, PhotonNoise):
+        noise = measure_photons(sound, noise)
+        if noise.likelihood and noise.background is None:
+            level = estimate_background(
+                sound.data, sound.weights, noise.gain or 1, noise.zero_level
+            )
+            noise = replace(noise, background=level)
+        return noise, compression
+    asked = settings.noise.spectrum == "auto", settings.noise.brightness == "auto"
+    is_sought = any(asked) and noise.sigma != 0 and settings.fidelity is None
+    if isinstance(noise, CameraNoise) and is_sought and (camera := flat_areas.measure(sound)):
+        factors, compression = [factor for _, factor in camera.curve], compression_of(sound)
+        if asked[0]:
+            sigma = noise.sigma or camera.spectrum.deviation
+            noise = replace(noise, spectrum=camera.spectrum, sigma=sigma)
+        if asked[1] and max(factors) > _LEAST_CHANGE * min(factors):
+            noise = replace(noise, brightness=camera.curve)
+    if noise.sigma is None:
+        noise = replace(noise, sigma=estimate_sigma(noise.weigh(sound)), estimated=True)
+    return noise, compression

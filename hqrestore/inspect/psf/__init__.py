@@ -1,0 +1,1 @@
+"""Finding the PSF of each channel. `sources.py` is the way in."""

@@ -1,0 +1,1 @@
+"""How much memory a job needs, and the overlapping tiles that bring it within the budget."""

@@ -1,0 +1,112 @@
+"""Step 6: write the result, and the files beside it."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hqrestore.config import to_mapping
+from hqrestore.config.blur import PHOTON_COUNTERS
+from hqrestore.core.solvers import StopReason
+from hqrestore.errors import InputError
+from hqrestore.files import Image, check_output, check_writable, write_csv, write_image, write_json
+from hqrestore.files.depth import convert
+from hqrestore.files.layout import Layout
+from hqrestore.files.metadata import Metadata
+from hqrestore.files.windows import blocks
+from hqrestore.pipeline.job import Job
+from hqrestore.pipeline.monitor import Monitor
+from hqrestore.pipeline.opened import Opened
+from hqrestore.pipeline.outputs import Outputs, files_read
+from hqrestore.pipeline.summary import log_table, repeating_settings
+from hqrestore.pipeline.tasks import Part
+
+
+def check_outputs(opened: Opened) -> None:
+    """Refuse outputs that could not be written, or that would replace an input."""
+    if (outputs := opened.outputs) is None:
+        return
+    config, files = opened.config, outputs.files(opened.config)
+    check_output(outputs.result, opened.acquisition.result, config.output.dtype)
+    files += [_degraded(opened, outputs)[0]] * config.input.degrade
+    files += [outputs.psf] * (config.blur.psf in (*PHOTON_COUNTERS, "estimate", "auto"))
+    check_writable(files, files_read(config, config.input.paths[0]))
+
+
+def write_outputs(
+    job: Job,
+    outputs: Outputs,
+    image: Any,
+    parts: list[Part],
+    summary: dict[str, Any],
+    monitor: Monitor,
+) -> dict[str, Any]:
+    """Returns the summary as it was written."""
+    config, template, source = job.config, job.acquisition.result, job.config.input.paths[0]
+    finished, dtype = summary["stop_reason"] != StopReason.INTERRUPTED, config.output.dtype
+    if not finished:
+        outputs = outputs.partial(files_read(config, source))
+    elif config.input.degrade:
+        path, depth = _degraded(job, outputs)
+        write_image(path, job.acquisition.preview()[1].pixels, depth, dtype)
+    if not job.acquisition.has_white:  # An integer file then takes the brightest pixel for white.
+        template = replace(template, full_scale=float(np.abs(image).max()) or 1.0)
+    if job.recipe.may_widen_output and _needs_floats(outputs.result, image, template):
+        dtype = "float32"
+        monitor.notice("the result outgrew the input's range, so it is written as float32")
+    if clipped := write_image(outputs.result, image, template, dtype):
+        monitor.notice(
+            f"{clipped} pixels were clipped to the output's range; "
+            "a float32 TIFF or .npy would keep them"
+        )
+    if psf := psf_image(job):
+        write_image(outputs.psf, psf.pixels, psf)
+    settings = repeating_settings(job, parts, outputs.psf).with_values({"output.dtype": dtype})
+    summary = summary | {"input": str(source), "output": str(outputs.result)}
+    summary |= {"clipped_pixels": clipped, "config": to_mapping(settings)}
+    write_csv(outputs.log, *log_table(parts))
+    if config.output.report and finished:
+        from hqrestore.pipeline.reporting import write_report  # matplotlib is slow to import.
+
+        write_report(outputs.report, job, image, parts, summary, monitor)
+    write_json(outputs.summary, summary)  # Last, so that it vouches for the others.
+    return summary
+
+
+def psf_image(job: Job) -> Image | None:
+    """The PSFs that the run worked out, with the input's pixel size for another run to check."""
+    if not (psfs := job.findings.psfs.computed):
+        return None
+    like = job.acquisition.result
+    spatial = Layout(like.axes, like.shape).spatial[-psfs[0].ndim :]
+    # An estimate suits other pictures from the same camera, whatever print size they state.
+    steps = {} if job.findings.psfs.source == "estimate" else like.spacing_um
+    return Image(
+        np.array(psfs if len(psfs) > 1 else psfs[0], np.float32),
+        "C" * (len(psfs) > 1) + spatial,
+        spacing={axis: step for axis, step in steps.items() if axis in spatial},
+        metadata=Metadata(unit="µm" if steps else "", tiff_flavour="imagej"),
+    )
+
+
+def _needs_floats(path: Path, image: Any, template: Image) -> bool:
+    """Whether the input's depth would clip the result, and the format could hold it as floats."""
+    with suppress(InputError):
+        check_output(path, template, "float32")
+        depth = check_output(path, template)[1]
+        return any(convert(image[block], depth)[1].any() for block in blocks(image.shape))
+    return False
+
+
+def _degraded(opened: Opened, outputs: Outputs) -> tuple[Path, Image]:
+    """Where simulated data go, and the template for their bit depth: the clean one if they can."""
+    data, result = opened.acquisition.data, opened.acquisition.result
+    if data.shape == result.shape or data.dtype.kind == "c":  # k-space is shown zero-filled.
+        return outputs.degraded, result
+    try:
+        check_output(outputs.degraded, data)
+    except InputError:  # A matrix has made a signal of an image.
+        return outputs.degraded.with_suffix(".npy"), data
+    return outputs.degraded, data

@@ -1,0 +1,223 @@
+"""From the config and the findings to a recipe. Each rule for a whole file is a function here."""
+
+import math
+from dataclasses import replace
+
+from hqrestore.config import Config, Prior
+from hqrestore.config.applicable import ignored_by
+from hqrestore.config.blur import PHOTON_COUNTERS
+from hqrestore.errors import InputError
+from hqrestore.forward import Acquisition, LocalModel, blur
+from hqrestore.inspect.findings import Findings
+from hqrestore.recipe.planes import note_strategy, plane_recipe
+from hqrestore.recipe.recipe import Draft, Recipe
+from hqrestore.recipe.stated import check_settings
+
+# Pixels times channels that a filter bank takes about a minute for: to denoise, and to deblur.
+_MOST_SAMPLES = 12_000_000, 10_000_000
+
+
+def decide(
+    config: Config,
+    findings: Findings,
+    acquisition: Acquisition,
+    shared: Config | None = None,
+    half_quadratic: bool = False,
+) -> Recipe:
+    """Without the findings of the planes, this gives an outline that is enough to size the job.
+
+    `shared` are the settings that a batch tuned for all of its files. `half_quadratic` asks for a
+    prior that those forms can solve.
+    """
+    draft = Draft(config)
+    _choose_blur(draft, findings, acquisition)
+    is_left_alone = findings.psfs.source == "estimate" and not findings.psfs.each
+    is_left_alone &= all(prior.beta == "auto" for prior in config.priors)
+    if shared is not None and config.input.spoilt is None:  # So that all of its files match.
+        draft.settings = draft.settings.with_values({"input.spoilt": shared.input.spoilt or "keep"})
+    splits_mosaic = _choose_screening(draft, findings, acquisition)
+    _choose_noise(draft)
+    _choose_prior(draft, findings, acquisition, is_left_alone, half_quadratic=half_quadratic)
+    draft.notices += ignored_by(draft.settings, config)
+    if is_left_alone:
+        _leave_alone(draft, findings)
+    elif shared is not None:
+        _share(draft, shared)
+    _choose_camera_noise(draft)
+
+    settings, psfs = draft.settings, findings.psfs
+    if psfs.each:
+        blurred = blur.acquire(settings, acquisition.result, psfs.each, by_slice=psfs.by_slice)
+        acquisition = replace(blurred, data=acquisition.data)
+    count, scale = len(acquisition.models), settings.input.scale or acquisition.scale
+    check_settings(settings, count)
+    note_strategy(draft, findings, count)
+    planes = tuple(plane_recipe(draft, findings, n, scale) for n in range(len(findings.planes)))
+    may_widen = psfs.source in PHOTON_COUNTERS and "dtype" not in config.output.model_fields_set
+    if may_widen:
+        draft.note("output.dtype", "float32 if needed", "gathered light may outgrow the integers")
+    return Recipe(
+        settings=settings,
+        acquisition=acquisition,
+        planes=planes,
+        choices=tuple(draft.choices),
+        notices=tuple(draft.notices),
+        splits_mosaic=splits_mosaic,
+        may_widen_output=may_widen,
+        is_left_alone=is_left_alone,
+    )
+
+
+def _choose_blur(draft: Draft, findings: Findings, acquisition: Acquisition) -> None:
+    settings, psfs = draft.settings, findings.psfs
+    if settings.blur.psf == "auto":
+        states = "states no" if psfs.source == "estimate" else "states its"
+        draft.set("blur.psf", psfs.source, f"the file {states} optics")
+    if psfs.resampled and settings.blur.resample is None:
+        draft.set("blur.resample", True, "the PSF's file states another pixel size")
+    has_blanks = settings.input.mask or {settings.input.nodata, acquisition.data.nodata} != {None}
+    is_open = settings.blur.margin is None and settings.blur.boundary == "unknown"
+    may_narrow = is_open and settings.tunes_beta and not (settings.input.degrade or has_blanks)
+    if may_narrow and (margin := findings.narrow_margin):
+        draft.set("blur.margin", margin, "the specimen is isolated")
+        draft.notices.append(
+            f"the specimen is isolated, so blur.margin = {list(margin)} is enough, and faster"
+        )
+
+
+def _choose_screening(draft: Draft, findings: Findings, acquisition: Acquisition) -> bool:
+    """Whether to seek spoilt pixels. Returns whether a mosaic's colours are restored apart."""
+    settings = draft.settings
+    if not isinstance(acquisition.models[0], LocalModel):
+        draft.settings = settings.with_values({"input.spoilt": None})
+    elif settings.input.spoilt is None and settings.tunes_beta and not settings.input.degrade:
+        draft.set("input.spoilt", "find", "the data are real, and beta is automatic")
+    if findings.is_mosaic and draft.settings.input.spoilt == "find":
+        draft.note("colours", "apart", "neighbouring pixels differ as in a camera's mosaic")
+        draft.notices.append(
+            "this is a colour mosaic: its colours are restored apart, and it stays a mosaic"
+        )
+        return True
+    if findings.is_mosaic and settings.input.spoilt is None:
+        draft.notices.append(
+            'this looks like a colour mosaic: input.spoilt = "find" would keep its colours apart'
+        )
+    return False
+
+
+def _choose_noise(draft: Draft) -> None:
+    settings, noise = draft.settings, draft.settings.noise
+    is_open = "kind" not in noise.model_fields_set and noise.sigma is noise.snr_db is None
+    if not is_open or settings.input.degrade:
+        return
+    if settings.blur.psf in PHOTON_COUNTERS:
+        draft.set("noise.kind", "poisson", "microscopes and telescopes count photons")
+    elif _names_roughness(settings):
+        draft.set("noise.kind", "poisson", "the roughness prior is for photon counts")
+
+
+def _choose_camera_noise(draft: Draft) -> None:
+    settings, noise = draft.settings, draft.settings.noise
+    is_real = not settings.input.degrade and settings.sampling is None
+    if settings.tunes_beta and is_real and noise.kind == "gaussian" and noise.spectrum != "none":
+        for key in "spectrum", "brightness":
+            if getattr(noise, key) is None:
+                draft.set(f"noise.{key}", "auto", "a camera's noise is seldom white and even")
+
+
+def _choose_prior(
+    draft: Draft,
+    findings: Findings,
+    acquisition: Acquisition,
+    is_left_alone: bool,
+    *,
+    half_quadratic: bool,
+) -> None:
+    settings, prior = draft.settings, draft.settings.priors[0]
+    is_open = prior.alpha == "auto" and not prior.stated & {"operator", "potential"}
+    gathers = settings.blur.psf in PHOTON_COUNTERS or (findings.is_hazy and settings.tunes_beta)
+    if is_open and gathers and not (half_quadratic or _roughness_lacks(settings)):
+        draft.set(
+            "prior.operator", "roughness", "the scene emits light, and its photons are counted"
+        )
+    elif prior.operator == "auto" and findings.is_photograph and not is_left_alone:
+        _choose_for_a_photograph(draft, acquisition.result.shape)
+    if any(each.operator == "auto" for each in draft.settings.priors):
+        plain = {"operator": "gradient"}
+        priors = (
+            p.model_copy(update=plain) if p.operator == "auto" else p for p in settings.priors
+        )
+        draft.settings = draft.settings.with_values({"priors": tuple(priors)})
+        draft.note("prior.operator", "gradient", "it is fast, and serves any kind of data")
+    if not _names_roughness(settings := draft.settings):
+        return
+    if lacks := _roughness_lacks(settings):
+        raise InputError(f'prior.operator = "roughness" needs {" and ".join(lacks)}')
+    if settings.blur.psf == "points" and settings.blur.path is None and prior.width is None:
+        draft.set("prior.width", 0.0, "a picture that gives its own PSF holds points")
+
+
+def _choose_for_a_photograph(draft: Draft, shape: tuple[int, ...]) -> None:
+    """A filter bank, if the user has set nothing that calls for another prior."""
+    settings = draft.settings
+    is_open = len(settings.priors) == 1 and settings.priors[0].stated <= {"strength"}
+    is_usual = not (settings.fidelity or settings.continuation) and settings.solver.form == "auto"
+    if not (is_open and is_usual and settings.noise.kind == "gaussian"):
+        return
+    is_blurred = settings.blur.psf != "none"
+    # dct fits its weight on chroma to the picture, which matters more under a blur than training.
+    name = "dct" if is_blurred and len(shape) == 3 else "learned"
+    if math.prod(shape) > _MOST_SAMPLES[is_blurred]:
+        draft.notices.append(
+            f"for so large a photograph, --prior {name} is better but takes minutes"
+        )
+        return
+    draft.set("prior.operator", name, "it keeps the texture of a photograph")
+    draft.notices.append(
+        f"using the {name} prior, which suits photographs: --prior gradient is faster"
+    )
+
+
+def _names_roughness(settings: Config) -> bool:
+    return any(prior.operator == "roughness" for prior in settings.priors)
+
+
+def _roughness_lacks(settings: Config) -> list[str]:
+    """What the roughness prior needs, and these settings do not give it."""
+    is_blur = settings.sampling is None and settings.blur.psf != "matrix"
+    needs = {
+        'noise.kind = "poisson"': settings.noise.kind == "poisson",
+        "no other prior": len(settings.priors) == 1,
+        "no prior.potential": settings.priors[0].potential in (None, "square"),
+        'solver.form = "auto"': settings.solver.form == "auto",
+        "no bounds.upper": settings.bounds.upper is None,
+        "no [fidelity]": settings.fidelity is None,
+        "no [continuation]": settings.continuation is None,
+        "a blur, not a matrix or k-space": is_blur,
+    }
+    return [need for need, is_met in needs.items() if not is_met]
+
+
+def _leave_alone(draft: Draft, findings: Findings) -> None:
+    """No blur was found, so the measured pixels stay. Gaps and impulses are still filled in."""
+    if draft.settings.noise.kind in ("salt-pepper", "random-impulse"):
+        return
+    if findings.has_gaps and not _names_roughness(draft.settings):
+        draft.set("noise.kind", "none", "no blur was found, so only the gaps are filled in")
+    else:
+        draft.settings = draft.settings.with_values({"priors": (Prior(),)})
+        draft.set("prior.beta", 0.0, "no blur was found, so the picture is unchanged")
+
+
+def _share(draft: Draft, shared: Config) -> None:
+    if models_of(draft.settings) != models_of(shared):
+        draft.notices.append("this file has another model than the batch's, so it has its own beta")
+        return
+    tables = {key: getattr(shared, key) for key in ("priors", "fidelity", "noise")}
+    draft.settings = draft.settings.with_values(tables)
+    draft.note("prior.beta", shared.priors[0].beta, "batch.share_beta gives all files the same")
+
+
+def models_of(settings: Config) -> tuple[str, ...]:
+    """Only files that agree in these can share a beta."""
+    return settings.noise.kind, *(prior.operator for prior in settings.priors)

@@ -1,0 +1,106 @@
+"""The rules for each plane: its priors and bounds, and the strategy that tunes it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hqrestore import priors
+from hqrestore.config import Prior
+from hqrestore.config.tables import Table, of_plane
+from hqrestore.inspect.findings import Findings, PlaneFindings
+from hqrestore.inspect.marks import has_one_sided_term
+from hqrestore.noise.camera import CameraNoise
+from hqrestore.noise.photons import PhotonNoise
+from hqrestore.problem import MOST_LIGHTS
+from hqrestore.recipe.recipe import Draft, PlaneRecipe
+from hqrestore.recipe.stated import stated_stage
+from hqrestore.stage import Stage
+from hqrestore.tuning import least_squares, narrow, refining, roughness, trained, undersampled
+from hqrestore.tuning.plan import Brief, Strategy
+
+# A clipped lamp may be far brighter than white. At their full weight the priors would flatten it,
+# and dig a dark moat to make up for that. Less weight than this would be slow to solve.
+_SMOOTHING_OF_LAMPS = 0.2
+
+
+def plane_recipe(draft: Draft, findings: Findings, number: int, scale: float) -> PlaneRecipe:
+    settings, found, count = draft.settings, findings.planes[number], len(findings.planes)
+    wanted = stated_stage(settings, number, count, scale)
+    chromas = (_chroma(draft, table, findings, number) for table in settings.priors)
+    chosen = (replace(p, chroma=c) for p, c in zip(wanted.priors, chromas, strict=True))
+    wanted = replace(wanted, priors=tuple(chosen), lower=_lower_bound(draft, found, wanted))
+    spectrum = found.noise.spectrum if isinstance(found.noise, CameraNoise) else None
+    if spectrum is not None:
+        draft.note("noise", "correlated", "its flat areas show a camera's grain")
+    has_lamps = 0 < found.clipped_share <= MOST_LIGHTS and has_one_sided_term(settings)
+    if has_lamps:
+        draft.note("clipped areas", "lamps", "they are small, so they may be far above white")
+    brief = Brief(
+        wanted=wanted,
+        gradient_strategy=_strategy(replace(wanted, priors=Stage().priors), findings)[0],
+        chroma=found.chroma,
+        spectrum=spectrum,
+        compression=found.compression,
+        psf_error=findings.psfs.error,
+    )
+    return PlaneRecipe(
+        noise=found.noise,
+        brief=brief,
+        strategy=_strategy(wanted, findings)[0],
+        clipped_smoothing=_SMOOTHING_OF_LAMPS if has_lamps else 1.0,
+    )
+
+
+def note_strategy(draft: Draft, findings: Findings, planes: int) -> None:
+    if draft.settings.tunes_beta:
+        draft.note("beta", *_strategy(stated_stage(draft.settings, 0, planes, 1), findings)[1:])
+
+
+def _strategy(wanted: Stage, findings: Findings) -> tuple[Strategy, str, str]:
+    """With its name and its reason."""
+    kinds = {type(prior) for prior in wanted.priors}
+    if priors.RoughnessPrior in kinds:
+        return roughness.plan, "from the spectrum", "the roughness prior models that spectrum"
+    if priors.LearnedPrior in kinds:
+        return trained.plan, "as trained", "the learned prior knows what each noise calls for"
+    if findings.is_kspace:
+        return undersampled.plan, "from the noise", "no trial can judge missing frequencies"
+    if wanted.fidelity.name != "square":
+        return narrow.plan, "by holding samples out", "a robust data term assumes no noise model"
+    plain = [prior for prior in wanted.priors if not isinstance(prior, priors.CosinePrior)]
+    if any(prior.name == "lp" or not prior.potential.convex for prior in plain):
+        return narrow.plan, "as for a convex prior", "a narrow potential is too slow to try"
+    if priors.CosinePrior in kinds:
+        return refining.plan, "from the gradient prior's", "dct refines that prior's result"
+    return least_squares.plan, "by trial solves", "Stein's formula tells the error of each"
+
+
+def _lower_bound(draft: Draft, found: PlaneFindings, wanted: Stage) -> float:
+    if wanted.lower > -math.inf:
+        return wanted.lower
+    level: float | None
+    if isinstance(found.noise, PhotonNoise):
+        name, level, reason = "the background", found.noise.darkest, "no light is below zero"
+    else:
+        name, level, reason = "under the sky", found.sky, "small lights would ring below it"
+    if level is None or level >= wanted.upper:
+        return -math.inf
+    draft.note("bounds.lower", name, reason)
+    return level
+
+
+def _chroma(draft: Draft, table: Prior, findings: Findings, number: int) -> Table | None:
+    """The matrix through which a prior sees the colours of a plane."""
+    found = findings.planes[number]
+    stated = of_plane(table, "prior", "chroma", number, len(findings.planes))
+    is_usual = table.beta == "auto" and table.operator in ("gradient", "hessian", "dct")
+    if table.chroma == "auto" or (table.chroma is None and is_usual):
+        if found.chroma is not None:
+            draft.note("prior.chroma", "auto", "the chroma varies less than the luminance")
+        return found.chroma
+    if stated == "none" or found.channels != 3:
+        return None
+    if isinstance(stated, float):  # It keeps grey as it is, and multiplies departures from grey.
+        return tuple(map(tuple, (stated * np.eye(3) + (1 - stated) / 3).tolist()))
+    return stated  # type: ignore[no-any-return]
