@@ -25,9 +25,16 @@ _OVERSHOOT = 1.25  # Go 25% further on a log scale, as ghosts are still visible 
 
 
 def without_ghosts(
-    trials: Trials, parts: Sequence[Problem], choice: float, sigma: float, contrast: float
+    trials: Trials,
+    parts: Sequence[Problem],
+    choice: float,
+    sigma: float,
+    contrast: float,
+    *,
+    is_suspect: bool,
 ) -> float:
-    """The octave `choice`, raised until the result's ghosts have faded."""
+    """The octave `choice`, raised until the result's ghosts have faded. Unless the PSF `is_suspect`
+    already, ghosts that fade quickly are taken for the ringing of a true one."""
     calm = [_calm_places(part, sigma) for part in parts]
     if np.mean([places.mean() for places in calm]) < _LEAST_CALM_SHARE:
         return choice
@@ -40,7 +47,7 @@ def without_ghosts(
         return float(np.quantile(np.abs(details), 0.99)) / max(_SIGMAS * sigma, _FAINT * contrast)
 
     octave = first = round(choice)
-    if height(first) <= 1 or height(first + 2) < _LASTING:
+    if height(first) <= 1 or (not is_suspect and height(first + 2) < _LASTING):
         return choice
     while height(octave) > 1 and octave < min(first + _MOST_OCTAVES, MOST_OCTAVES):
         octave += 1

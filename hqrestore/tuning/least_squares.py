@@ -109,7 +109,9 @@ def _best_slope(problem: Problem, brief: Brief) -> tuple[float, Signs]:
     floor = float(np.clip(math.log2(max(least / first, 1e-9)), -MOST_OCTAVES, MOST_OCTAVES))
     octave = choice = least_risk(trials, sigma, floor, estimated=noise.estimated)
     if checks_psf:
-        octave = without_ghosts(trials, parts, choice, sigma, problem.contrast)
+        octave = without_ghosts(
+            trials, parts, choice, sigma, problem.contrast, is_suspect=choice <= floor
+        )
     slope = first * math.pow(2, octave)
     if brief.spectrum is not None:
         usual = COMPRESSED.slopes[blurs] * visible

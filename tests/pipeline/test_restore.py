@@ -220,3 +220,10 @@ def test_a_setting_that_cannot_apply_gets_a_notice_and_does_no_harm(key, setting
     result = hqrestore.restore(np.eye(12), beta=1e-6, settings=settings)
     assert any(notice.startswith(f"{key} is ignored") for notice in result.notices)
     assert result.image == pytest.approx(np.eye(12), abs=0.05)
+
+
+def test_a_few_holes_in_exact_data_are_filled_as_well_as_in_noisy_ones():
+    clean = np.sin(np.indices((80, 80)).sum(axis=0) / 4) + blocks((80, 80))
+    mask = np.random.default_rng(0).random(clean.shape) > 0.03
+    exact = restore(clean, mask=mask, settings={"noise": {"kind": "none"}}).image
+    assert rms(exact - clean) < 0.7 * rms(restore(clean, mask=mask, beta=0).image - clean)

@@ -45,7 +45,7 @@ def packed(matrix: Array) -> Array:
 
 
 @kernel
-def _product(
+def product(
     source: Array, starts: Array, offsets: Array, matrix: Array, out: Array, first: int
 ) -> None:
     """out[i, first + k] ← Σ_t source[starts[i] + offsets[t]] matrix[t, k].
@@ -76,7 +76,7 @@ def _product(
 def _times(rows: Array, count: int, left: int, right: int, matrix: Array, out: Array) -> None:
     """out[:count] ← rows[:count, left:right] @ matrix."""
     starts = (np.arange(count) * rows.shape[1]).astype(np.uint64)
-    _product(rows.reshape(-1), starts, np.arange(left, right).astype(np.uint64), matrix, out, 0)
+    product(rows.reshape(-1), starts, np.arange(left, right).astype(np.uint64), matrix, out, 0)
 
 
 @kernel
@@ -84,7 +84,7 @@ def filter_patches(layer: Matrices, work: Work, count: int, planes: Array, out: 
     filters = out.shape[1] // len(layer.filters)
     for plane in range(len(layer.filters)):
         offsets, matrix = layer.offsets[plane], layer.filters[plane]
-        _product(planes, work.starts[:count], offsets, matrix, out, plane * filters)
+        product(planes, work.starts[:count], offsets, matrix, out, plane * filters)
 
 
 @kernel

@@ -30,7 +30,7 @@ def random_bank(shape, periodic=False, filters=18):
     return FilterBank(shape, layers, periodic=periodic, colours=COLOURS)
 
 
-def formula(bank, potential, x, colours=None):
+def formula(bank, potential, x, colours=None, smoothing=None):
     """The term's definition, with none of its code."""
     x = x if colours is None else np.tensordot(colours, x, 1)
     wraps, total = bank.boundary == "periodic", 0
@@ -46,16 +46,18 @@ def formula(bank, potential, x, colours=None):
         for energy, cost in zip(energies, layer.costs, strict=True):
             if layer.pooled:
                 energy = ndimage.uniform_filter(energy, 3, mode="wrap" if wraps else "reflect")
+            if smoothing is not None:
+                energy = energy * smoothing[(slice(None, None, layer.stride),) * smoothing.ndim]
             total += cost * dense.penalty(potential, np.sqrt(energy))
     return total
 
 
-def assert_term(bank, potential, colours=None):
+def assert_term(bank, potential, colours=None, smoothing=None):
     x, v, u = np.random.default_rng(1).normal(size=(3, *bank.input_shape))
-    term = PooledTerm(bank, potential, 3)
+    term = PooledTerm(bank, potential, 3, smoothing)
 
     def expected(x):
-        return 3 * formula(bank, potential, x, colours)
+        return 3 * formula(bank, potential, x, colours, smoothing)
 
     value, gradient = Objective([term]).value_and_gradient(x)
     assert value == pytest.approx(expected(x))
@@ -72,7 +74,8 @@ def assert_term(bank, potential, colours=None):
         for step in 0.01 * v, v, -2 * x:
             majorant = value + np.vdot(gradient, step) + workspace.probe(step, x)[0] / 2
             assert expected(x + step) <= majorant * (1 + 1e-12)
-    assert np.allclose(product, 3 * constant * bank.adjoint(bank.apply(v)))
+    if smoothing is None:
+        assert np.allclose(product, 3 * constant * bank.adjoint(bank.apply(v)))
 
 
 def test_the_dct_bank_is_the_cosine_transform_of_each_block():
@@ -93,6 +96,12 @@ def test_dct_value_gradient_and_majorant(shape, periodic, potential):
 @pytest.mark.parametrize("shape", [(3, 2, 1), (3, 5, 6), (3, 49, 47)])
 def test_layers_with_strides_groups_and_colours(shape, periodic):
     assert_term(random_bank(shape, periodic), CAUCHY, COLOURS)
+
+
+@pytest.mark.parametrize("potential", [CAUCHY, Potential("hyperbolic", 0.05)], ids=str)
+def test_smoothing_weighs_each_patchs_energy(potential):
+    smoothing = np.random.default_rng(3).uniform(0.1, 5, (13, 18))
+    assert_term(random_bank((3, 13, 18)), potential, COLOURS, smoothing)
 
 
 @pytest.mark.parametrize("basis", [Basis.COSINE, Basis.FOURIER])

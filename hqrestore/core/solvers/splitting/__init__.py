@@ -16,6 +16,7 @@ __all__ = ["Splitting", "splitting_pays"]
 _FEWEST_UNKNOWNS = 64**2  # Either method solves a smaller problem at once.
 _NARROWEST_MARGIN = 6  # Of both sides together. Descent is as fast under a smaller PSF.
 _FEW_HOLES = 0.01  # Without blur, descent needs no transform, and wins up to this share of holes.
+_FAINT = 1e-3  # Under a fainter prior, holes fill so slowly at first that the splitting stops.
 _SLIGHT_MARGIN = 0.15  # Descent handles bounds better, and wins up to this unmeasured share.
 # One penalty cannot suit a prior whose weights have a mean this far above their geometric mean.
 _UNEVEN = 1.25
@@ -39,7 +40,8 @@ def splitting_pays(objective: Objective, solver: Solver) -> bool:
     if objective.bounded:
         slow = not data_term.operator.pixelwise and unmeasured > _SLIGHT_MARGIN
     elif data_term.operator.pixelwise:
-        slow = mixes or unmeasured > _FEW_HOLES
+        curvature = sum(prior.beta * prior.potential.peak_curvature for prior in priors)
+        slow = (mixes or unmeasured > _FEW_HOLES) and curvature > _FAINT * data_term.beta
     else:
         sizes = zip(data_term.operator.input_shape, data_term.operator.output_shape, strict=True)
         has_margin = max(scene - frame for scene, frame in sizes) >= _NARROWEST_MARGIN
