@@ -21,7 +21,7 @@ _SIGMAS = 5.5  # With a true PSF, flat places keep detail of up to so many σ.
 _FAINT = 0.02  # Of the contrast. Fainter ghosts do not matter.
 _LASTING = 0.6  # A true PSF rings too in faint noise, but falls below this two octaves higher.
 _MOST_OCTAVES = 6
-_OVERSHOOT = 1.25  # Go 25% further on a log scale, as ghosts are still visible at the threshold.
+_FADED = 0.75  # Ghosts are still visible at the threshold, so they must fall to this share of it.
 
 
 def without_ghosts(
@@ -49,12 +49,11 @@ def without_ghosts(
     octave = first = round(choice)
     if height(first) <= 1 or (not is_suspect and height(first + 2) < _LASTING):
         return choice
-    while height(octave) > 1 and octave < min(first + _MOST_OCTAVES, MOST_OCTAVES):
+    while height(octave) > _FADED and octave < min(first + _MOST_OCTAVES, MOST_OCTAVES):
         octave += 1
-    if height(octave) > 1:
+    if height(octave) > _FADED:
         return octave
-    faded = octave - (1 - height(octave)) / (height(octave - 1) - height(octave))
-    return choice + _OVERSHOOT * max(faded - choice, 0)
+    return max(octave - (_FADED - height(octave)) / (height(octave - 1) - height(octave)), choice)
 
 
 def _calm_places(part: Problem, sigma: float) -> Array:

@@ -125,7 +125,7 @@ def test_lamp_or_sky_is_decided_for_the_whole_plane():
     scene[20:50, 20:50] = 3  # Under 5% of the plane, but more of any tile that holds it.
     data = np.minimum(noisy(ndimage.convolve(scene, PSF), 0.008), 1).astype("f4")
     whole, tiled = (restore(data, PSF, settings={"batch": {"memory": m}}) for m in (None, "1.5 MB"))
-    assert 30**2 > 0.05 * np.prod(tiled.summary["tile_shape"])
+    assert np.prod(tiled.summary["tile_shape"]) < 30**2 / 0.05
     assert ("clipped areas", "lamps") in [(c["key"], c["value"]) for c in tiled.summary["recipe"]]
     repeated = restore(data, PSF, settings=tiled.summary["config"] | {"batch": {}}).image
     assert np.abs(tiled.image - repeated)[data < 1].max() < 0.05
