@@ -1,0 +1,105 @@
+"""Small convolutional networks, run as matrix products on all cores.
+
+Pictures are (batch, rows, columns, channels). A network is a plain function of a `Layer` and a
+picture, written with operations that NumPy and PyTorch share. So training runs the very same
+function, with a `Layer` of its own.
+"""
+
+import math
+from importlib import resources
+from typing import Any, Protocol
+
+import numpy as np
+
+from hqrestore.arrays import Array
+from hqrestore.core.kernels.banks import packed, product
+from hqrestore.core.kernels.lanes import WIDTH
+from hqrestore.core.kernels.threads import in_parts
+
+MULTIPLE = 8  # A U-Net's picture has sides that are multiples of this.
+_RUN = 96  # Pixels that are multiplied at once, so that their patches stay in the cache.
+
+
+class Layer(Protocol):
+    def __call__(self, name: str, x: Any, channels: int, side: int = 3, spacing: int = 1) -> Any:
+        """A convolution with no bias, over side × side pixels that lie `spacing` apart. If
+        its name ends in ".relu", negative outputs are set to zero."""
+
+
+class Weights:
+    """The `Layer` of a trained network, whose file holds (side, side, inputs, outputs) by name."""
+
+    def __init__(self, package: str, name: str) -> None:
+        with resources.files(package).joinpath(name).open("rb") as file:
+            self._matrices = {key: _matrix(taps) for key, taps in np.load(file).items()}
+
+    def __call__(
+        self, name: str, x: Array, channels: int, side: int = 3, spacing: int = 1
+    ) -> Array:
+        (batch, height, width, depth), reach = x.shape, side // 2 * spacing
+        padded = np.zeros((batch, height + 2 * reach, width + 2 * reach, depth), np.float32)
+        padded[:, reach : reach + height, reach : reach + width] = x
+        down, across = padded.strides[1] // 4, depth
+        offsets = np.add.outer(np.arange(side) * down, np.arange(side) * across) * spacing
+        offsets = np.add.outer(offsets.ravel(), np.arange(depth)).ravel().astype(np.uint64)
+        rows = np.add.outer(np.arange(batch) * padded[0].size, np.arange(height) * down).ravel()
+        starts = np.add.outer(rows, np.arange(width) * across).ravel().astype(np.uint64)
+        matrix = self._matrices[name]
+        out = np.empty((len(starts), len(matrix) // len(offsets) * WIDTH), np.float32)
+        arguments = padded.reshape(-1), starts, offsets, matrix, out
+        in_parts(_multiply, math.ceil(len(starts) / _RUN), out.size, *arguments)
+        if name.endswith(".relu"):
+            np.maximum(out, 0, out=out)
+        return out[:, :channels].reshape(batch, height, width, channels)
+
+
+def _matrix(taps: Array) -> Array:
+    matrix = taps.reshape(-1, taps.shape[-1]).astype(np.float32)
+    return packed(np.pad(matrix, [(0, 0), (0, -taps.shape[-1] % WIDTH)]))
+
+
+def _multiply(
+    first: int, last: int, source: Array, starts: Array, offsets: Array, matrix: Array, out: Array
+) -> None:
+    for run in range(first, last, 8):
+        part = slice(run * _RUN, min(run + 8, last) * _RUN)
+        product(source, starts[part], offsets, matrix, out[part], 0)
+
+
+def unet(layer: Layer, x: Any, widths: tuple[int, int, int]) -> Any:
+    """Features at half the picture's size. It works at a half, a quarter and an eighth of that
+    size, with so many channels."""
+
+    def block(name: str, x: Any) -> Any:
+        hidden = layer(f"{name}.relu", x, x.shape[-1])
+        return x + layer(f"{name}.b", hidden, x.shape[-1])
+
+    half = block("down1", layer("head", _folded(x), widths[0]))
+    quarter = block("down2", layer("shrink2", _folded(half), widths[1], 1))
+    eighth = block("middle2", block("middle1", layer("shrink3", _folded(quarter), widths[2], 1)))
+    quarter = block("up2", quarter + _unfolded(layer("grow2", eighth, 4 * widths[1], 1)))
+    return block("up1", half + _unfolded(layer("grow1", quarter, 4 * widths[0], 1)))
+
+
+def for_pixels(layer: Layer, features: Any, outputs: int) -> Any:
+    """From a U-Net's features, so many values for each pixel."""
+    return _unfolded(layer("tail", features, 4 * outputs))
+
+
+def for_cells(layer: Layer, features: Any, outputs: int) -> Any:
+    """From a U-Net's features, so many values for each square of MULTIPLE pixels."""
+    hidden = layer("cells1.relu", _folded(_folded(layer("cells0.relu", features, 16, 1))), 48, 1)
+    return layer("cells.tail", layer("cells2.relu", hidden, 48), outputs, 1)
+
+
+def _folded(x: Any) -> Any:
+    """Half the size, with the four pixels of each cell as channels."""
+    batch, height, width, depth = x.shape
+    cells = x.reshape(batch, height // 2, 2, width // 2, 2 * depth).swapaxes(2, 3)
+    return cells.reshape(batch, height // 2, width // 2, 4 * depth)
+
+
+def _unfolded(x: Any) -> Any:
+    batch, height, width, depth = x.shape
+    cells = x.reshape(batch, height, width, 2, depth // 2).swapaxes(2, 3)
+    return cells.reshape(batch, 2 * height, 2 * width, depth // 4)
