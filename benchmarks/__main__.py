@@ -13,6 +13,7 @@ TABLES = ("scaling", "quality")
 SLOW_TABLES = (
     *("wide", "whole", "large", "tuning_quality", "tuning_timed", "cameras", "cameras_timed"),
     *("blind", "blind_speed", "widefield", "widefield_race", "stars", "learned", "learned_speed"),
+    "shaken",
 )
 
 

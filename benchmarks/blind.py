@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from itertools import cycle
 
 import numpy as np
 from scipy import signal
@@ -86,6 +87,8 @@ def main() -> None:
     if folder := pictures.outside(""):
         _row("really shaken photos", real_photos(str(folder)))
     _row("simulated shake", (simulated(scene, psf) for scene in sharp for psf in kernels))
+    if unseen := pictures.unseen_scenes():
+        _row("simulated shake, unseen scenes", map(simulated, unseen, cycle(kernels)))
     disks = map(psfs.disk, RADII)
     _row("simulated defocus", map(simulated, sharp, disks))
     same = sum(np.allclose(restored(scene, "estimate")[0], scene, atol=1e-6) for scene in sharp)

@@ -49,6 +49,14 @@ def scenes() -> list[np.ndarray]:
     return [np.tile(iio.imread(SAMPLES / "chelsea.png"), (2, 2, 1)) / 255]
 
 
+def unseen_scenes() -> list[np.ndarray]:
+    """Ten of the photographs that training leaves out. No choice was made on them either."""
+    if (folder := outside("training")) is None:
+        return []
+    paths = sorted(path for path in folder.rglob("*") if path.suffix in (".png", ".jpg"))
+    return [iio.imread(path)[..., :3] / 255 for path in paths[11::12][7::2]]
+
+
 def phantom() -> np.ndarray:
     return iio.imread(SAMPLES / "phantom256.tif").astype(float)
 

@@ -11,10 +11,9 @@ from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
-from scipy import signal
 
 import hqrestore
-from benchmarks import pictures
+from benchmarks import camera, pictures
 from benchmarks.harness import seconds
 from hqrestore.metrics import psnr
 
@@ -27,10 +26,9 @@ def _photo(folder: Path) -> np.ndarray:
     scenes = [np.float32(255 * scene) for scene in scenes if scene.shape[:2] == (512, 512)]
     rows = [np.hstack([scenes[(3 * r + c) % len(scenes)] for c in range(8)]) for r in range(6)]
     scene, reach = np.vstack(rows)[: HEIGHT + len(psf) - 1, : WIDTH + len(psf) - 1], len(psf) // 2
-    y = pictures.noisy(signal.oaconvolve(scene, np.float32(psf[..., None]), "valid", (0, 1)), 2)
-    y = y.round().clip(0, 255).astype(np.uint8)
-    iio.imwrite(folder / "photo.jpg", y, quality=95)
-    iio.imwrite(folder / "small.jpg", y[:500, :500], quality=95)
+    light = camera.blurred(camera.to_light(scene / 255), np.float32(psf))
+    for name, part in ("photo.jpg", light), ("small.jpg", light[:500, :500]):
+        (folder / name).write_bytes(camera.Camera(quality=95).file(part, np.random.default_rng(0)))
     np.save(folder / "psf.npy", psf)
     return scene[reach:-reach, reach:-reach]
 

@@ -12,6 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from hqrestore.arrays import Array, Shape
 from hqrestore.core.potentials import Potential
 from hqrestore.core.terms import Term
+from hqrestore.core.terms.coded import CodedTerm, trusted
 from hqrestore.core.terms.likelihoods import OneSidedTerm
 from hqrestore.files.windows import Window
 from hqrestore.forward.base import ForwardModel
@@ -32,6 +33,7 @@ class Problem:
     weights: Array | None = None  # Shaped like the data; zero where nothing was measured.
     smoothing: Array | None = None  # The priors' weights, like one channel of the restored plane.
     clipped: Array | None = None  # Like the data; true where they say only "at least this much".
+    chroma_cell: tuple[int, int] = (1, 1)  # The pixels that share one stored value of the chroma.
 
     @cached_property
     def contrast(self) -> float:
@@ -126,10 +128,28 @@ class Problem:
 
     def residual(self, x: Array) -> Array:
         """y − A x, but zero where A x passes a clipped value. It is not weighted."""
-        residual: Array = self.data - self.forward.operator.apply(x)
+        residual: Array = self.data - self.forward.predict(x)
         if self.clipped is not None:
             residual[self.clipped & (residual < 0)] = 0
         return residual
+
+    def in_light(self, unit: float) -> "Problem":
+        """The linear problem of the light, over `unit`. It takes the noise to be even there."""
+        if (curve := self.forward.curve) is None:
+            return self
+        forward, data = replace(self.forward, curve=None), curve.decode(self.data)
+        return replace(
+            self, data=np.divide(data, unit, out=data), forward=forward, chroma_cell=(1, 1)
+        )
+
+    @cached_property
+    def light_unit(self) -> float:
+        """The curve's root mean square slope. Noise and detail have about their coded size in the
+        light over this, so the same beta suits both."""
+        if self.forward.curve is None or not self._sample.size:
+            return 1.0
+        self.forward.curve.decode(self._sample, slopes=(slopes := np.empty_like(self._sample)))
+        return float(np.sqrt(np.mean(slopes**2)))
 
     def without(self, spoilt: Array) -> "Problem":
         """With no weight on these samples."""
@@ -182,10 +202,15 @@ class NoiseModel(ABC):
 
     def residual(self, problem: Problem, x: Array) -> Array:
         """Scaled so that noise alone would give it the deviation `level` everywhere."""
-        return problem.residual(x) * (1 if problem.weights is None else np.sqrt(problem.weights))
+        residual = problem.residual(x)
+        residual *= 1 if problem.weights is None else np.sqrt(problem.weights)
+        return trusted(residual, problem.chroma_cell)
 
     def data_term(self, problem: Problem, potential: Potential) -> Term:
         operator, data, weights = problem.forward.operator, problem.data, problem.weights
+        if curve := problem.forward.curve:
+            known: dict[str, Any] = {"data": data, "weights": weights, "clipped": problem.clipped}
+            return CodedTerm(operator, curve, **known, chroma_cell=problem.chroma_cell)
         if problem.clipped is not None and potential.quadratic and problem.clipped.any():
             return OneSidedTerm(operator, data=data, weights=weights, clipped=problem.clipped)
         return Term(operator, potential, data=data, weights=weights)

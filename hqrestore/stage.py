@@ -1,16 +1,18 @@
 """A stage: everything about an objective but the problem, so that crops and tiles can share it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from hqrestore.arrays import Array
 from hqrestore.core.objective import Objective
-from hqrestore.core.solvers import Callback, Solution, Solver, StopReason, solve_stages
+from hqrestore.core.solvers import Record, Solution, Solver, StopReason, solve_stages
 from hqrestore.priors import GradientPrior, Penalty, Prior
 from hqrestore.problem import Problem
 
 SQUARE = Penalty(name="square")
+# Hears each record, and can ask for the x that goes with it. Returning True stops the solve.
+Watch = Callable[[Record, Callable[[], Array]], bool]
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,8 @@ class Stage:
     iterations: int | None = None
     cg_iterations: int | None = None
     change: float | None = None
+    # If given, it solves the linear problem of the light in this unit. Only a first stage can.
+    light_unit: float | None = None
 
     @property
     def open_betas(self) -> int:
@@ -49,11 +53,42 @@ def solve_in_stages(
     stages: Sequence[Stage],
     start: Array,
     solver: Solver,
-    callback: Callback | None = None,
+    watch: Watch = lambda record, picture: False,
 ) -> Solution:
     """Each stage starts from the result of the one before."""
+    if stages[0].light_unit is not None:
+        return _from_light(problem, stages, start, solver, watch)
     pairs = ((stage.objective(problem), stage.adjust(solver)) for stage in stages)
-    solution = solve_stages(pairs, start, callback=callback)
+    solution = solve_stages(pairs, start, callback=lambda record, x: watch(record, lambda: x))
     if solution.stop_reason is StopReason.MAX_ITERATIONS and stages[-1].iterations is not None:
         return replace(solution, stop_reason=StopReason.SCHEDULE)
     return solution
+
+
+def _from_light(
+    problem: Problem, stages: Sequence[Stage], start: Array, solver: Solver, watch: Watch
+) -> Solution:
+    """The first stage is convex, and gathers the light of lamps far faster than the others do.
+    It leaves the bounds to them, so that the splitting can solve it."""
+    curve, unit = problem.forward.curve, stages[0].light_unit
+    assert curve is not None
+    assert unit is not None
+    first = solve_in_stages(
+        problem.in_light(unit),
+        [replace(stages[0], lower=-math.inf, upper=math.inf, light_unit=None)],
+        curve.decode(start) / unit,
+        solver,
+        lambda record, light: watch(record, lambda: curve.encode(unit * light())),
+    )
+    x = curve.encode(unit * first.x).clip(stages[0].lower, stages[0].upper)
+    first, end = replace(first, x=x), first.history[-1]
+    if first.stop_reason is StopReason.INTERRUPTED:
+        return first
+
+    def later(record: Record) -> Record:
+        iteration, seconds = record.iteration + end.iteration, record.seconds + end.seconds
+        return record._replace(stage=record.stage + 1, iteration=iteration, seconds=seconds)
+
+    rest = solve_in_stages(problem, stages[1:], first.x, solver, lambda r, x: watch(later(r), x))
+    methods = tuple(dict.fromkeys(first.methods + rest.methods))
+    return replace(rest, history=(*first.history, *map(later, rest.history)), methods=methods)

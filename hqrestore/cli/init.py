@@ -103,7 +103,7 @@ def _config_for(source: Path, job: Job | None, folder: Path) -> tuple[Job, str]:
 def _psf_for(image: "Image") -> str:
     """The optics that the file states, an estimate if the picture allows one, or a placeholder."""
     from hqrestore.files.layout import Layout
-    from hqrestore.inspect.psf.blind.constants import SMALLEST_SIDE
+    from hqrestore.inspect.psf.blind.pyramid import SMALLEST_SIDE
     from hqrestore.inspect.psf.microscope import stated_psf
 
     layout = Layout(image.axes, image.shape)

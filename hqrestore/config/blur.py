@@ -51,6 +51,7 @@ Boundary = Annotated[
     ),
 ]
 
+MOST_REGIONS = 12
 _OPTICS = ("na", "wavelength", "immersion_index", "sample_index", "depth", "vectorial")
 
 # The keys of its own that each choice reads. It ignores those of the other choices.
@@ -59,18 +60,27 @@ PSF_KEYS = {
     "disk": ("radius",),
     "motion": ("length", "angle"),
     "box": ("size",),
-    "file": ("path", "background", "centre", "origin", "resample"),
+    "file": ("path", "background", "centre", "origin", "resample", "regions"),
     "matrix": ("path",),
-    "array": ("background", "centre", "origin"),
-    "estimate": ("size",),
+    "array": ("background", "centre", "origin", "regions"),
+    "estimate": ("size", "regions"),
     "points": ("path", "size"),
     "widefield": (*_OPTICS, "size"),
     "confocal": (*_OPTICS, "excitation", "pinhole", "size"),
-    "auto": (*_OPTICS, "excitation", "pinhole", "size"),
+    "auto": (*_OPTICS, "excitation", "pinhole", "size", "regions"),
 }
 PHOTON_COUNTERS = ("widefield", "confocal", "points")  # The PSFs of microscopes and telescopes.
 # These need the first of their keys. The others can find what they need in the input.
 _NEED_A_KEY = {name: PSF_KEYS[name] for name in ("disk", "motion", "box", "file", "matrix")}
+
+
+def _regions(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        if len(value) == 2 and all(type(n) is int and 1 <= n <= MOST_REGIONS for n in value):
+            return 1 if max(value) == 1 else tuple(value)
+    elif value == "auto" or (type(value) is int and value == 1):
+        return value
+    raise ValueError(f'must be "auto", 1, or [rows, columns] with 1 to {MOST_REGIONS} of each')
 
 
 class Blur(Section):
@@ -94,6 +104,9 @@ class Blur(Section):
     vectorial: Switch | None = None
     excitation: PerChannel | None = None
     pinhole: Annotated[Numbers, one_or_list(above=0, at_most=100)] | None = None
+    regions: Annotated[Literal["auto", 1] | tuple[int, int], BeforeValidator(_regions)] | None = (
+        None
+    )
     boundary: Boundary = "unknown"
     margin: Sizes | None = None
 

@@ -31,6 +31,7 @@ from hqrestore.config.prior import Fidelity, Prior
 from hqrestore.config.values import Section, one_or_list, single
 
 MAX_PRIORS = 16
+_CURVE = single(at_least=1, at_most=4, words=("auto", "srgb", "linear"))
 
 
 class Input(Section):
@@ -45,6 +46,7 @@ class Input(Section):
     nodata: Level | None = None
     spoilt: Annotated[choices.Spoilt | None, OR_AUTO] = None
     saturation: AutoLevel = "auto"
+    curve: Annotated[Literal["auto", "srgb", "linear"] | float, _CURVE] | None = None
 
 
 class Sampling(Section):
@@ -130,6 +132,12 @@ class Config(Section):
     continuation: Continuation | None = None
     output: Output = Field(default_factory=Output)
     batch: Batch = Field(default_factory=Batch)
+
+    @property
+    def measures_curve(self) -> bool:
+        """A fixed beta keeps its meaning, so only an automatic one brings an automatic curve."""
+        is_unasked = self.input.curve is None and self.tunes_beta and not self.input.degrade
+        return self.input.curve == "auto" or is_unasked
 
     @property
     def tunes_beta(self) -> bool:

@@ -80,12 +80,13 @@ class TableLayout:
 
 @dataclass(frozen=True)
 class Metadata:
-    """What only the writers need."""
+    """What the writers need, and how the values were coded."""
 
     unit: str = ""  # of Image.spacing; empty if the file names none
     icc_profile: bytes | None = None
     exif: bytes | None = None  # with the orientation of the upright picture
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # gamma and primaries, as PNG chunks
+    chroma_cell: tuple[int, int] = (1, 1)  # the rows and columns that share a stored chroma
     premultiplied: bool = False  # the pixels have been multiplied by alpha
     tiff_flavour: Literal["plain", "imagej", "ome"] = "plain"
     tiff_details: dict[str, Any] = field(default_factory=dict)  # in the flavour's own keys

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from hqrestore.arrays import Array, Shape
+from hqrestore.core.curve import Curve
 from hqrestore.core.operators import Operator
 
 
@@ -14,6 +15,7 @@ class ForwardModel(ABC):
     shape: Shape  # Of the restored plane. x is larger if it has a margin.
     spacing: tuple[float, ...] | None = None  # Between its pixels on each axis; the least is 1.
     periodic: bool = False  # Whether x wraps round at its edges.
+    curve: Curve | None = None  # If x and y are coded by it, and A acts on the light between.
 
     @property
     @abstractmethod
@@ -37,9 +39,14 @@ class ForwardModel(ABC):
         """An x with this frame."""
         return plane
 
+    def predict(self, x: Array) -> Array:
+        if self.curve is None:
+            return self.operator.apply(x)
+        return self.curve.encode(self.operator.apply(self.curve.decode(x)))
+
     def simulate(self, plane: Array) -> Array:
         """The data that a clean plane gives, as a file would hold them."""
-        return self.operator.apply(self.extend(plane))
+        return self.predict(self.extend(plane))
 
     def gain(self, data: Array) -> float:
         """About how much larger the data are than x."""

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.config import Config
 from hqrestore.config.values import per_axis
+from hqrestore.core.curve import Curve
 from hqrestore.core.operators import Convolution, Identity, Operator, PerChannel
+from hqrestore.core.operators.blended import BlendedConvolution
 from hqrestore.files import Image
 from hqrestore.files.layout import Layout
 from hqrestore.files.windows import Window, shape_of
@@ -64,7 +66,7 @@ class Blur(LocalModel):
     def simulate(self, plane: Array) -> Array:
         """A clean picture has no scene outside its frame, so a mirror simulates "unknown"."""
         mirrored = replace(self, boundary="reflect") if self.boundary == "unknown" else self
-        return mirrored.operator.apply(plane)
+        return mirrored.predict(plane)
 
     def crop(self, window: Window) -> Self:
         return replace(super().crop(window), boundary="unknown")
@@ -89,8 +91,49 @@ class Blur(LocalModel):
         )
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class VaryingBlur(Blur):
+    """Each region of a picture has its own PSF. `psfs` holds only that of the middle."""
+
+    grid: Array  # (rows, columns, height, width)
+    centres: tuple[Array, ...]  # Of its rows and its columns, in this frame's pixels.
+
+    @cached_property
+    def operator(self) -> Operator:
+        blend = BlendedConvolution(self.grid, self.centres, self.shape[1:])
+        return PerChannel([blend] * self.shape[0])
+
+    def simulate(self, plane: Array) -> Array:
+        return self.predict(np.pad(plane, [(0, 0), *self._convolutions[0].margins], "symmetric"))
+
+    def crop(self, window: Window) -> Any:
+        """A crop is small, and is solved many times, so it takes the one PSF of its middle."""
+        middle = [(part.start + part.stop - 1) / 2 for part in window]
+        down, across = (
+            np.array([np.interp(at, centres, peak) for peak in np.eye(len(centres))])
+            for at, centres in zip(middle, self.centres, strict=True)
+        )
+        psf = np.einsum("i,j,ij...", down, across, self.grid)
+        return Blur(shape=self.shape, psfs=(psf,), curve=self.curve).crop(window)
+
+    def tile(self, window: Window, cuts: Cuts) -> tuple[Self, Array | None]:
+        centres = (at - part.start for at, part in zip(self.centres, window, strict=True))
+        return replace(super().crop(window), centres=tuple(centres)), None
+
+
+def region_centres(counts: Shape, shape: Shape) -> tuple[Array, ...]:
+    """The regions divide the frame equally."""
+    return tuple((np.arange(k) + 0.5) * n / k - 0.5 for k, n in zip(counts, shape, strict=True))
+
+
 def acquire(
-    config: Config, image: Image, psfs: tuple[Array, ...] = (), *, by_slice: bool = False
+    config: Config,
+    image: Image,
+    psfs: tuple[Array, ...] = (),
+    *,
+    by_slice: bool = False,
+    curve: Curve | None = None,
+    grid: Array | None = None,
 ) -> Acquisition:
     """`by_slice` makes each slice of a stack a plane."""
     divided = image.updated(axes=image.axes.replace("Z", SLICES)) if by_slice else image
@@ -98,6 +141,12 @@ def acquire(
     margin = _margin(config, psfs[0].ndim) if psfs and boundary == "unknown" else None
 
     def model(layout: Layout, number: int) -> Blur:
+        if grid is not None:
+            shape, centres = (
+                layout.plane_shape,
+                region_centres(grid.shape[:2], layout.spatial_shape),
+            )
+            return VaryingBlur(shape=shape, psfs=psfs, curve=curve, grid=grid, centres=centres)
         channel = layout.planes[number].get(layout.channel_axis)
         return Blur(
             shape=layout.plane_shape,
@@ -105,6 +154,7 @@ def acquire(
             boundary=boundary,
             periodic=boundary == "periodic",
             margin=margin,
+            curve=curve,
         )
 
     return replace(of_pixels(config, divided, divided, model), result=image, data=image)

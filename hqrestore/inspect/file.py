@@ -1,25 +1,32 @@
 """What holds for a whole file: what kind of picture it is, and its PSFs."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from hqrestore import forward
 from hqrestore.arrays import Array
 from hqrestore.config import Config
 from hqrestore.files import Image
+from hqrestore.files.coding import stated_coding
 from hqrestore.files.formats import named_format
 from hqrestore.files.layout import Layout
 from hqrestore.forward import Acquisition
 from hqrestore.forward.blur import SLICES
 from hqrestore.inspect import mosaic
 from hqrestore.inspect.findings import Findings
-from hqrestore.inspect.psf.estimation import Reader, Watcher, check_estimable, estimated
+from hqrestore.inspect.psf.estimation import (
+    Reader,
+    Watcher,
+    check_estimable,
+    estimated,
+    judged_curve,
+)
 from hqrestore.inspect.psf.haze import has_haze
 from hqrestore.inspect.psf.margin import narrow_margin
 from hqrestore.inspect.psf.microscope import stated_psf
 from hqrestore.inspect.psf.sources import make_psfs
 
-_EVERYDAY_FORMATS = "JPEG", "PNG", "BMP", "Netpbm", "web", "AVIF", "HEIC", "camera raw"
+_FOR_SCREENS = "JPEG", "web", "AVIF", "HEIC"
+_EVERYDAY_FORMATS = *_FOR_SCREENS, "PNG", "BMP", "Netpbm", "camera raw"
 
 
 def inspect_file(
@@ -44,11 +51,20 @@ def inspect_file(
         psfs = make_psfs(source, config, image, watcher.notice, given)
     divided = image.updated(axes=image.axes.replace("Z", SLICES)) if psfs.by_slice else image
     layout = Layout(divided.axes, divided.shape)
+    known = named_format(config.input.paths[0]) if config.input.paths else None
+    name, is_uniform = known.name if known else None, psfs.each and psfs.grid is None
+    is_photograph = _is_photograph(image, name)
+    in_light = psfs.in_light
+    if source != "estimate" and is_photograph and is_uniform and config.measures_curve:
+        in_light = judged_curve(read, layout.spatial_shape, psfs.each[0])
     return Findings(
         psfs=psfs,
-        narrow_margin=narrow_margin(psfs.each, divided, layout) if psfs.each else None,
+        narrow_margin=narrow_margin(psfs.each, divided, layout) if is_uniform else None,
         is_hazy=bool(psfs.each) and has_haze(psfs.each[0]),
-        is_photograph=_is_photograph(image, next(iter(config.input.paths), None)),
+        is_photograph=is_photograph,
+        in_light=in_light if is_photograph else None,
+        stated_curve=stated_coding(image.metadata),
+        is_for_screens=name in _FOR_SCREENS,
         is_mosaic=is_mosaic,
         has_gaps=has_gaps,
     )
@@ -63,9 +79,8 @@ def _is_mosaic(acquisition: Acquisition) -> bool:
     return mosaic.is_mosaic(layout.read(acquisition.data.pixels, 0, middle)[0])
 
 
-def _is_photograph(image: Image, path: Path | None) -> bool:
+def _is_photograph(image: Image, name: str | None) -> bool:
     """Instruments write deep grey pictures, and state a scale or their optics."""
-    name = known.name if path and (known := named_format(path)) else None
     is_colour = sorted(image.axes) == sorted("YXS") and name in (*_EVERYDAY_FORMATS, "TIFF")
     is_grey = image.axes == "YX" and image.dtype.itemsize == 1 and name in _EVERYDAY_FORMATS
     is_measured = image.optics or (name == "TIFF" and image.spacing_um) or 1 in image.shape

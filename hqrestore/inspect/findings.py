@@ -5,6 +5,7 @@ from typing import Any
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.config.tables import Table
+from hqrestore.files.coding import Coding
 from hqrestore.inspect.fills import Fill
 from hqrestore.problem import NoiseModel
 
@@ -18,6 +19,8 @@ class Psfs:
     resampled: bool = False  # Whether a file's were brought to the input's pixel size.
     formula: dict[str, Any] | None = None  # The keys of [blur] that give an estimate, if any do.
     error: float = 0.0  # The least slope that hides an estimate's error, over the contrast.
+    grid: Array | None = None  # One for each region, if the blur changes. `each` has the middle's.
+    in_light: bool | None = None  # As in `Findings`, for an estimate.
     facts: dict[str, Any] = field(default_factory=dict)  # For the summary.
 
 
@@ -32,6 +35,7 @@ class PlaneFindings:
     clipping: tuple[float, ...] = ()  # The level of each channel, if any is clipped.
     clipped_share: float = 0.0  # Of the pixels.
     least_outlier: float | None = None  # How far off an outlier must be. None: none are sought.
+    sharp_scales: tuple[float, float] | None = None  # The contrast and σ, to seek sharp parts by.
     sky: float | None = None  # A level just under a dark sky that has small lights on it.
     chroma: Table | None = None  # How much less the picture varies along each axis of colour.
 
@@ -57,5 +61,8 @@ class Findings:
     is_kspace: bool = False
     is_photograph: bool = False
     is_mosaic: bool = False
+    stated_curve: Coding | None = None  # By the file's colour tags.
+    is_for_screens: bool = False  # Whether its format is one that cameras and screens use.
+    in_light: bool | None = None  # Whether the blur came before a curve, if the edges tell.
     has_gaps: bool = False  # Whether there are masked or NaN values to fill in.
     planes: tuple[PlaneFindings, ...] = ()  # Empty until the planes have been inspected.

@@ -14,8 +14,11 @@ from hqrestore.inspect import mosaic
 from hqrestore.inspect.findings import PlaneFindings
 from hqrestore.inspect.impulses import find_hits
 from hqrestore.inspect.outliers import find_outliers
+from hqrestore.inspect.sharp import find_sharp
 from hqrestore.noise.impulses import Impulses
 from hqrestore.problem import Problem
+
+_SCATTER, _SCATTER_WIDTH = 0.08, 7  # As a share of the clipping level, and in pixels.
 
 
 class Mark(IntEnum):
@@ -28,6 +31,7 @@ class Mark(IntEnum):
     OUTLIERS = 4
     IMPULSES = 5
     SATURATED = 6  # Clipped, where the data term has no one-sided form.
+    SHARP = 7  # Like a margin, it stays as it is.
 
 
 def has_one_sided_term(settings: Config) -> bool:
@@ -48,9 +52,19 @@ def find_marks(problem: Problem, found: PlaneFindings, settings: Config, is_mosa
     elif found.least_outlier is not None:
         spoilt = find_outliers(screened(problem, marks), found.least_outlier, is_mosaic=is_mosaic)
         marks[spoilt] = Mark.OUTLIERS
+    if found.sharp_scales:
+        white = np.asarray(at_or_above(problem.data, found.clipping or (np.inf,)).any(axis=0))
+        scene = known & ~np.isin(marks, (Mark.MARGIN, Mark.BLENDED))
+        sharp = find_sharp(screened(problem, marks), *found.sharp_scales, white, scene.all(axis=0))
+        marks[scene & sharp] = Mark.SHARP
     if found.clipping:
         sound = known & (marks == Mark.SOUND)
         clipped = sound & at_or_above(problem.data, found.clipping)
+        if problem.forward.curve and clipped.any():
+            # Compression, and coarse chroma most of all, scatters values around a clipped area.
+            nearly = tuple((1 - _SCATTER) * level for level in found.clipping)
+            around = _grown(clipped, (1, *[_SCATTER_WIDTH] * (clipped.ndim - 1)))
+            clipped |= sound & around & at_or_above(problem.data, nearly)
         if not (sound & ~clipped).any():
             return marks
         if has_one_sided_term(settings):
@@ -65,7 +79,9 @@ def find_marks(problem: Problem, found: PlaneFindings, settings: Config, is_mosa
 
 def at_or_above(data: Array, levels: tuple[float, ...]) -> Array:
     column = np.reshape(levels, (-1, *[1] * (data.ndim - 1)))
-    return np.asarray(data >= (column - 1e-6 * np.abs(np.nan_to_num(column))).astype(data.dtype))
+    return np.asarray(
+        data >= (column - 1e-6 * np.abs(np.nan_to_num(column, posinf=0))).astype(data.dtype)
+    )
 
 
 def screened(problem: Problem, marks: Array, is_mosaic: bool = False) -> Problem:

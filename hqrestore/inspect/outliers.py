@@ -53,6 +53,8 @@ def find_outliers(problem: Problem, least: float, *, is_mosaic: bool) -> Array:
     # In a stack, crops as large as the PSF would cost as much as the whole restoration.
     # Among stars and beads, the doubtful values are the cores of those sharper than the mean PSF.
     has_points = isinstance(problem.noise, PhotonNoise) and problem.noise.likelihood
+    # In a photograph with a curve, they are the trails of lamps.
+    has_points = has_points or problem.forward.curve is not None
     if doubts.ndim == 3 and not (is_mosaic or has_points) and doubts.any():
         spoilt |= known & _settle(problem.without(spoilt), doubts, least)
     if isinstance(problem.noise, PhotonNoise) and spoilt.any():

@@ -13,7 +13,7 @@ from hqrestore.inspect.background import estimate_background, sky_under_lights
 from hqrestore.inspect.clipping import clipping_level
 from hqrestore.inspect.colour import colour_mixing
 from hqrestore.inspect.fills import find_fill
-from hqrestore.inspect.findings import PlaneFindings
+from hqrestore.inspect.findings import Findings, PlaneFindings
 from hqrestore.inspect.marks import at_or_above, find_marks, has_one_sided_term, screened
 from hqrestore.inspect.noise import flat_areas
 from hqrestore.inspect.noise.compression import compression_of
@@ -29,17 +29,22 @@ Pieces = Callable[[], Iterable[Problem]]  # Parts that cover a plane, read anew 
 # An outlier must pass eight quantisation steps, so that one photon is none. It must also pass this
 # share of the contrast, since less would not ring visibly.
 _OUTLIER_STEPS, _OUTLIER_SHARE = 8, 0.04
+_NEARLY = 0.99  # Of white. Rounding and compression leave clipped values a little below it.
 _LEAST_CHANGE = 1.3  # A noise curve whose ends differ less than this does not repay its weights.
 
 
 def inspect_plane(
-    sample: Problem, pieces: Pieces, settings: Config, scale: float, is_mosaic: bool
+    sample: Problem, pieces: Pieces, settings: Config, scale: float, file: Findings, is_mosaic: bool
 ) -> tuple[PlaneFindings, Array]:
     """The findings, and the marks on the `sample`: the whole plane, or crops that stand for it.
 
     The sample's noise model holds what the user stated. The settings say what is to be sought.
     """
     found = _survey(sample, pieces, settings, scale, is_mosaic)
+    is_screened = found.least_outlier is not None and not isinstance(sample.noise, Impulses)
+    # An automatic run sets the curve. A stored config without one keeps its objective.
+    if file.is_photograph and settings.input.curve and is_screened and not is_mosaic:
+        found = replace(found, sharp_scales=(sample.contrast, estimate_sigma(sample)))
     marks = find_marks(sample, found, settings, is_mosaic)
     sound = screened(sample, marks, is_mosaic)
     noise, compression = _measured_noise(sound, settings)
@@ -84,6 +89,8 @@ def _clipping_levels(
     is_misleading = settings.noise.kind == "none" or isinstance(sample.noise, Impulses)
     if stated == "none" or settings.input.degrade or is_misleading:
         return ()
+    if (curve := sample.forward.curve) and has_one_sided_term(settings):
+        return (_NEARLY * curve.white,) * channels  # A camera clips at white.
     data = max((piece.data for piece in pieces()), key=_brightness)
     if has_one_sided_term(settings):
         levels = tuple(clipping_level(channel, sigma) for channel in data)

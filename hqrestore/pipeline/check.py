@@ -107,7 +107,7 @@ def _misfit(fit: Fit, settings: Config, findings: Findings) -> str | None:
     if findings.psfs.source == "estimate" and is_blurred:
         return (
             "the estimated blur does not fit all of the picture, so look for rings: a larger "
-            "prior.strength fades them, and a crop helps if the blur changes across the frame"
+            "prior.strength fades them, and a crop helps if the blur changes with depth"
         )
     if is_runaway:
         return (

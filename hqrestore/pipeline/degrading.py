@@ -43,6 +43,8 @@ def _simulate_clean_data(job: Job, number: int) -> None:
             acquisition.result.pixels, number, region(model, tile.window)
         )
         own = model if len(job.tiles) == 1 else job.local(number).tile(tile.window, tile.cuts)[0]
+        if own.curve:  # The simulation is in file units.
+            own = replace(own, curve=replace(own.curve, white=own.curve.white * job.scale))
         values = own.simulate(np.array(clean, working_dtype(job.config, clean.dtype), order="C"))
         core = values[:, *within(tile.core, tile.window)]
         acquisition.data_layout.write(acquisition.data.pixels, number, tile.core, core)

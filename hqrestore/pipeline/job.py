@@ -64,7 +64,10 @@ class Job(Opened):
         if not known.all():
             data[~known], weights = 0, known.astype(dtype, order="C")
         noise = self.noises[number].in_units_of(self.scale)
-        return Problem(self.acquisition.pack(number, data), model, noise, weights)
+        problem = Problem(self.acquisition.pack(number, data), model, noise, weights)
+        if model.curve and problem.is_picture and len(data) == 3 and not self.config.input.degrade:
+            return replace(problem, chroma_cell=self.acquisition.data.metadata.chroma_cell)
+        return problem
 
     def flat_if_empty(self, problem: Problem) -> Problem:
         """A part in which nothing was measured is given the median of the input."""

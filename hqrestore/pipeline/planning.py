@@ -71,7 +71,7 @@ def completed(job: Job, monitor: Monitor) -> Job:
         sample = job.flat_if_empty(sample_of(job, number))
         pieces = partial(_pieces, job, number, sample)
         found, marked = inspect_plane(
-            sample, pieces, job.settings, job.scale, job.recipe.splits_mosaic
+            sample, pieces, job.settings, job.scale, job.findings, job.recipe.splits_mosaic
         )
         planes.append(found)
         # Finding them again would cost time. Those of many planes on disk would fill the memory.

@@ -23,6 +23,7 @@ _SPOILT = {
     "no_data": "marked as no data: left out, and kept in the result",
     "transparent": "fully transparent: left out, and kept in the result",
     "margin": "in a margin filled with a constant: left out, and kept in the result",
+    "sharp": "in parts that are already sharp: left out, and kept in the result",
     "outliers": "sharper than the blur allows (hot or dead pixels, or cosmic rays): left out",
     "impulses": "hit by impulse noise: left out",
     "clipped": 'saturated: taken to mean "at least this bright"',

@@ -1,6 +1,7 @@
 """The work on one tile. It touches no file, so any process can do it, and may do it twice."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -99,7 +100,12 @@ class Task:
         problem = noise.weigh(replace(problem, noise=noise))
         if (plan := self.plan) is None:
             plan = self.recipe.strategy(problem, self.recipe.brief)
-            plan = replace(plan, contrast=problem.contrast, seconds=time.perf_counter() - began)
+            plan = replace(
+                plan,
+                contrast=problem.contrast,
+                light_unit=problem.light_unit if problem.forward.curve else None,
+                seconds=time.perf_counter() - began,
+            )
             if plan.signs.ghosts:
                 monitor.notice(
                     "beta was raised against ghosts beside edges: the PSF is not quite right"
@@ -140,19 +146,20 @@ class Ready:
 
     def in_file_units(self, x: Array) -> Array:
         plane = self.plane(x)
-        if self.task.found.fill and plane.shape == self.marks.shape:
+        if plane.shape == self.marks.shape and self.marks.any():
             # A margin holds no picture, so none is made up.
-            plane = np.where(self.marks == Mark.MARGIN, self.task.given.data, plane)
+            stays = (self.marks == Mark.MARGIN) | (self.marks == Mark.SHARP)
+            plane = np.where(stays, self.task.given.data, plane)
         return plane * self.task.scale
 
     def solve(self, monitor: Monitor) -> tuple[Array, Part]:
         task, settings = self.task, self.task.settings
         scores: list[float | None] = []
 
-        def watch(record: Record, x: Array) -> bool:
+        def watch(record: Record, x: Callable[[], Array]) -> bool:
             score = None
             if task.reference is not None:
-                plane = metrics.comparable(self.plane(x), task.reference)
+                plane = metrics.comparable(self.plane(x()), task.reference)
                 score = metrics.psnr(plane, task.reference, task.peak, task.scale)
             scores.append(score)
             monitor.iteration(record)

@@ -79,6 +79,8 @@ def psf_image(job: Job) -> Image | None:
     """The PSFs that the run worked out, with the input's pixel size for another run to check."""
     if not (psfs := job.findings.psfs.computed):
         return None
+    if job.findings.psfs.grid is not None:  # Viewers then show a slider for rows and columns.
+        return Image(psfs[0], "TZYX", metadata=Metadata(tiff_flavour="imagej"))
     like = job.acquisition.result
     spatial = Layout(like.axes, like.shape).spatial[-psfs[0].ndim :]
     # An estimate suits other pictures from the same camera, whatever print size they state.

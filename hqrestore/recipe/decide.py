@@ -9,6 +9,7 @@ from hqrestore.config.blur import PHOTON_COUNTERS
 from hqrestore.errors import InputError
 from hqrestore.forward import Acquisition, LocalModel, blur
 from hqrestore.inspect.findings import Findings
+from hqrestore.recipe.curves import choose_curve, curve_of
 from hqrestore.recipe.planes import note_strategy, plane_recipe
 from hqrestore.recipe.recipe import Draft, Recipe
 from hqrestore.recipe.stated import check_settings
@@ -44,15 +45,26 @@ def decide(
     elif shared is not None:
         _share(draft, shared)
     _choose_camera_noise(draft)
+    if shared is not None and config.input.curve is None:
+        draft.settings = draft.settings.with_values({"input.curve": shared.input.curve})
+    is_open = config.measures_curve and (shared is None or config.input.curve == "auto")
+    choose_curve(draft, findings, is_automatic=is_open)
 
     settings, psfs = draft.settings, findings.psfs
+    image, scale = acquisition.result, settings.input.scale or acquisition.scale
     if psfs.each:
-        blurred = blur.acquire(settings, acquisition.result, psfs.each, by_slice=psfs.by_slice)
+        curve = curve_of(settings, image, scale)
+        blurred = blur.acquire(
+            settings, image, psfs.each, by_slice=psfs.by_slice, curve=curve, grid=psfs.grid
+        )
         acquisition = replace(blurred, data=acquisition.data)
-    count, scale = len(acquisition.models), settings.input.scale or acquisition.scale
+    count = len(acquisition.models)
     check_settings(settings, count)
     note_strategy(draft, findings, count)
-    planes = tuple(plane_recipe(draft, findings, n, scale) for n in range(len(findings.planes)))
+    planes = tuple(
+        plane_recipe(draft, findings, n, scale, acquisition.models[n].curve is not None)
+        for n in range(len(findings.planes))
+    )
     may_widen = psfs.source in PHOTON_COUNTERS and "dtype" not in config.output.model_fields_set
     if may_widen:
         draft.note("output.dtype", "float32 if needed", "gathered light may outgrow the integers")

@@ -24,16 +24,21 @@ from hqrestore.tuning.plan import Brief, Strategy
 _SMOOTHING_OF_LAMPS = 0.2
 
 
-def plane_recipe(draft: Draft, findings: Findings, number: int, scale: float) -> PlaneRecipe:
+def plane_recipe(
+    draft: Draft, findings: Findings, number: int, scale: float, is_coded: bool
+) -> PlaneRecipe:
     settings, found, count = draft.settings, findings.planes[number], len(findings.planes)
     wanted = stated_stage(settings, number, count, scale)
     chromas = (_chroma(draft, table, findings, number) for table in settings.priors)
     chosen = (replace(p, chroma=c) for p, c in zip(wanted.priors, chromas, strict=True))
-    wanted = replace(wanted, priors=tuple(chosen), lower=_lower_bound(draft, found, wanted))
+    wanted = replace(
+        wanted, priors=tuple(chosen), lower=_lower_bound(draft, found, wanted, is_coded)
+    )
     spectrum = found.noise.spectrum if isinstance(found.noise, CameraNoise) else None
     if spectrum is not None:
         draft.note("noise", "correlated", "its flat areas show a camera's grain")
     has_lamps = 0 < found.clipped_share <= MOST_LIGHTS and has_one_sided_term(settings)
+    has_lamps &= not is_coded  # A curve already makes lamps cheap for the priors.
     if has_lamps:
         draft.note("clipped areas", "lamps", "they are small, so they may be far above white")
     brief = Brief(
@@ -76,12 +81,14 @@ def _strategy(wanted: Stage, findings: Findings) -> tuple[Strategy, str, str]:
     return least_squares.plan, "by trial solves", "Stein's formula tells the error of each"
 
 
-def _lower_bound(draft: Draft, found: PlaneFindings, wanted: Stage) -> float:
+def _lower_bound(draft: Draft, found: PlaneFindings, wanted: Stage, is_coded: bool) -> float:
     if wanted.lower > -math.inf:
         return wanted.lower
     level: float | None
     if isinstance(found.noise, PhotonNoise):
         name, level, reason = "the background", found.noise.darkest, "no light is below zero"
+    elif is_coded:
+        name, level, reason = "black", 0.0, "no light is below zero"
     else:
         name, level, reason = "under the sky", found.sky, "small lights would ring below it"
     if level is None or level >= wanted.upper:

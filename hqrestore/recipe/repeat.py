@@ -18,7 +18,8 @@ def with_estimate(settings: Config, psfs: Psfs, file: Path | None) -> Config:
         return settings
     keys: dict[str, Any] = {"psf": "file", "path": file} if file else {"psf": "array"}
     keys = (psfs.formula or keys) if psfs.each else {"psf": "none"}
-    return settings.with_values({f"blur.{key}": v for key, v in {"size": None, **keys}.items()})
+    keys = {"size": None, "regions": None if psfs.grid is None else psfs.grid.shape[:2], **keys}
+    return settings.with_values({f"blur.{key}": value for key, value in keys.items()})
 
 
 def with_tuned(settings: Config, config: Config, plans: Sequence[Plan], scale: float) -> Config:

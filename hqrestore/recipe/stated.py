@@ -12,6 +12,9 @@ from hqrestore.core.solvers import Solver
 from hqrestore.stage import SQUARE, Stage
 from hqrestore.tuning.plan import Plan
 
+# Under a curve: the most iterations in light and their tolerance, and the most in coded values.
+_IN_LIGHT, _ROUGH, _CODED = 30, 4e-4, 12
+
 
 def solver_of(settings: Config) -> Solver:
     values = {field.name: getattr(settings.solver, field.name) for field in fields(Solver)}
@@ -59,6 +62,17 @@ def stated_stage(settings: Config, number: int, planes: int, scale: float) -> St
 
 
 def stages_of(settings: Config, plan: Plan) -> list[Stage]:
+    """Under a curve, the first stage is solved in light. Its objective is no convex one, and lamps
+    would go on settling for hundreds of iterations, so later stages are cut short unless asked."""
+    stages, solver = _stated_or_planned(settings, plan), settings.solver
+    if plan.light_unit is None:
+        return stages
+    first = replace(stages[0], light_unit=plan.light_unit, iterations=_IN_LIGHT, change=_ROUGH)
+    most = _CODED if solver.tolerance is solver.max_iterations is None else None
+    return [first, *(replace(s, iterations=s.iterations or most) for s in stages[1:] or stages)]
+
+
+def _stated_or_planned(settings: Config, plan: Plan) -> list[Stage]:
     """The stated continuation, or else the plan's stages within the stated limits."""
     last, most = plan.stages[-1], settings.solver.max_iterations or math.inf
     if settings.continuation is None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.forward import ForwardModel, LocalModel
-from hqrestore.forward.blur import Blur
+from hqrestore.forward.blur import Blur, VaryingBlur
 from hqrestore.forward.matrix import MatrixModel
 from hqrestore.forward.mri.kspace import KSpaceSampling
 
@@ -21,6 +21,10 @@ class Panel(NamedTuple):
 
 def model_panels(model: ForwardModel) -> list[Panel]:
     match model:
+        case VaryingBlur(grid=grid):
+            bright = np.pad(grid / grid.max((2, 3), keepdims=True), [(0, 0)] * 2 + [(2, 2)] * 2)
+            title = "{}×{} PSFs, {}×{}".format(*grid.shape)
+            return [Panel(title, np.block([[*row] for row in bright])[None], "magma")]
         case Blur() if model.psfs:
             # A border of zeros keeps a one-row PSF a picture, and shows where any PSF ends.
             borders = np.maximum(max(model.reach) // 2 - np.array(model.reach), 2) // 2
@@ -47,7 +51,7 @@ def model_panels(model: ForwardModel) -> list[Panel]:
 def residual_panel(model: ForwardModel, data: Array, plane: Array) -> Panel:
     """What a restored plane leaves unexplained; NaN where that depends on x's lost margin."""
     x, title = model.extend(plane), "Residual, y − Ax"
-    residual = data - model.operator.apply(x)
+    residual = data - model.predict(x)
     if isinstance(model, KSpaceSampling):
         if plane.shape[1:] != model.mask.shape:  # A x needs what was cropped away.
             return Panel("Zero-filled − result", model.frame(model.start(data)) - plane)

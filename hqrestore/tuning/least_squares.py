@@ -50,6 +50,15 @@ def nearly_whole(problem: Problem) -> bool:
     return problem.measured_count > constants.NEARLY_WHOLE * problem.data.size
 
 
+def _is_unbroken(problem: Problem) -> bool:
+    """Whether measured values mostly have measured neighbours, as beside a margin or one hole."""
+    if nearly_whole(problem):
+        return True
+    known = problem.measured
+    pairs = (np.count_nonzero(known & np.roll(known, 1, axis)) for axis in range(1, known.ndim))
+    return bool(min(pairs) > constants.NEARLY_WHOLE * problem.measured_count)
+
+
 def _contrast_for(problem: Problem, wanted: Stage) -> float:
     """The contrast that alpha and the size of an edge are shares of. Small lights have no say in it
     unless beta is given, for such a config must keep the objective that it always had."""
@@ -102,7 +111,7 @@ def _best_slope(problem: Problem, brief: Brief) -> tuple[float, Signs]:
     )
     least, mirrored = brief.psf_error * contrast * math.sqrt(len(problem.data)), False
     # The checks of the PSF compare the result with the data, pixel by pixel.
-    checks_psf = blurs and nearly_whole(problem) and problem.forward.shape == problem.data.shape
+    checks_psf = blurs and problem.forward.shape == problem.data.shape and _is_unbroken(problem)
     if checks_psf:
         least = max(least, allowance.least_slope(problem.local.point_spread, trials))
         mirrored = is_mirrored(parts[-1], sigma, contrast)  # The last part is the busiest.
@@ -120,7 +129,8 @@ def _best_slope(problem: Problem, brief: Brief) -> tuple[float, Signs]:
 
 
 def trial_parts(problem: Problem) -> list[Problem]:
-    """What the trials restore: representative crops."""
+    """What the trials restore: representative crops. Under a curve they are of the light, which
+    is much faster to solve for."""
     if problem.reach is None:
         return [problem]
     least, most = constants.TRIAL_SIZES
@@ -130,7 +140,7 @@ def trial_parts(problem: Problem) -> list[Problem]:
         size //= 2  # Each colour has its own noise, so fewer pixels tell as much.
     for window in representative_windows(problem, size, count):
         part = problem if shape_of(window) == problem.data.shape[1:] else problem.crop(window)
-        parts.append(replace(part, data=part.filled()))
+        parts.append(replace(part, data=part.filled()).in_light(problem.light_unit))
     if problem.is_blurred or len(parts) == 1:
         return parts
     # Without blur a seam is just one more edge, and one solve costs less than several small ones.

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from hqrestore.core.solvers import Solver, solve
-from hqrestore.forward.blur import Blur
+from hqrestore.forward.blur import Blur, VaryingBlur
 from hqrestore.priors import GradientPrior
 from hqrestore.problem import Problem
 from hqrestore.stage import Stage
@@ -26,7 +26,7 @@ _CLEARLY_LOWER = 0.97
 def is_mirrored(problem: Problem, sigma: float, contrast: float) -> bool:
     blur = problem.forward
     # In a stack the crops would cost as much as the run.
-    if not (problem.is_picture and isinstance(blur, Blur)):
+    if not (problem.is_picture and isinstance(blur, Blur)) or isinstance(blur, VaryingBlur):
         return False
     if all(np.abs(psf - np.flip(psf)).sum() < _SYMMETRIC * np.abs(psf).sum() for psf in blur.psfs):
         return False

@@ -44,6 +44,7 @@ class Plan:
     noise: NoiseModel  # As it weighed the problem.
     signs: Signs = Signs()
     contrast: float = 1.0  # Of the whole plane.
+    light_unit: float | None = None  # Of the whole plane, if it has a curve.
     seconds: float = 0.0  # What tuning took.
 
 

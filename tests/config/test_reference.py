@@ -36,7 +36,7 @@ def test_the_reference_names_every_choice(section):
     # The potentials are listed once, under [prior].
     text = text_under("prior" if section == "fidelity" else section)
     for field in SECTIONS[section].model_fields.values():
-        assert choices_in(field.annotation) <= set(re.findall(r"`([\w-]+)`", text))
+        assert {*map(str, choices_in(field.annotation))} <= set(re.findall(r"`([\w-]+)`", text))
 
 
 def test_every_orthogonal_wavelet_of_pywavelets_is_accepted():

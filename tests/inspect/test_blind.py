@@ -3,15 +3,15 @@
 import imageio.v3 as iio
 import numpy as np
 import pytest
-from scipy import optimize, signal
+from scipy import ndimage, optimize, signal
 
+from benchmarks import camera
 from hqrestore.forward import psfs
-from hqrestore.inspect.psf.blind import estimate_psf, shapes
+from hqrestore.inspect.psf.blind import estimate_psf, is_in_light, search, shapes
 from hqrestore.inspect.psf.blind.fitting import descend
+from hqrestore.inspect.psf.blind.judge import Judge
 from hqrestore.inspect.psf.blind.pyramid import Pyramid
-from hqrestore.inspect.psf.blind.retrieval import retrieved
 from hqrestore.inspect.psf.blind.spectrum import Spectrum
-from hqrestore.inspect.psf.blind.trails import repeated_trails
 from tests.support import ROOT
 
 SHARP = iio.imread(ROOT / "sample_images/camera.png")[60:240, 150:340] / 255
@@ -51,9 +51,24 @@ def test_the_spectrum_agrees_with_the_true_psf_and_its_mirror_image_only():
     assert agreement(HOOK) > 2 * max(map(agreement, [psfs.disk(5), psfs.gaussian(1), shapes.POINT]))
 
 
-def test_phase_retrieval_finds_the_psf_or_its_mirror_image():
-    found = retrieved(np.pad(signal.correlate(HOOK, HOOK).clip(0), 1).astype(np.float32))
-    assert max(shapes.likeness(psf, HOOK) for psf in (found, found[::-1, ::-1])) > 0.97
+def test_the_merit_ranks_the_true_psf_above_its_mirror_image_and_others():
+    judge = Judge(finest_level(photographed(HOOK)))
+    others = HOOK[::-1, ::-1], HOOK[:7], shapes.enlarged(HOOK, 1.4), psfs.disk(5), shapes.POINT
+    assert judge(HOOK).merit > max(judge(psf).merit for psf in others)
+
+
+def test_learned_steps_mend_a_rough_psf():
+    rough = shapes.centred(ndimage.gaussian_filter(np.pad(HOOK, 3), 2)).astype("f4")
+    found = search.stepped(finest_level(photographed(HOOK)), rough, 4)
+    assert shapes.likeness(found, HOOK) > 0.93 > 0.85 > shapes.likeness(rough, HOOK)
+
+
+@pytest.mark.parametrize("in_light", [False, True])
+def test_edges_tell_whether_the_blur_came_before_the_curve(in_light):
+    picture = photographed(HOOK)
+    if in_light:
+        picture = camera.to_coded(camera.blurred(camera.to_light(SHARP), HOOK))
+    assert is_in_light(lambda window: picture[window][None], picture.shape, HOOK) is in_light
 
 
 def test_a_gaussian_is_not_taken_for_a_disk():
@@ -88,12 +103,13 @@ def test_the_size_limits_the_psf():
     assert shapes.width(estimate(photographed(psfs.disk(4))[:90, :90], widest=7).psf) <= 7
 
 
-def test_trails_are_those_of_lights_and_not_of_straight_things():
-    night = 0.1 * SHARP
-    night[[30, 60, 100, 140], [40, 150, 90, 30]] = 8, 12, 10, 9
-    trails = repeated_trails(finest_level(photographed(HOOK, night)), 40)
-    assert shapes.likeness(trails[0], HOOK) > 0.95
-    assert not repeated_trails(finest_level(photographed(psfs.motion(15, 30), night)), 40)
+def test_only_a_blur_that_changes_gets_a_grid():
+    scene = iio.imread(ROOT / "sample_images/camera.png")[60:420, 60:460] / 255
+    left, right = photographed(HOOK, scene), photographed(HOOK.T[::-1], scene)
+    assert estimate(left, regions="auto").psf.ndim == 2
+    grid = estimate(np.hstack([left[:, :194], right[:, 194:]]), regions="auto").psf
+    for found, true, other in (grid[0, 0], HOOK, HOOK.T[::-1]), (grid[0, -1], HOOK.T[::-1], HOOK):
+        assert shapes.likeness(found, true) > 0.85 > shapes.likeness(found, other)
 
 
 def test_noise_alone_is_given_no_blur():

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from hqrestore.core.objective import Objective
 from hqrestore.core.potentials import Potential
 from hqrestore.core.terms import Curvature, Term
+from hqrestore.core.terms.likelihoods import PoissonTerm
 from hqrestore.errors import InputError
 
 _CHOICES = {
@@ -78,7 +79,7 @@ class Solver:
         newton = self.form == "newton"
         if not (self.form == "additive" or (newton and self.majorant == "additive")):
             return Curvature(None, newton)
-        if term.local_majorant:
+        if isinstance(term, PoissonTerm):
             raise InputError(
                 "the additive form and majorant need a bounded curvature, which the Poisson "
                 'likelihood lacks: use solver.form = "auto" or "multiplicative"'

@@ -34,6 +34,7 @@ def read(source: Source) -> Image:
         icc_profile=file.info.get("icc_profile"),
         exif=file.info.get("exif"),
         png_colour=boxes.coded_colour(content),
+        chroma_cell=(1 + bool(flags & 0x04), 1 + bool(flags & 0x08)),
     )
     notices = (photo.FIRST_FRAME,) if file.n_frames > 1 else ()
     dtype = np.uint8 if bits == 8 else np.uint16

@@ -22,6 +22,7 @@ def read(source: Source) -> Image:
         # libheif turns the image by the container's own rotation, which EXIF only repeats.
         exif=exif.made_upright(file.info.get("exif"))[1],
         png_colour=boxes.coded_colour(content),
+        chroma_cell={420: (2, 2), 422: (1, 2)}.get(file.info.get("chroma"), (1, 1)),
         premultiplied=file.premultiplied_alpha,
     )
     notices = (f"left out {len(file) - 1} other image(s) in the file",) if len(file) > 1 else ()

@@ -33,7 +33,10 @@ def read(source: Source) -> Image:
         spacing=photo.spacing_of(file.info.get("dpi")),
         notices=("converted CMYK to RGB",) if is_cmyk else (),
         metadata=Metadata(
-            unit="inch", icc_profile=None if is_cmyk else profile, exif=file.info.get("exif")
+            unit="inch",
+            icc_profile=None if is_cmyk else profile,
+            exif=file.info.get("exif"),
+            chroma_cell={1: (1, 2), 2: (2, 2)}.get(JpegImagePlugin.get_sampling(file), (1, 1)),
         ),
     )
 

@@ -40,7 +40,9 @@ def image_of(
     axes = "YXS" if shape[2] > 1 else "YX"
     stored = decoded(shape[: len(axes)], np.dtype(dtype), decode)
     orientation, block = exif.made_upright(metadata.exif)
-    fields["metadata"] = replace(metadata, exif=block)
+    down, across = metadata.chroma_cell
+    cell = (across, down) if orientation in (5, 6, 7, 8) else (down, across)
+    fields["metadata"] = replace(metadata, exif=block, chroma_cell=cell)
     return upright(stored, axes, orientation, **fields).renamed(source.axes)
 
 

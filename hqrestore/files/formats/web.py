@@ -16,6 +16,9 @@ from hqrestore.files.source import Source
 
 
 def read(source: Source) -> Image:
+    start = source.handle.read(2**16)
+    source.handle.seek(0)
+    cell = (2, 2) if start[:4] == b"RIFF" and b"VP8 " in start else (1, 1)  # Lossy WebP is 4:2:0.
     with warnings.catch_warnings(action="ignore"):  # Pillow warns of large images.
         file: Any = source.stack.enter_context(iio.imopen(source.handle, "r", plugin="pillow"))
         info = file.metadata(index=0, exclude_applied=False)
@@ -28,7 +31,7 @@ def read(source: Source) -> Image:
         (height, width, len(mode)),
         np.uint8,
         lambda: file.read(index=0, mode=mode),
-        Metadata(icc_profile=info.get("icc_profile"), exif=info.get("exif")),
+        Metadata(icc_profile=info.get("icc_profile"), exif=info.get("exif"), chroma_cell=cell),
         notices=(photo.FIRST_FRAME,) if is_animated else (),
     )
 

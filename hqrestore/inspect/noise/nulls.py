@@ -22,7 +22,8 @@ def share_seen(problem: Problem, spectrum: Spectrum) -> float:
     luminance = crop.filled().sum(axis=0, dtype=float) / np.sqrt(len(crop.data))
     rows, columns = luminance.shape
     taper = np.outer(np.hanning(rows), np.hanning(columns))
-    power = np.abs(fft.rfft2((luminance - luminance.mean()) * taper)) ** 2 / np.sum(taper**2)
+    noisy = np.sum(taper**2 * crop.measured.mean(axis=0)) + 1e-9  # What was filled in has no noise.
+    power = np.abs(fft.rfft2((luminance - luminance.mean()) * taper)) ** 2 / noisy
 
     point = np.zeros_like(crop.data)
     point[:, rows // 2, columns // 2] = 1

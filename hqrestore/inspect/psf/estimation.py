@@ -1,7 +1,9 @@
 """blur.psf = "estimate": which pictures allow it, and what the search's answer means."""
 
 from collections.abc import Callable
-from typing import Protocol
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from hqrestore.files.layout import Layout
 from hqrestore.files.windows import Window
 from hqrestore.forward.psfs.measured import prepare_psf
 from hqrestore.inspect.findings import Psfs
-from hqrestore.inspect.psf.sources import from_formula
+from hqrestore.inspect.psf.sources import from_formula, of_grid
 
 Reader = Callable[[Window], Array]  # Gives all channels, with NaN where nothing was measured.
 
@@ -44,8 +46,12 @@ def estimated(config: Config, read: Reader, shape: Shape, watcher: Watcher) -> P
         watcher.phase(f"estimating the blur: {done:.0%}")
 
     progress(0)
-    size = config.blur.size
-    found = estimate_psf(read, shape, max(size) if isinstance(size, tuple) else size, progress)
+    blur = config.blur
+    widest = max(blur.size) if isinstance(blur.size, tuple) else blur.size
+    regions = blur.regions or "auto"
+    if regions == "auto" and (blur.boundary != "unknown" or blur.margin):
+        regions = 1
+    found = estimate_psf(read, shape, widest, progress, regions)
     facts = {"psf_doubt": found.doubt} if found.doubt else {}
     if found.psf is None:
         if found.doubt:
@@ -55,11 +61,30 @@ def estimated(config: Config, read: Reader, shape: Shape, watcher: Watcher) -> P
         return Psfs("estimate", computed=(np.ones((1, 1), np.float32),), facts=facts)
     saved = found.psf.astype(np.float32)  # It is used as it is saved, so the file repeats the run.
     formula = ", ".join(f"{key} = {value}" for key, value in (found.model or {}).items())
-    watcher.notice(f"estimated the blur: {formula or 'a PSF of {}×{} pixels'.format(*saved.shape)}")
+    form = "a PSF of {}×{} pixels" if saved.ndim == 2 else "{}×{} PSFs of {}×{} pixels"
+    watcher.notice(f"estimated the blur: {formula or form.format(*saved.shape)}")
     if found.doubt:
         watcher.warning(
             f"{found.doubt}, so the restoration is cautious: give the PSF if you know it"
         )
-    blur = found.model and Blur.model_validate(found.model)
-    psf = from_formula(blur, 2) if blur else prepare_psf(saved, shape)[0]
-    return Psfs("estimate", (psf,), (saved,), formula=found.model, error=found.error, facts=facts)
+    if saved.ndim == 4:
+        psfs = of_grid("estimate", saved, blur)
+    elif found.model:
+        psfs = Psfs("estimate", (from_formula(Blur.model_validate(found.model), 2),))
+    else:
+        psfs = Psfs("estimate", (prepare_psf(saved, shape)[0],))
+    told: dict[str, Any] = {
+        "formula": found.model,
+        "error": found.error,
+        "in_light": found.in_light,
+    }
+    return replace(psfs, computed=(saved,), facts=psfs.facts | facts, **told)
+
+
+def judged_curve(read: Reader, shape: Shape, psf: Array) -> bool | None:
+    """`Findings.in_light` for a photograph whose PSF is given."""
+    from hqrestore.inspect.psf.blind import is_in_light
+
+    with suppress(InputError):  # The picture is too small or plain to tell.
+        return is_in_light(read, shape, psf)
+    return None

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hqrestore.arrays import Array
+from hqrestore.arrays import Array, Shape
 from hqrestore.config import Blur, Config
 from hqrestore.config.values import per_axis
 from hqrestore.errors import InputError
@@ -41,11 +41,47 @@ def make_psfs(
     if source == "array" and not given:
         raise InputError('blur.psf = "array" stands for the `psf` given to `restore`: give one')
     if source in ("file", "array"):
+        if (grid := _given_grid(blur, layout, given)) is not None:
+            return of_grid(source, grid, blur)
         # Resampling changes the objective, so a config that fixes beta has to ask for it.
         may_resample = blur.resample if blur.resample is not None else config.tunes_beta or None
         kernels, resampled = _measured(blur, image, notify, given, may_resample=may_resample)
         return Psfs(source, _one_or_each(kernels, channels), resampled=resampled)
     return Psfs(source, () if source == "none" else (from_formula(blur, len(layout.spatial)),))
+
+
+def of_grid(source: str, grid: Array, blur: Blur) -> Psfs:
+    """`grid` is (rows, columns, height, width). Its PSFs keep their places in their frames."""
+    if blur.boundary != "unknown" or blur.margin or blur.centre or blur.origin is not None:
+        raise InputError(
+            "a PSF for each region needs the whole margin and the PSFs' own centres: "
+            "leave out blur.boundary, blur.margin, blur.centre and blur.origin"
+        )
+    sums = grid.sum((2, 3), float, keepdims=True) if np.isrealobj(grid) else np.zeros(1)
+    if not (np.isfinite(sums) & (sums > 0)).all():
+        raise InputError("each region's PSF must be real and finite with a positive sum")
+    grid, (rows, columns) = grid / sums, grid.shape[:2]
+    middle = grid[rows // 2, columns // 2]
+    return Psfs(source, (middle,), grid=grid, facts={"regions": [rows, columns]})
+
+
+def _given_grid(blur: Blur, layout: Layout, given: Sequence[Array]) -> Array | None:
+    """A stack of PSFs for a picture, if blur.regions or its own four axes make it a grid."""
+    counts: Shape | None = blur.regions if isinstance(blur.regions, tuple) else None
+    stack: Array = np.zeros(0)
+    if len(layout.spatial) == 2 and given:
+        stack = np.array(given)
+    elif len(layout.spatial) == 2 and len(paths := _paths(blur)) == 1:
+        kernel = read_kernel(paths[0])
+        stack = stack if "S" in kernel.axes else np.asarray(kernel.pixels)
+    if counts is None and blur.regions != 1 and stack.ndim == 4 and min(stack.shape[:2]) > 1:
+        counts = stack.shape[:2]
+    if counts and (stack.ndim < 3 or math.prod(stack.shape[:-2]) != math.prod(counts)):
+        raise InputError(
+            f"blur.regions = {list(counts)} needs a picture, and one stack of {math.prod(counts)} "
+            "grey PSFs, row by row: give that, or leave blur.regions out"
+        )
+    return stack.reshape(*counts, *stack.shape[-2:]) if counts else None
 
 
 def from_formula(blur: Blur, ndim: int) -> Array:

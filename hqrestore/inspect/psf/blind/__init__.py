@@ -1,13 +1,11 @@
 """Blind deconvolution: finding a picture's PSF from the picture itself.
 
-`estimate` is the way in. `pyramid` reads the picture as several `level`s, and `search` carries a
-few candidate PSFs from the coarsest to the finest. A candidate is improved by turns in `cartoon`
-and `fitting`, or is one of the formulas in `models`, or comes from the `trails` of lights or from
-phase `retrieval`. `judge` ranks them by their `score` and the `spectrum`, and `verdict` says how
-far to trust the best.
+`estimate` is the way in. `pyramid` reads the picture as several `level`s, and `search` carries PSFs
+from the coarsest to the finest with a learned `step`. `judge` ranks them, mostly by the `spectrum`.
+`finish` thins the best by `fitting` it to a `cartoon`, or finds it among the formulas in `models`.
+`regions` repeats the step across the frame, and `curvature` tells whether the light was blurred.
 """
 
-from hqrestore.inspect.psf.blind.estimate import estimate_psf
-from hqrestore.inspect.psf.blind.verdict import Estimate
+from hqrestore.inspect.psf.blind.estimate import Estimate, estimate_psf, is_in_light
 
-__all__ = ["Estimate", "estimate_psf"]
+__all__ = ["Estimate", "estimate_psf", "is_in_light"]

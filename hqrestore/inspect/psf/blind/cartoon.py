@@ -3,37 +3,28 @@
 It minimises ‖k∗x − y‖² + λ · (the number of pixels where ∇x ≠ 0) by additive half-quadratic steps,
 as in Xu, Lu, Xu and Jia, "Image smoothing via L0 gradient minimization": keep the gradients g with
 |g|² > λ/c, minimise ‖k∗x − y‖² + c‖∇x − g‖², and raise the coupling c.
-
-Print on paper and lights at night are thin marks on a plain ground. For those it can also count
-the pixels that differ from the ground, as in Pan, Hu, Su and Yang, "Deblurring text images via
-L0-regularized intensity and gradient prior".
 """
 
 import numpy as np
-import scipy
 
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.compiler import kernel
-from hqrestore.inspect.psf.blind import constants
 from hqrestore.inspect.psf.blind.canvas import Canvas, power
-from hqrestore.inspect.psf.blind.level import squared_gradient
+
+_FIRST_EDGE = 0.15  # The squared gradient of the first step's threshold: only the very strongest.
+_LAST_COUPLING = 6.0  # By now the regions are flat.
 
 
 class Cartoon:
-    def __init__(self, canvas: Canvas, on_ground: bool = False) -> None:
+    def __init__(self, canvas: Canvas) -> None:
         self.canvas = canvas
-        self._ground = _ground(canvas) if on_ground else None
         self.picture, self._projected, self._right = np.empty((3, *canvas.shape), np.float32)
-        pull = np.float32(constants.GROUND_WEIGHT * on_ground)
-        self._laplacian = canvas.filter.arrange(canvas.laplacian + pull)
+        self._laplacian = canvas.filter.arrange(canvas.laplacian)
         self._ones = canvas.filter.arrange(np.ones_like(canvas.laplacian))
         self._inverse = self._ones.copy()
         self.residual = np.zeros_like(canvas.level.values)  # Zero where nothing was measured.
-        self._edge_cost = self._threshold = 0.0
 
-    def draw(
-        self, transfer: Array, edge_cost: float, ratio: float = constants.COUPLING_RATIO
-    ) -> None:
+    def draw(self, transfer: Array, edge_cost: float, ratio: float = 3.5) -> None:
         """Find `picture` for the PSF with this spectrum, and predict the data that are lacking.
 
         The coupling rises by `ratio` a step. A fast rise leaves the edges a little softer.
@@ -42,47 +33,26 @@ class Cartoon:
         blur, gain = apply.arrange(transfer), apply.arrange(power(transfer))
         apply(canvas.data, blur, self._projected, conjugate=True)
         self.picture[...] = canvas.data
-        coupling = edge_cost / constants.FIRST_EDGE
+        coupling = edge_cost / _FIRST_EDGE
         while True:
             threshold, weight = np.float32(edge_cost / coupling), np.float32(coupling)
             _add_edges(self.picture, threshold, weight, self._projected, self._right)
-            if self._ground is not None:
-                height = canvas.level.polarity * (self.picture - self._ground)
-                marks = np.where(height > np.sqrt(threshold), self.picture, self._ground)
-                self._right += constants.GROUND_WEIGHT * weight * marks
             factors = self._ones, gain, self._laplacian, self._inverse
             _invert(weight, *(factor.reshape(-1) for factor in factors))
             apply(self._right, self._inverse, self.picture)
             coupling *= ratio
-            if coupling > constants.LAST_COUPLING:
+            if coupling > _LAST_COUPLING:
                 break
         apply(self.picture, blur, canvas.data)
         np.subtract(canvas.level.values, canvas.data[canvas.frame], out=self.residual)
         self.residual *= canvas.level.measured
-        self._edge_cost, self._threshold = edge_cost, float(threshold)
         canvas.impose(canvas.data)
-
-    def objective(self) -> float:
-        """Its value for each pixel of the level."""
-        is_edge = squared_gradient(self.picture[self.canvas.frame]) > 2 * self._threshold
-        edges = np.count_nonzero(is_edge & self.canvas.level.measured[1:, 1:])
-        return (
-            float(np.sum(self.residual**2) + self._edge_cost * edges) / self.residual.size + 1e-30
-        )
 
     def edges(self, threshold: float, allowed: Array) -> Array:
         """The gradient, down and across, times `allowed` where its square exceeds the threshold."""
         out = np.empty((2, *self.picture.shape), np.float32)
         _strong_gradient(self.picture, np.float32(threshold), allowed, out)
         return out
-
-
-def _ground(canvas: Canvas) -> Array:
-    """The level without its marks."""
-    sign, mean = canvas.level.polarity, scipy.ndimage.uniform_filter
-    span = max(15, min(canvas.level.values.shape) // 4)
-    opened = scipy.ndimage.grey_opening(sign * mean(canvas.data, 3), span, mode="wrap")
-    return np.asarray(sign * mean(opened, span // 2, mode="wrap"))
 
 
 @kernel

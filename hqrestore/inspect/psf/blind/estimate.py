@@ -1,79 +1,111 @@
-"""The way in: search for a picture's PSF from the coarsest level to the finest that is of use."""
+"""The way in: a picture's PSF, and how far to trust it."""
 
-import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from hqrestore.arrays import Shape
-from hqrestore.errors import InputError
-from hqrestore.inspect.psf.blind import constants, search, shapes
+from hqrestore.arrays import Array, Shape
+from hqrestore.inspect.psf.blind import search, shapes
+from hqrestore.inspect.psf.blind.curvature import came_before_curve
+from hqrestore.inspect.psf.blind.finish import finished
 from hqrestore.inspect.psf.blind.judge import Candidate
-from hqrestore.inspect.psf.blind.level import Level
 from hqrestore.inspect.psf.blind.pyramid import Pyramid, Reader
-from hqrestore.inspect.psf.blind.search import Beam
-from hqrestore.inspect.psf.blind.verdict import Estimate, agree, verdict
+from hqrestore.inspect.psf.blind.regions import grid_of
+
+# A PSF's agreement: up to the first it may be chance, below the second the PSF is partly wrong, and
+# above the third it is all but exact.
+_CHANCE, _SURE, _EXACT = 0.06, 0.12, 0.27
+# How wrong the network finds a point, as the PSF of a sharp picture at most and a blurred at least.
+_SHARP, _BLURRED = -0.9, 0.0
+_SHARP_SPREAD = 0.8  # In pixels. The edges of a sharp photo are about this soft.
+_SIMPLE_WIDTH = 13  # A smaller PSF has less to get wrong, and few ripples to agree with.
+_LOST = 0.6  # A level whose agreement falls below this share of a coarser one's has lost the PSF.
+# The error that the restoration allows for is one of the first two over the agreement's square.
+# The third is for a grid, whose PSFs have few edges each, and for a PSF that may be chance.
+_FREE_ERROR, _FORMULA_ERROR, _DOUBTFUL_ERROR = 5e-5, 1.5e-5, 1e-2
+_WIDTH_FOR_CURVE = 38  # A wider PSF is judged at a coarser level.
+
+_WEAK = "the picture's spectrum hardly confirms the estimated blur"
+_FAILED = "the picture looks blurred, but the search for its blur failed"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    psf: Array | None  # Sum 1, with the origin at n // 2, or a grid of such. None if there is none.
+    model: dict[str, str | float] | None = None  # The keys of [blur] that give this PSF, if any do.
+    doubt: str | None = None  # Why it may be wrong.
+    error: float = 0.0  # How wrong it is likely to be, as `Psfs.error`.
+    in_light: bool | None = None  # As `Findings.in_light`.
 
 
 def estimate_psf(
     read: Reader,
     shape: Shape,
     widest: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Callable[[float], None] = lambda done: None,
+    regions: Shape | int | str = 1,
 ) -> Estimate:
-    """Find the blur of a picture of this shape, if it is the same across the frame.
+    """Find the blur of a picture of this shape.
 
     `read(window)` gives (channels, rows, columns), with NaN where nothing was measured. `widest`
-    limits the PSF's width in pixels. `progress` hears what share of the work is done.
+    limits the PSF's width in pixels. `progress` hears what share of the work is done. `regions` is
+    as blur.regions.
     """
-    if min(shape) < constants.SMALLEST_SIDE:
-        raise InputError(
-            f"the picture is {shape[0]} × {shape[1]}, and estimating its blur needs at least "
-            f"{constants.SMALLEST_SIDE} pixels each way; give its PSF"
-        )
-    widest = widest or constants.WIDEST
-    beams = _search(Pyramid(read, shape), shape, widest, progress or (lambda _: None))
-    return verdict(beams, widest)
-
-
-def _search(
-    pyramid: Pyramid, shape: Shape, widest: int, progress: Callable[[float], None]
-) -> list[Beam]:
-    """What each level found, from the coarsest. The last level comes twice, finished at last."""
-    coarsest = max(1, min(min(shape) / constants.COARSEST_SIDE, widest / 7))
-    reductions = [2 ** (n / 2) for n in range(int(2 * math.log2(coarsest)), -1, -1)]
-    work = np.cumsum(
-        [min(math.prod(shape) / r**2, constants.LEVEL_AREA) ** 0.5 for r in reductions]
-    )
-    beams: list[Beam] = []
-    for reduction, done in zip(reductions, work, strict=True):
-        level = pyramid.level(reduction)
-        if beams and not _shows_more(level, beams[-1].best):
-            break
-        beams.append(search.advance(beams[-1] if beams else None, level, level.room(widest)))
-        progress(float(0.8 * done / work[-1]))
-    beams = _without_strays(beams)
-    beams.append(search.finish(beams[-1], beams[-1].level.room(widest)))
+    pyramid = Pyramid(read, shape, widest)
+    leaders = search.search(pyramid, lambda done: progress(0.7 * done))
+    finest, leaders = leaders[-1].level, _without_strays(leaders)
+    # Noise hides the ripples at the finest levels, so they count at any level that found this PSF.
+    agreement = max(each.agreement for each in leaders[-4:] if _agree(each, leaders[-1]))
+    best = finished(leaders[-1])
+    model = best.model and best.model.enlarged(best.level.reduction).rounded()
+    psf, agreement = model.psf() if model else _at_full_size(best), max(agreement, best.agreement)
+    is_slight = np.linalg.eigvalsh(shapes.spread(psf))[1] < _SHARP_SPREAD**2
+    unsharpness = np.inf
+    if is_slight or agreement < _CHANCE:
+        finest = finest if finest.reduction == 1 else pyramid.level(1)
+        unsharpness = search.one_step(finest, shapes.POINT).error[0]
+    if unsharpness < _SHARP:
+        return Estimate(None)
+    counts = regions if isinstance(regions, tuple) else None
+    grid = None if regions == 1 or is_slight else grid_of(pyramid, shapes.centred(psf), counts)
     progress(1.0)
-    return beams
+    if grid is None and (is_slight or unsharpness < _BLURRED):
+        return Estimate(None, doubt=_FAILED)
+    # A rough PSF hides a curve, so only an exact one can show that there is none.
+    in_light = came_before_curve(best.level, leaders[-1].psf) if agreement > _SURE else None
+    in_light = in_light if in_light or (agreement > _EXACT and grid is None) else None
+    doubt = None if agreement > _SURE else _WEAK
+    if grid is not None:
+        return Estimate(grid, None, doubt, _DOUBTFUL_ERROR, in_light)
+    if model or shapes.width(psf) <= _SIMPLE_WIDTH:
+        doubt = None
+    error = (_FORMULA_ERROR if model else _FREE_ERROR) / max(agreement, _SURE) ** 2
+    error = _DOUBTFUL_ERROR if doubt and agreement < _CHANCE else error
+    return Estimate(psf, model.settings() if model else None, doubt, error, in_light)
 
 
-def _shows_more(finer: Level, found: Candidate) -> bool:
-    """Whether this level may show more of the PSF that the one before it found."""
-    width = shapes.width(found.psf)
-    if width > constants.WIDEST_AT_A_LEVEL or shapes.area(found.psf) > constants.LARGEST_AREA:
-        return False
-    is_noisy = finer.noise_share > constants.NOISY_SHARE
-    return not (is_noisy and width > constants.NOISY_WIDTH and found.gain > constants.LEAST_GAIN)
+def _without_strays(leaders: list[Candidate]) -> list[Candidate]:
+    """A blur that changes a little across the frame is the same only at the coarser levels."""
+    peak = max(leaders[-4:], key=lambda found: found.agreement)
+    if peak.agreement > _CHANCE and leaders[-1].agreement < _LOST * peak.agreement:
+        while not _agree(leaders[-1], peak):
+            leaders = leaders[:-1]
+    return leaders
 
 
-def _without_strays(beams: list[Beam]) -> list[Beam]:
-    """Without the last levels, if they lost a good PSF and found only a worse one.
+def _agree(first: Candidate, second: Candidate) -> bool:
+    return shapes.likeness(_at_full_size(first), _at_full_size(second)) > 0.88
 
-    A blur that changes a little across the frame is the same only at the coarser levels.
-    """
-    peak = max(beams[-4:], key=lambda beam: beam.best.gain)
-    if peak.best.gain > constants.LEAST_GAIN > beams[-1].best.gain:
-        while not agree(beams[-1], peak):
-            beams = beams[:-1]
-    return beams
+
+def _at_full_size(found: Candidate) -> Array:
+    return shapes.centred(shapes.enlarged(found.psf, found.level.reduction).astype(np.float64))
+
+
+def is_in_light(read: Reader, shape: Shape, psf: Array) -> bool | None:
+    """Whether this PSF blurred the picture before its curve, if the edges tell."""
+    reduction = max(1, shapes.width(psf) / _WIDTH_FOR_CURVE)
+    level = Pyramid(read, shape).level(reduction)
+    if psf.min() < 0 or not 2 < shapes.width(psf) / reduction <= level.room:
+        return None
+    return came_before_curve(level, shapes.centred(shapes.enlarged(psf, 1 / reduction)))

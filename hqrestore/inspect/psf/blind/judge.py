@@ -1,76 +1,86 @@
-"""Ranking candidate PSFs by all that a level says of them."""
+"""The one measure by which PSFs are ranked and doubted: merit = agreement − haze − w · ghosts.
 
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+The agreement with the spectrum's ripples owes nothing to how sharp edges look, so clipped lamps and
+soft scenes do not mislead it. It cannot tell a PSF from its mirror image, and the ghosts can.
+"""
+
+import math
 from dataclasses import dataclass
-from functools import partial
-from typing import TypeVar
+
+import numpy as np
+import scipy
 
 from hqrestore.arrays import Array
-from hqrestore.core.kernels.threads import threads_for
-from hqrestore.inspect.psf.blind import constants, shapes
+from hqrestore.inspect.psf.blind import shapes
+from hqrestore.inspect.psf.blind.canvas import Canvas, power
 from hqrestore.inspect.psf.blind.level import Level
 from hqrestore.inspect.psf.blind.models import Model
-from hqrestore.inspect.psf.blind.score import Scorer, complexity
-from hqrestore.inspect.psf.blind.spectrum import Spectrum
+from hqrestore.inspect.psf.blind.spectrum import Spectrum, likeliest_signal, scene_power
 
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
+_GHOSTS_WEIGHT, _CHANCE = 0.3, 0.7
+_USUAL_HAZE = 0.35  # That of a Gaussian or a path.
+_SPARSITY_FLOOR = 0.2  # Gradients whose square is far under this share of the mean count alike.
+_FILLING_STEPS = 6
 
 
 @dataclass(frozen=True)
 class Candidate:
-    psf: Array
-    gain: float  # How much better it explains the level than no blur does.
-    agreement: float  # How well it predicts the spectrum's ripples, which is part of the gain.
+    level: Level
+    psf: Array  # In the level's pixels.
+    merit: float
+    agreement: float
     model: Model | None = None
 
 
 class Judge:
-    """gain = score(no blur) − score(k) + w · agreement(k) − complexity(k)
+    def __init__(self, level: Level) -> None:
+        self.level, self.spectrum = level, Spectrum(level)
 
-    The score looks at edges, so it tells a PSF from its mirror image, but on a soft picture it
-    favours a small blob. The spectrum's ripples cannot do the first, and owe nothing to a blob.
-    """
+    def __call__(self, psf: Array, model: Model | None = None) -> Candidate:
+        psf = shapes.centred(psf).astype(np.float32)
+        agreement = self.agreement(psf)
+        merit = agreement - _haze(psf) - _GHOSTS_WEIGHT * self._ghosts(psf)
+        return Candidate(self.level, psf, merit, agreement, model)
 
-    def __init__(self, level: Level, spectrum: Spectrum, widest: int, psfs: list[Array]) -> None:
-        """All are scored on one grid, which has room for these PSFs to grow."""
-        room = min(widest, 3 * max((max(psf.shape) for psf in psfs), default=1) // 2 + 10)
-        self.level, self._spectrum = level, spectrum
-        self._new_scorer = partial(Scorer, level, room)
-        self._idle: list[Scorer] = []
-        self._sharp = self._score(shapes.POINT)
+    def agreement(self, psf: Array) -> float:
+        """Beyond what a PSF of its width finds by chance, in a pattern of the scene."""
+        chance = _CHANCE * shapes.width(psf) / min(self.level.values.shape)
+        return float(self.spectrum.agreement(psf) - chance)
 
-    def rank(self, free: list[Array], formulas: list[Model]) -> list[Candidate]:
-        """The best comes first."""
-        entries = [*((psf, None) for psf in free), *((model.psf(), model) for model in formulas)]
-        judged = side_by_side(lambda entry: self._judged(*entry), entries, self.level)
-        return sorted(judged, key=lambda candidate: -candidate.gain)
-
-    def _judged(self, psf: Array, model: Model | None) -> Candidate:
-        agreement = self._spectrum.agreement(psf)
-        gain = self._sharp - self._score(psf) + constants.AGREEMENT_WEIGHT * agreement
-        return Candidate(
-            psf, gain - (0 if model else complexity(self.level, psf)), agreement, model
-        )
-
-    def _score(self, psf: Array) -> float:
-        try:
-            scorer = self._idle.pop()
-        except IndexError:
-            scorer = self._new_scorer()
-        score = scorer(psf)
-        self._idle.append(scorer)
-        return score
+    def _ghosts(self, psf: Array) -> float:
+        """mean log(|∇x|²/mean|∇x|² + floor) for a cautious Wiener restoration x. A wrong PSF leaves
+        ghosts beside every edge, and those make the gradient less sparse."""
+        level, canvas = self.level, Canvas(self.level, min(self.level.room, 64) + 8)
+        transfer, scene = canvas.transfer(psf), scene_power(canvas.laplacian)
+        signal = power(transfer) * scene
+        signal *= level.energy / float(np.mean(signal * canvas.laplacian))
+        _fill(canvas, signal)
+        spectrum = scipy.fft.rfft2(canvas.data)
+        spectrum[0, 0] = 0
+        noise = 16 * level.noise**2 + 1.5 * level.energy  # Noise that got through would hide them.
+        signal = likeliest_signal(signal, noise, power(spectrum) / level.values.size)
+        gain = np.sqrt(scene / canvas.laplacian.clip(1e-6)) / (signal + noise)
+        x = scipy.fft.irfft2(spectrum * transfer.conj() * gain, canvas.shape)[canvas.frame]
+        squares = np.diff(x, axis=0)[:, 1:] ** 2 + np.diff(x, axis=1)[1:] ** 2
+        squares = squares[level.measured[1:, 1:]]
+        return float(np.mean(np.log(squares / (squares.mean() + 1e-30) + _SPARSITY_FLOOR)))
 
 
-def side_by_side(
-    work: Callable[[Item], Outcome], items: Sequence[Item], level: Level
-) -> list[Outcome]:
-    """Do the work on each item, in threads if the level is large enough to repay them."""
-    threads = min(len(items), threads_for(4 * level.values.size * len(items)))
-    if threads <= 1:
-        return [work(item) for item in items]
-    # The filters inside use core's threads, which would wait for themselves if they ran these too.
-    with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(work, items))
+def _haze(psf: Array) -> float:
+    """A spike in a faint haze can fit any ripples. The haze is the PSF's entropy beyond that of a
+    uniform one with the same norm."""
+    smooth = shapes.smoothed(np.pad(psf, 3))
+    excess = float(scipy.special.entr(smooth).sum()) + math.log(np.sum(smooth**2))
+    return max(excess - _USUAL_HAZE, 0)
+
+
+def _fill(canvas: Canvas, signal: Array) -> None:
+    """Predict the unmeasured data by repeated Wiener smoothing, with Nesterov's momentum."""
+    noise = 4 * canvas.level.noise**2 + 0.2 * canvas.level.energy  # Less would need more steps.
+    smoother = canvas.filter.arrange(signal / (signal + noise))
+    ahead = last = canvas.data
+    for step in range(_FILLING_STEPS):
+        canvas.data = np.empty_like(last)
+        canvas.filter(ahead, smoother, canvas.data)
+        canvas.impose(canvas.data)
+        ahead, last = canvas.data + (step + 1) / (step + 3) * (canvas.data - last), canvas.data

@@ -69,12 +69,12 @@ def distinct(guesses: list[Model], widest: int) -> list[Model]:
 
 
 def improved(
-    model: Model, misfit: Callable[[Model], float], steps: tuple[float, ...], widest: int
+    model: Model, misfit: Callable[[Array], float], steps: tuple[float, ...], widest: int
 ) -> Model:
     """A search downhill that widens or turns the model by each of these steps, in pixels."""
     if model.kind == "gaussian":  # Its spectrum has no zeros to go by.
         return model
-    best = misfit(model)
+    best = misfit(model.psf())
     for step in steps:
         moves = [(step, 0.0)]
         if model.kind == "motion":
@@ -84,7 +84,7 @@ def improved(
             for sign in 1, -1:
                 for _ in range(_MOST_MOVES):
                     trial = Model(model.kind, model.width + sign * widen, model.angle + sign * turn)
-                    if not 1 <= trial.width <= widest or (value := misfit(trial)) >= best:
+                    if not 1 <= trial.width <= widest or (value := misfit(trial.psf())) >= best:
                         break
                     model, best = trial, value
                 if model is not start:

@@ -12,22 +12,37 @@ import numpy as np
 import scipy
 
 from hqrestore.arrays import Array, Shape
+from hqrestore.core.network import MULTIPLE
+from hqrestore.core.terms.coded import LUMA
 from hqrestore.errors import InputError
 from hqrestore.inspect.clipping import clipping_level
 from hqrestore.inspect.fills import find_fill
 from hqrestore.inspect.noise.level import sigma_of
-from hqrestore.inspect.psf.blind import constants
 from hqrestore.inspect.psf.blind.level import Level
 
 Window = tuple[slice, slice]
 Reader = Callable[[Window], Array]
 
+SMALLEST_SIDE = 48  # A smaller picture or level has too few edges to tell blur from scene.
+_WIDEST = 200  # Of a PSF in pixels, if the user gives no size.
+_WIDEST_SHARE = 1 / 3  # Of a level's shorter side. A wider PSF has too many unknowns for its data.
+_LEVEL_AREA = 640**2  # More pixels add little accuracy.
+_MOST_BORDER = 0.5  # Of the pixels. A larger fill is the ground of a drawing.
+_CONTRAST = 0.22  # The standard deviation to which the brightness is scaled.
+_CLIPPED_BAND = 0.03  # Of the range. JPEG scatters clipped values about this far.
+_MOST_CLIPPED = 0.15  # Of the pixels.
+_LOST_SHARE = 0.25  # A coarse pixel counts as clipped if this much of it is.
 _OVERVIEW_AREA = _BAND_AREA = 2**21
 
 
 class Pyramid:
-    def __init__(self, read: Reader, shape: Shape) -> None:
-        self._read, self._shape = read, shape
+    def __init__(self, read: Reader, shape: Shape, widest: int | None = None) -> None:
+        if min(shape) < SMALLEST_SIDE:
+            raise InputError(
+                f"the picture is {shape[0]} × {shape[1]}, and estimating its blur needs at least "
+                f"{SMALLEST_SIDE} pixels each way; give its PSF"
+            )
+        self._read, self.shape, self.widest = read, shape, widest or _WIDEST
         self._factor = math.ceil(math.sqrt(math.prod(shape) / _OVERVIEW_AREA))
         self._overview = self._reduced((slice(0, shape[0]), slice(0, shape[1])), self._factor)
         brightness, brightest = self._overview
@@ -35,12 +50,12 @@ class Pyramid:
         plain = np.nan_to_num(brightness[None])
         fill = find_fill(plain, sigma_of(brightness), blurred=True)
         self._border = scipy.ndimage.maximum_filter(fill.area(plain), 5) if fill else None
-        if self._border is not None and self._border.mean() < constants.MOST_BORDER:
+        if self._border is not None and self._border.mean() < _MOST_BORDER:
             self._overview[:, self._border] = np.nan
         else:
             self._border = None
         known = np.isfinite(brightness)
-        if known.sum() < constants.SMALLEST_SIDE**2:
+        if known.sum() < SMALLEST_SIDE**2:
             raise InputError(
                 "too few of the picture's pixels were measured to estimate its blur; give the PSF"
             )
@@ -49,6 +64,8 @@ class Pyramid:
             low, high = float(brightness[known].min()), float(brightness[known].max())
         # Hot pixels would pass for perfectly sharp detail, and would set the contrast.
         self._range = low - (high - low) / 2, high + (high - low) / 2
+        # Black is at zero, unless the values sit on an offset.
+        self._ends = low - min(max(low, 0), (high - low) / 2), high
         tame = np.clip(brightness[known], *self._range)
         self._mean, self._deviation = float(tame.mean()), float(tame.std())
         if self._deviation <= 1e-9 * abs(self._mean):
@@ -58,8 +75,8 @@ class Pyramid:
         # A large white area is paper or a backdrop. It is seldom much brighter than the ceiling,
         # and its edges are needed.
         top = np.nan_to_num(brightest, nan=low)
-        ceiling = clipping_level(top, 0) - constants.CLIPPED_BAND * (high - low)
-        self._ceiling = ceiling if np.mean(top >= ceiling) < constants.MOST_CLIPPED else math.inf
+        ceiling = clipping_level(top, 0) - _CLIPPED_BAND * (high - low)
+        self._ceiling = ceiling if np.mean(top >= ceiling) < _MOST_CLIPPED else math.inf
         self._noise = 0.0
         finest = self.level(1)
         if not finest.has_edges_both_ways:
@@ -69,8 +86,8 @@ class Pyramid:
             )
         self._noise = sigma_of(np.where(finest.measured, finest.values, np.nan))
 
-    def level(self, reduction: float) -> Level:
-        window = self._telling_window(constants.LEVEL_AREA * reduction**2)
+    def level(self, reduction: float, window: Window | None = None) -> Level:
+        window = window or self._telling_window(_LEVEL_AREA * reduction**2)
         if reduction >= self._factor:
             factor = self._factor
             rows, columns = (slice(s.start // factor, s.stop // factor) for s in window)
@@ -87,19 +104,18 @@ class Pyramid:
                 brightness[self._border[np.ix_(*at)]] = np.nan
         missing = ~np.isfinite(brightness)
         values = (np.clip(brightness, *self._range) - self._mean) / self._deviation
-        values = _filled(constants.CONTRAST * values, missing)
+        values = _filled(_CONTRAST * values, missing)
         values, absent, clipped = (
             _shrunk(layer, reduction / factor)
             for layer in (values, missing, brightest >= self._ceiling)
         )
-        lost = constants.LOST_SHARE
-        measured = (absent < 0.5) & (clipped < lost)
-        if measured[1:, 1:].mean() < 0.1:
-            measured = np.ones_like(measured)
-        return Level(reduction, values, measured, clipped >= lost, self._noise / reduction)
+        room = min(math.ceil(self.widest / reduction), int(_WIDEST_SHARE * min(values.shape)))
+        black, white = (_CONTRAST * (end - self._mean) / self._deviation for end in self._ends)
+        marks = absent < 0.5, clipped >= _LOST_SHARE
+        return Level(reduction, values, *marks, black, white, self._noise / reduction, room)
 
     def _reduced(self, window: Window, factor: int) -> Array:
-        """Means over blocks of the channels' mean, and of the brightest channel, read in bands."""
+        """Means over blocks of the brightness, and of the brightest channel, read in bands."""
         rows, columns = window
         height, width = ((s.stop - s.start) // factor for s in window)
         columns = slice(columns.start, columns.start + width * factor)
@@ -107,7 +123,7 @@ class Pyramid:
         for top in range(0, height, step):
             first, last = (rows.start + factor * min(n, height) for n in (top, top + step))
             band = self._read((slice(first, last), columns))
-            for layer, values in zip(out, (band.mean(0), band.max(0)), strict=True):
+            for layer, values in zip(out, (_brightness(band), band.max(0)), strict=True):
                 layer[top : top + step] = _block_means(values, factor)
         return out
 
@@ -126,9 +142,9 @@ class Pyramid:
 
     def _telling_window(self, area: float) -> Window:
         """The squarest window of this area that holds the most edges."""
-        height = min(self._shape[0], int(max(math.sqrt(area), area / self._shape[1])))
-        sides = height, min(self._shape[1], int(area / height))
-        if sides == self._shape:
+        height = min(self.shape[0], int(max(math.sqrt(area), area / self.shape[1])))
+        sides = height, min(self.shape[1], int(area / height))
+        if sides == self.shape:
             return slice(0, sides[0]), slice(0, sides[1])
         totals, block = self._interest, 16 * self._factor
         for axis, side in enumerate(sides):
@@ -139,9 +155,14 @@ class Pyramid:
         corner = np.unravel_index((totals / (1 + 0.1 * off_centre)).argmax(), totals.shape)
         top, left = (
             min(int(first) * block, n - side)
-            for first, n, side in zip(corner, self._shape, sides, strict=True)
+            for first, n, side in zip(corner, self.shape, sides, strict=True)
         )
         return slice(top, top + sides[0]), slice(left, left + sides[1])
+
+
+def _brightness(channels: Array) -> Array:
+    """Three are weighted as JPEG weights them, since it stores that mix most finely."""
+    return np.asarray(np.average(channels, 0, LUMA if len(channels) == 3 else None))
 
 
 def _block_means(values: Array, side: int) -> Array:
@@ -173,10 +194,10 @@ def _shrunk(values: Array, ratio: float) -> Array:
     from PIL import Image
 
     values = values.astype(np.float32)
-    height, width = (int(n / ratio) for n in values.shape)
+    height, width = (int(n / ratio) // MULTIPLE * MULTIPLE for n in values.shape)
     if ratio == 1 or not values.any():
         return values[:height, :width]
     box = 0, 0, min(width * ratio, values.shape[1]), min(height * ratio, values.shape[0])
     return np.asarray(
-        Image.fromarray(values).resize((width, height), Image.Resampling.BICUBIC, box)
+        Image.fromarray(values).resize((width, height), Image.Resampling.LANCZOS, box)
     )

@@ -1,144 +1,100 @@
-"""A beam search from the coarsest level to the finest.
+"""Carrying a PSF from the coarsest level to the finest that shows more of it."""
 
-Refining a PSF finds only the nearest good one, and which that is depends on small things. So each
-level tries several starts and recipes, and hands its best few to the next.
-"""
-
-from dataclasses import dataclass
-
-import numpy as np
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, partial
 
 from hqrestore.arrays import Array
-from hqrestore.inspect.psf.blind import constants, models, shapes
-from hqrestore.inspect.psf.blind.constants import Recipe
-from hqrestore.inspect.psf.blind.fitting import refined
-from hqrestore.inspect.psf.blind.judge import Candidate, Judge, side_by_side
+from hqrestore.core.kernels.threads import for_each
+from hqrestore.core.network import Weights
+from hqrestore.inspect.psf.blind import fitting, models, shapes, step
+from hqrestore.inspect.psf.blind.judge import Candidate, Judge
 from hqrestore.inspect.psf.blind.level import Level
-from hqrestore.inspect.psf.blind.retrieval import retrieved
-from hqrestore.inspect.psf.blind.spectrum import Spectrum
-from hqrestore.inspect.psf.blind.trails import repeated_trails
+from hqrestore.inspect.psf.blind.pyramid import SMALLEST_SIDE, Pyramid
 
-Start = tuple[Array, Recipe]
-
-
-@dataclass(frozen=True)
-class Beam:
-    """What one level found, in its own pixels. The best of each list comes first."""
-
-    level: Level
-    free: list[Candidate]
-    formulas: list[Candidate]
-
-    @property
-    def best(self) -> Candidate:
-        return max(self.free + self.formulas, key=lambda candidate: candidate.gain)
+_SMALL_LEVEL = 260**2  # Up to this area, several starts cost less than one at the finest level.
+_SAME = 0.9  # The likeness above which two PSFs are one candidate.
+_TRUST = 0.03  # In merit. Where the ripples tell little, the step from the leader goes on.
+_MIRROR_LEAD = 0.003
+_WEEDING = 0.4  # Of a PSF's bright part. What is fainter must grow back by itself.
+_FAINT = 0.05  # Of a PSF's bright part. The step leaves a haze below this.
+# Noise hides the finer detail of a PSF that is so wide, or covers so many pixels, or is so wide
+# where such a share of the energy is noise.
+_WIDEST, _LARGEST, _NOISY_WIDTH, _NOISY_SHARE = 56, 250, 24, 0.25
 
 
-def advance(last: Beam | None, level: Level, widest: int) -> Beam:
-    """Search this level, from what the coarser one found and afresh."""
-    count = int(np.clip(constants.WORK_PER_LEVEL / level.values.size, 2, constants.MOST_STARTS))
-    is_sure = last is not None and last.best.gain > constants.SURE_GAIN
-    inherited, guesses = [], []
-    if last is not None:
-        ratio = last.level.reduction / level.reduction
-
-        def carried(psf: Array) -> Array:
-            return shapes.trimmed(shapes.windowed(shapes.enlarged(psf, ratio), 0, widest))
-
-        inherited = [carried(found.psf) for found in _distinct(last.free)]
-        guesses = [found.model.enlarged(ratio) for found in last.formulas[:1] if found.model]
-    spectrum = Spectrum(level)
-    guesses = [
-        models.improved(model, spectrum.misfit, constants.ROUGH_STEPS, widest)
-        for model in models.distinct(guesses + spectrum.guesses(widest), widest)
-    ]
-    judge = Judge(level, spectrum, widest, [*inherited, *(model.psf() for model in guesses)])
-    unrefined = judge.rank(inherited[:1], guesses)
-    starts = _starts(inherited, unrefined)[: count // 2 if is_sure else count]
-    if count > 3 and inherited and widest > constants.AFRESH_ROOM and not is_sure:
-        reach = int(np.clip(shapes.width(inherited[0]), *constants.RETRIEVED_WIDTHS))
-        guess = retrieved(spectrum.autocorrelation(min(reach, widest)))
-        starts[5:] = [(psf, constants.CAREFUL) for psf in (guess, guess[::-1, ::-1])]
-        starts.append((shapes.POINT, constants.AFRESH))
-    found = _refine_all(level, starts, widest)
-    return _beam(judge, judge.rank(found, []) + unrefined)
+@cache
+def _weights() -> Weights:
+    return Weights(__package__, "step.npz")
 
 
-def finish(beam: Beam, widest: int) -> Beam:
-    """Bring out the fine detail of the best PSF, and the exact size of the formulas like it."""
-    level, leader = beam.level, beam.free[0].psf
-    weeded = refined(level, leader, constants.WEEDING, widest)
-    is_quiet = level.noise_share < constants.QUIET_SHARE
-    recipe = constants.FINISH if is_quiet else constants.NOISY_FINISH
-    found = _refine_all(level, [(psf, recipe) for psf in (leader, weeded)], widest)
-    guesses = [c.model for c in beam.formulas[:1] if c.model]
-    guesses += [
-        model
-        for model in models.from_moments(found[0])
-        if shapes.likeness(model.psf(), found[0]) > constants.NEARLY_A_FORMULA
-    ]
-    spectrum = Spectrum(level)
-    guesses = [
-        models.improved(model, spectrum.misfit, constants.FINE_STEPS, widest)
-        for model in models.distinct(guesses, widest)
-    ]
-    judge = Judge(level, spectrum, widest, [*found, *(model.psf() for model in guesses)])
-    return _beam(judge, judge.rank(found, guesses))
+def one_step(level: Level, psf: Array) -> step.Step:
+    psf, picture = shapes.centred(psf), level.from_black_to_white(level.values)
+    side = max(min(3 * shapes.width(psf) // 2 + 8, level.room + 4), 19, *psf.shape) | 1
+    view = step.view_of(picture[None], shapes.squared(psf, side)[None], level.known)
+    return step.advance(_weights(), view)
 
 
-def from_trails(beam: Beam, widest: int) -> Beam | None:
-    """The PSF that this level's repeated trails show, if refining does not lead away from it."""
-    level = beam.level
-    trails = [trail.astype(np.float32) for trail in repeated_trails(level, widest)]
-    found = _refine_all(level, [(trail, constants.WEEDING) for trail in trails], widest)
-    kept = [
-        psf
-        for psf, trail in zip(found, trails, strict=True)
-        if shapes.likeness(psf, trail) > constants.TRAIL_LIKENESS
-    ]
-    ranked = Judge(level, Spectrum(level), widest, kept).rank(kept, []) if kept else []
-    return Beam(level, ranked, []) if ranked and ranked[0].gain > 0 else None
+def stepped(level: Level, psf: Array, steps: int) -> Array:
+    for _ in range(steps):
+        psf = shapes.windowed(shapes.pruned(one_step(level, psf).psf[0], _FAINT), 0, level.room)
+    return psf
 
 
-def _beam(judge: Judge, candidates: list[Candidate]) -> Beam:
-    ranked = sorted(candidates, key=lambda candidate: -candidate.gain)
-    free, formulas = [c for c in ranked if not c.model], [c for c in ranked if c.model]
-    return Beam(judge.level, free, formulas)
+def ranked(judge: Judge, ways: Sequence[Callable[[], Array]], lead: float = 0.0) -> list[Candidate]:
+    """The PSFs that these ways give, worked out side by side. The best comes first. The first
+    way is given a `lead` in merit."""
+    work = 100 * judge.level.values.size * len(ways)  # Each costs about so many passes.
+    first, *others = for_each(lambda way: judge(way()), ways, work)
+    first = replace(first, merit=first.merit + lead)
+    return sorted([first, *others], key=lambda found: -found.merit)
 
 
-def _starts(inherited: list[Array], unrefined: list[Candidate]) -> list[Start]:
-    """The most promising come first, since a large level has time for only a few."""
-    bold, careful = constants.BOLD, constants.CAREFUL
-    gentle, marks = constants.GENTLE, constants.MARKS
-    if not inherited:
-        return [(shapes.POINT, recipe) for recipe in (bold, careful, gentle, marks)]
-    leader, second, third = (inherited + [shapes.POINT] * 2)[:3]
-    # A search that is stuck has found a blob, or a spike with the true path faint around it.
-    stuck = second if shapes.width(leader) <= constants.BLOB_WIDTH else leader
-    starts = [
-        (leader, careful),
-        (shapes.flattened(stuck), marks),
-        (second, gentle),
-        (stuck, bold),
-        # A PSF and its mirror image have the same power spectrum, and are easily confused.
-        (stuck[::-1, ::-1], bold),
-        (shapes.flattened(third), marks),
-        (shapes.POINT, gentle),
-    ]
-    challengers = [found for found in unrefined if found.psf is not leader]
-    if challengers:
-        starts.insert(1 if challengers[0] is unrefined[0] else 3, (challengers[0].psf, careful))
-    return starts
+def search(pyramid: Pyramid, progress: Callable[[float], None]) -> list[Candidate]:
+    """The best of each level, from the coarsest."""
+    coarsest = max(1, min(min(pyramid.shape) / SMALLEST_SIDE, pyramid.widest / 7))
+    count, starts = int(2 * math.log2(coarsest)) + 1, [shapes.POINT]
+    leaders: list[Candidate] = []
+    for done in range(count):
+        level = pyramid.level(2 ** ((count - 1 - done) / 2))
+        if leaders and not _shows_more(level, leaders[-1].psf):
+            break
+        best, *others = _explored(Judge(level), starts)
+        leaders.append(best)
+        rivals = [c for c in others if shapes.likeness(c.psf, best.psf) < _SAME]
+        starts = [shapes.enlarged(c.psf, math.sqrt(2)) for c in (best, *rivals[:1])]
+        progress((done + 1) / count)
+    return leaders
 
 
-def _refine_all(level: Level, starts: list[Start], widest: int) -> list[Array]:
-    return side_by_side(lambda start: refined(level, start[0], start[1], widest), starts, level)
+def _explored(judge: Judge, starts: list[Array]) -> list[Candidate]:
+    """The step finds the shape, and fitting to a cartoon thins it. The best comes first."""
+    level = judge.level
+    starts = [shapes.windowed(psf, 0, level.room) for psf in starts]
+    # A PSF and its mirror image have the same power spectrum, and are easily confused.
+    if level.values.size > _SMALL_LEVEL:
+        if judge(starts[0][::-1, ::-1]).merit > judge(starts[0]).merit + _MIRROR_LEAD:
+            starts[0] = starts[0][::-1, ::-1]
+        by_cartoon = partial(fitting.refined, level, starts[0], fitting.ROUGH)
+        found = ranked(
+            judge, [partial(stepped, level, starts[0], 2), by_cartoon, starts[0].copy], _TRUST
+        )
+    else:
+        if starts[0].size > 1:  # A search that is stuck has both at once, one fainter.
+            weeded = shapes.pruned(starts[0], _WEEDING)
+            starts += [weeded, weeded[::-1, ::-1], starts[0][::-1, ::-1], shapes.POINT]
+        found = ranked(judge, [partial(stepped, level, psf, 3) for psf in starts])
+        found += ranked(
+            judge, [partial(fitting.refined, level, c.psf, fitting.ROUGH) for c in found[:2]]
+        )
+    for guess in judge.spectrum.guesses(level.room):
+        model = models.improved(guess, judge.spectrum.misfit, (0.5,), level.room)
+        if judge.agreement(model.psf()) > max(c.agreement for c in found):
+            found.append(judge(model.psf(), model))
+    return sorted(found, key=lambda candidate: -candidate.merit)
 
 
-def _distinct(ranked: list[Candidate]) -> list[Candidate]:
-    """The best few that are unlike each other. Roots are compared, so that faint parts count."""
-    kept: list[Candidate] = []
-    for found in ranked:
-        if all(shapes.likeness(found.psf**0.5, c.psf**0.5) < constants.SAME for c in kept):
-            kept.append(found)
-    return kept[: constants.KEPT]
+def _shows_more(finer: Level, psf: Array) -> bool:
+    widest = _NOISY_WIDTH if finer.noise_share > _NOISY_SHARE else _WIDEST
+    return bool(shapes.width(psf) <= widest and 1 / (psf**2).sum() <= _LARGEST)

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from hqrestore.arrays import Array, Shape
+from hqrestore.arrays import Array
 
 POINT = np.ones((1, 1), np.float32)
 
@@ -42,15 +42,28 @@ def centred(psf: Array) -> Array:
     return np.pad(psf / psf.sum(), [(max(n, 0), max(-n, 0)) for n in excess])
 
 
+def squared(psf: Array, side: int) -> Array:
+    """Centred in a square of this odd side."""
+    psf = centred(psf)
+    return np.pad(psf, [((side - n) // 2,) * 2 for n in psf.shape]).astype(np.float32)
+
+
 def enlarged(psf: Array, ratio: float) -> Array:
-    """The same blur in pixels that are `ratio` times smaller, by linear interpolation."""
+    """The same blur in pixels that are `ratio` times smaller."""
     psf = trimmed(psf)
+    if ratio == 1:
+        return psf
+    if ratio < 1:  # A thin path would fall between the samples.
+        psf = scipy.ndimage.gaussian_filter(
+            np.pad(psf, int(2 / ratio)), 0.5 * (1 / ratio**2 - 1) ** 0.5
+        )
     halves = [int((n + 1) * ratio / 2) + 1 for n in psf.shape]
     places = [
         np.arange(-h, h + 1) / ratio + (n - 1) / 2 for h, n in zip(halves, psf.shape, strict=True)
     ]
     grid = np.meshgrid(*places, indexing="ij")
-    larger = scipy.ndimage.map_coordinates(psf, grid, order=1, mode="grid-constant")
+    larger = scipy.ndimage.map_coordinates(psf, grid, order=3, mode="grid-constant").clip(0)
+    larger[larger < 0.002 * larger.max()] = 0  # The spline rings faintly far out.
     return trimmed(larger / larger.sum())
 
 
@@ -72,32 +85,17 @@ def pruned(psf: Array, share: float) -> Array:
     return np.asarray(kept / kept.sum())
 
 
-def flattened(psf: Array) -> Array:
-    """With its peak cut down to the level of the path that a PSF of its width would have."""
-    ranked = np.sort(psf[psf > 0])[::-1]
-    return pruned(np.minimum(psf, ranked[min(width(psf), len(ranked) - 1)]), 0.25)
-
-
 def spread(psf: Array) -> Array:
     """The covariance of the PSF as a distribution over (row, column)."""
     places = np.indices(psf.shape).reshape(2, -1)
     return np.cov(places, aweights=psf.ravel(), bias=True)
 
 
-def area(psf: Array) -> float:
-    """How many pixels a uniform PSF of the same norm would cover."""
-    return float(psf.sum() ** 2 / np.sum(psf**2))
-
-
 def likeness(first: Array, second: Array) -> float:
     """The correlation of two smoothed PSFs at their best shift: 1 if they are the same."""
-    (one, other), shape = unit_spectra([first, second])
-    return float(scipy.fft.irfft2(one * other.conj(), shape).max())
-
-
-def unit_spectra(psfs: list[Array]) -> tuple[list[Array], Shape]:
-    """The spectra of these PSFs, smoothed and of norm 1, and a grid to correlate them on."""
-    smooth = [smoothed(np.pad(psf, 2)) for psf in psfs]
-    sides = np.max([psf.shape for psf in smooth], axis=0)
-    shape = tuple(scipy.fft.next_fast_len(2 * int(n), True) for n in sides)
-    return [scipy.fft.rfft2(psf / np.linalg.norm(psf), shape) for psf in smooth], shape
+    one, other = (smoothed(np.pad(psf, 2)) for psf in (first, second))
+    shape = np.add(one.shape, other.shape).tolist()
+    products = scipy.fft.irfft2(
+        scipy.fft.rfft2(one, shape) * scipy.fft.rfft2(other, shape).conj(), shape
+    )
+    return float(products.max() / np.linalg.norm(one) / np.linalg.norm(other))

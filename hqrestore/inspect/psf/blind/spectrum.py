@@ -11,13 +11,13 @@ import scipy
 
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.transforms import fast_shape
-from hqrestore.inspect.psf.blind import constants
 from hqrestore.inspect.psf.blind.canvas import power, transfer_function
 from hqrestore.inspect.psf.blind.level import Level
 from hqrestore.inspect.psf.blind.models import Model
 
 # Wider echoes stand out better at a coarser level, where less of the spectrum is noise.
 _LONGEST_ECHO = 32
+_SPECTRAL_SLOPE = 1.15  # A photo's power falls with about twice this power of the frequency.
 _SHORTEST_ECHO = 8  # Slower ripples may be the scene's.
 
 
@@ -36,7 +36,7 @@ class Spectrum:
         self._scene = scene_power(laplacian)
         self._scene *= level.energy / float(np.mean(self._scene * laplacian))
         self._whitener = np.maximum(laplacian, 1e-4)
-        self._noise = level.variance(*constants.SPECTRUM_NOISE)
+        self._noise = level.noise**2 + 0.01 * level.energy  # A little is left to model errors.
         self._observed_ripples = self._ripples(self._observed + 0.3 * self._noise)
 
     def guesses(self, widest: int) -> list[Model]:
@@ -71,21 +71,9 @@ class Spectrum:
         total = float(np.vdot(observed, observed)) + 1e-30
         return math.sqrt(depth * (2 * shared - depth * own) / total)
 
-    def autocorrelation(self, reach: int) -> Array:
-        """The PSF's, up to a factor, if the scene has a photo's usual spectrum."""
-        gain = np.maximum(self._observed - self._noise, 0) / self._scene
-        # A pattern that repeats in the scene makes peaks, which a PSF of this reach cannot.
-        span = [max(3, n // reach | 1) for n in self._shape]
-        gain = np.minimum(
-            gain, 5 * scipy.ndimage.uniform_filter(gain, span, mode=["wrap", "mirror"])
-        )
-        lags = np.arange(-reach, reach + 1)
-        window: Array = scipy.fft.irfft2(gain, self._shape)[np.ix_(lags, lags)]
-        return np.maximum(window, 1e-20)
-
-    def misfit(self, model: Model) -> float:
+    def misfit(self, psf: Array) -> float:
         """Whittle's negative log-likelihood of a blurred Gaussian scene with white noise."""
-        total = self._expected(model.psf())
+        total = self._expected(psf)
         return float(np.mean(self._observed / total + np.log(total), dtype=float))
 
     def _expected(self, psf: Array) -> Array:
@@ -100,7 +88,7 @@ class Spectrum:
 
 def scene_power(laplacian: Array) -> Array:
     """A photo's power spectrum, up to a factor, from the spectrum of the Laplacian."""
-    return np.asarray(np.maximum(laplacian, 1e-6) ** -constants.SPECTRAL_SLOPE)
+    return np.asarray(np.maximum(laplacian, 1e-6) ** -_SPECTRAL_SLOPE)
 
 
 def likeliest_signal(signal: Array, noise: float, observed: Array) -> Array:
