@@ -53,7 +53,7 @@ def _detail(problem: Problem) -> list[Array]:
     down, across = (4 * np.sin(omega.astype("f4") / 2) ** 2 for omega in grid.frequencies())
     laplacian, passed = down[:, None] + across, problem.forward.operator.power(grid)
     assert passed is not None
-    passed = passed.reshape(-1, *laplacian.shape).max(axis=0)
+    passed = passed.max(axis=0) if passed.ndim > 2 else passed
     stop = (_SMOOTHING * laplacian / (passed + _SMOOTHING * laplacian)) ** 2
     stop /= max(float(np.sqrt(np.mean(stop**2))), 0.2)  # A narrow band would tell too little.
     spectrum = scipy.fft.rfft2(brightness)

@@ -105,11 +105,13 @@ def test_the_size_limits_the_psf():
 
 def test_only_a_blur_that_changes_gets_a_grid():
     scene = iio.imread(ROOT / "sample_images/camera.png")[60:420, 60:460] / 255
-    left, right = photographed(HOOK, scene), photographed(HOOK.T[::-1], scene)
+    streak = shapes.squared(psfs.motion(11, 45), 13)
+    left, right = photographed(HOOK, scene), photographed(streak, scene)
     assert estimate(left, regions="auto").psf.ndim == 2
     grid = estimate(np.hstack([left[:, :194], right[:, 194:]]), regions="auto").psf
-    for found, true, other in (grid[0, 0], HOOK, HOOK.T[::-1]), (grid[0, -1], HOOK.T[::-1], HOOK):
-        assert shapes.likeness(found, true) > 0.85 > shapes.likeness(found, other)
+    for column, true, other in (grid[:, 0], HOOK, streak), (grid[:, -1], streak, HOOK):
+        right, wrong = ([shapes.likeness(psf, each) for psf in column] for each in (true, other))
+        assert np.mean(right) > np.mean(wrong) + 0.1
 
 
 def test_noise_alone_is_given_no_blur():

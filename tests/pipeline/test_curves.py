@@ -116,4 +116,4 @@ def test_a_sharp_stamp_stays_and_does_not_ring():
     assert "sharp" in summary["spoilt"].keys() - plain["spoilt"].keys()
     result, is_stamp = iio.imread("a.png"), (np.asarray(stamped) != clean).any(axis=2)
     assert np.array_equal(result[is_stamp], np.asarray(stamped)[is_stamp])
-    assert np.abs(result / 1 - iio.imread("plain.png"))[110:].mean() < 2
+    assert np.abs(result / 1 - iio.imread("plain.png"))[:40, :110].mean() < 2

@@ -19,7 +19,7 @@ from hqrestore.inspect.psf.blind.level import Level
 
 _EDGE_COST = 0.6  # Over the level's energy.
 # Cameras' pictures without a curve reach a share of 0.4, and a rough PSF lowers that of the others.
-_BEFORE, _AFTER, _ERRORS = 0.55, 0.08, 2.5
+_BEFORE, _AFTER, _ERRORS = 0.5, 0.2, 2.5
 _USUAL_MISFITS = 4
 _PARTS = 5  # Along each axis. Their scatter gives the standard error.
 
@@ -27,7 +27,7 @@ _PARTS = 5  # Along each axis. Their scatter gives the standard error.
 def came_before_curve(level: Level, psf: Array) -> bool | None:
     """None unless the share is near one answer, and rules the other out."""
     share, error = share_of_curve(level, psf)
-    if share > max(_BEFORE, _ERRORS * error):
+    if share - _ERRORS * error > _BEFORE:
         return True
     return False if share < min(_AFTER, 1 - 2 * _ERRORS * error) else None
 

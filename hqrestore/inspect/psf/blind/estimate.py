@@ -11,7 +11,7 @@ from hqrestore.inspect.psf.blind.curvature import came_before_curve
 from hqrestore.inspect.psf.blind.finish import finished
 from hqrestore.inspect.psf.blind.judge import Candidate
 from hqrestore.inspect.psf.blind.pyramid import Pyramid, Reader
-from hqrestore.inspect.psf.blind.regions import grid_of
+from hqrestore.inspect.psf.blind.regions import grid_of, is_abrupt
 
 # A PSF's agreement: up to the first it may be chance, below the second the PSF is partly wrong, and
 # above the third it is all but exact.
@@ -27,7 +27,8 @@ _FREE_ERROR, _FORMULA_ERROR, _DOUBTFUL_ERROR = 5e-5, 1.5e-5, 1e-2
 _WIDTH_FOR_CURVE = 38  # A wider PSF is judged at a coarser level.
 
 _WEAK = "the picture's spectrum hardly confirms the estimated blur"
-_FAILED = "the picture looks blurred, but the search for its blur failed"
+_ABRUPT = "the estimated blur changes abruptly across the frame"
+_FAILED = "the picture looks blurred, at least in part, but the search for its blur failed"
 
 
 @dataclass(frozen=True)
@@ -61,23 +62,22 @@ def estimate_psf(
     model = best.model and best.model.enlarged(best.level.reduction).rounded()
     psf, agreement = model.psf() if model else _at_full_size(best), max(agreement, best.agreement)
     is_slight = np.linalg.eigvalsh(shapes.spread(psf))[1] < _SHARP_SPREAD**2
-    unsharpness = np.inf
     if is_slight or agreement < _CHANCE:
         finest = finest if finest.reduction == 1 else pyramid.level(1)
         unsharpness = search.one_step(finest, shapes.POINT).error[0]
-    if unsharpness < _SHARP:
-        return Estimate(None)
+        if is_slight or unsharpness < _BLURRED:
+            return Estimate(None, doubt=None if unsharpness < _SHARP else _FAILED)
     counts = regions if isinstance(regions, tuple) else None
-    grid = None if regions == 1 or is_slight else grid_of(pyramid, shapes.centred(psf), counts)
+    grid = None if regions == 1 else grid_of(pyramid, shapes.centred(psf), counts)
     progress(1.0)
-    if grid is None and (is_slight or unsharpness < _BLURRED):
-        return Estimate(None, doubt=_FAILED)
     # A rough PSF hides a curve, so only an exact one can show that there is none.
     in_light = came_before_curve(best.level, leaders[-1].psf) if agreement > _SURE else None
     in_light = in_light if in_light or (agreement > _EXACT and grid is None) else None
     doubt = None if agreement > _SURE else _WEAK
     if grid is not None:
-        return Estimate(grid, None, doubt, _DOUBTFUL_ERROR, in_light)
+        return Estimate(
+            grid, None, _ABRUPT if is_abrupt(grid) else doubt, _DOUBTFUL_ERROR, in_light
+        )
     if model or shapes.width(psf) <= _SIMPLE_WIDTH:
         doubt = None
     error = (_FORMULA_ERROR if model else _FREE_ERROR) / max(agreement, _SURE) ** 2

@@ -1,26 +1,28 @@
 """Bringing out the fine detail of the PSF that the search found, or its exact formula."""
 
-from functools import partial
-
 import numpy as np
 
-from hqrestore.inspect.psf.blind import fitting, models, search, shapes
+from hqrestore.inspect.psf.blind import fitting, models, shapes
 from hqrestore.inspect.psf.blind.judge import Candidate, Judge
 from hqrestore.inspect.psf.blind.models import Model
 
 _QUIET_SHARE = 0.04  # Of the energy. With more noise, a path is not made so thin.
 _LIKE_A_FORMULA = 0.93
-# The merit that each may lack, and still be preferred: a thinned PSF, a formula, and a formula that
-# the PSF looks like. A PSF of any shape gains about that much by fitting the scene.
-_THINNED, _FORMULA, _LIKE = 0.012, 0.005, 0.025
+# The merit hardly sees how thin a path is. Thinning is undone only if it costs this share of the
+# agreement, as it does where clipped lamps mislead the cartoon.
+_THINNED = 0.2
+# The merit that a formula may lack and still be preferred, and one that the PSF looks like. A PSF
+# of any shape gains about that much by fitting the scene.
+_FORMULA, _LIKE = 0.005, 0.025
 _GAUSSIAN_LEAD = 0.02  # In likelihood for each frequency. Noise hides a small disk's zeros too.
 
 
 def finished(found: Candidate) -> Candidate:
     judge, level = Judge(found.level), found.level
     recipe = fitting.FINE if level.noise_share < _QUIET_SHARE else fitting.NOISY
-    [thinned] = search.ranked(judge, [partial(fitting.refined, level, found.psf, recipe)])
-    free = thinned if found.model or thinned.merit > found.merit - _THINNED else found
+    thinned = judge(fitting.refined(level, shapes.balanced(found.psf), recipe))
+    is_sound = found.model or thinned.merit > found.merit - _THINNED * max(found.agreement, 0.05)
+    free = judge(shapes.balanced((thinned if is_sound else found).psf))
     guesses = [found.model] if found.model else []
     guesses += [model for model in models.from_moments(free.psf) if _looks_like(free, model)]
     formulas = []

@@ -42,6 +42,14 @@ def centred(psf: Array) -> Array:
     return np.pad(psf / psf.sum(), [(max(n, 0), max(-n, 0)) for n in excess])
 
 
+def balanced(psf: Array) -> Array:
+    """Moved by under a pixel, so that its centre of mass lies on one. It then shifts nothing."""
+    psf = np.pad(psf, 2)
+    centre = np.array(scipy.ndimage.center_of_mass(psf))
+    moved = scipy.ndimage.shift(psf, np.rint(centre) - centre, order=5, mode="grid-constant")
+    return trimmed(pruned(moved.clip(0), 0.04))  # The spline rings.
+
+
 def squared(psf: Array, side: int) -> Array:
     """Centred in a square of this odd side."""
     psf = centred(psf)
