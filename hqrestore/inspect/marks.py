@@ -55,7 +55,9 @@ def find_marks(problem: Problem, found: PlaneFindings, settings: Config, is_mosa
     if found.sharp_scales:
         white = np.asarray(at_or_above(problem.data, found.clipping or (np.inf,)).any(axis=0))
         scene = known & ~np.isin(marks, (Mark.MARGIN, Mark.BLENDED))
-        sharp = find_sharp(screened(problem, marks), *found.sharp_scales, white, scene.all(axis=0))
+        sharp = find_sharp(
+            screened(problem, marks), *found.sharp_scales, white, np.asarray(scene.all(axis=0))
+        )
         marks[scene & sharp] = Mark.SHARP
     if found.clipping:
         sound = known & (marks == Mark.SOUND)

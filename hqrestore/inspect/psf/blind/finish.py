@@ -22,7 +22,9 @@ def finished(found: Candidate) -> Candidate:
     recipe = fitting.FINE if level.noise_share < _QUIET_SHARE else fitting.NOISY
     thinned = judge(fitting.refined(level, shapes.balanced(found.psf), recipe))
     is_sound = found.model or thinned.merit > found.merit - _THINNED * max(found.agreement, 0.05)
-    free = judge(shapes.balanced((thinned if is_sound else found).psf))
+    free = judge(
+        shapes.windowed(shapes.balanced((thinned if is_sound else found).psf), 0, level.room)
+    )
     guesses = [found.model] if found.model else []
     guesses += [model for model in models.from_moments(free.psf) if _looks_like(free, model)]
     formulas = []
