@@ -72,11 +72,12 @@ def deblurred(
     with tempfile.TemporaryDirectory() as name:
         Path(name, f"in{suffix}").write_bytes(content)
         command = [sys.executable, "-m", "hqrestore", "deblur", f"in{suffix}", "-q", "--json"]
+        command += ["-o", "out.png"]  # Compressing it again would add an error of its own.
         if psf is not None:
             np.save(Path(name, "psf.npy"), psf)
             command += ["--psf", "psf.npy"]
         done = subprocess.run(command, cwd=name, check=True, capture_output=True)
-        return iio.imread(Path(name, f"in.restored{suffix}")) / 255, json.loads(done.stdout)
+        return iio.imread(Path(name, "out.png")) / 255, json.loads(done.stdout)
 
 
 def main() -> None:
