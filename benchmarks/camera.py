@@ -87,8 +87,8 @@ class Camera:
     def coded(self, light: np.ndarray) -> np.ndarray:
         return to_coded(light) if self.gamma is None else light.clip(0, 1) ** (1 / self.gamma)
 
-    def file(self, light: np.ndarray, random: Random) -> bytes:
-        """The content of the JPEG or PNG file, from the light on the sensor."""
+    def developed(self, light: np.ndarray, random: Random) -> np.ndarray:
+        """The coded values before they are rounded and stored, from the light on the sensor."""
         deviation = np.sqrt(self.photon * np.maximum(light, 0) + self.dark)
         counted = light + deviation * random.standard_normal(light.shape, np.float32)
         coded = self.coded(_through_a_mosaic(counted.clip(max=1)) if self.mosaic else counted)
@@ -96,10 +96,12 @@ class Camera:
             coded += self.grain * random.standard_normal(light.shape, np.float32)
         if self.sharpening:
             coded += self.sharpening * (coded - ndimage.gaussian_filter(coded, 1, axes=(0, 1)))
-        picture, content = (
-            Image.fromarray(np.rint(255 * coded.clip(0, 1)).astype("u1")),
-            io.BytesIO(),
-        )
+        return coded.clip(0, 1)
+
+    def file(self, light: np.ndarray, random: Random) -> bytes:
+        """The content of the JPEG or PNG file."""
+        coded, content = self.developed(light, random), io.BytesIO()
+        picture = Image.fromarray(np.rint(255 * coded).astype("u1"))
         if self.quality is None:
             picture.save(content, "PNG", compress_level=0)
         else:

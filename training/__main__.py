@@ -1,4 +1,4 @@
-"""python -m training FOLDER [psf | learned]: train on the folder's pictures, and write the weights.
+"""python -m training FOLDER [NAME]: train on the folder's pictures, and write the weights.
 
 A training saves its state in out/training, and goes on from there. Delete that to start afresh.
 """
@@ -7,26 +7,32 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from training import filter_banks, networks, psf_step
+from training import denoiser, filter_banks, networks, psf_step
+
+NETWORKS = {
+    "psf": (psf_step, "hqrestore/inspect/psf/blind/step.npz"),
+    "denoiser": (denoiser, "hqrestore/core/denoiser.npz"),
+}
 
 
-def train_psf_step(folder: Path) -> None:
-    lessons = psf_step.Lessons(networks.photographs(folder))
-    (checkpoint := filter_banks.CHECKPOINTS / "psf.pickle").parent.mkdir(
-        parents=True, exist_ok=True
-    )
-    layers = networks.train(lessons, psf_step.STEPS, checkpoint, partial(print, flush=True))
-    layers.save(weights := Path("hqrestore/inspect/psf/blind/step.npz"))
+def train_network(name: str, folder: Path) -> None:
+    course, weights = NETWORKS[name]
+    lessons = course.Lessons(networks.photographs(folder))
+    filter_banks.CHECKPOINTS.mkdir(parents=True, exist_ok=True)
+    checkpoint = filter_banks.CHECKPOINTS / f"{name}.pickle"
+    networks.train(lessons, course.STEPS, checkpoint, partial(print, flush=True)).save(weights)
     print(f"wrote {weights}")
 
-
-TRAININGS = {"psf": train_psf_step, "learned": filter_banks.main}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("what", nargs="?", choices=TRAININGS, default="psf")
+    parser.add_argument("name", nargs="?", choices=[*NETWORKS, "learned"], help="else all networks")
     arguments = parser.parse_args()
     if not any(arguments.folder.rglob("*.[jp][pn]g")):
         parser.error("FOLDER must hold PNG or JPEG files")
-    TRAININGS[arguments.what](arguments.folder)
+    if arguments.name == "learned":
+        filter_banks.main(arguments.folder)
+    else:
+        for each in [arguments.name] if arguments.name else NETWORKS:
+            train_network(each, arguments.folder)

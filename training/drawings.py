@@ -1,10 +1,11 @@
-"""Scenes that the photographs lack: pages of print, and hard-edged shapes and patterns."""
+"""Scenes that the photographs lack: pages of print, hard-edged shapes, and specimens."""
 
 from pathlib import Path
 
 import matplotlib
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
 
 SIDE = 560
 _FINE = 2  # They are drawn this many times larger, and then reduced.
@@ -72,3 +73,36 @@ def shapes(random: np.random.Generator) -> Image.Image:
                 left, top = x + 1.6 * i * width, y + 1.6 * j * height
                 pen.rectangle((left, top, left + width, top + height), colour)
     return _finished(picture, random)
+
+
+def specimen(random: np.random.Generator) -> Image.Image:
+    """Filaments, spots and mottled bodies that shine in the dark, as a microscope blurs them."""
+
+    def mottle(width: float) -> np.ndarray:
+        white = np.fft.rfft2(random.standard_normal((SIDE, SIDE)))
+        field = np.fft.irfft2(ndimage.fourier_gaussian(white, width, SIDE))
+        return field / field.std()
+
+    def drawn(points: np.ndarray, light: np.ndarray) -> np.ndarray:
+        return np.histogram2d(*points % SIDE, SIDE, [(0, SIDE)] * 2, weights=light)[0]
+
+    count, length = int(np.exp(random.uniform(2, 6))), int(np.exp(random.uniform(3.5, 7)))
+    bends = ndimage.gaussian_filter1d(random.standard_normal((count, length)), 10)
+    angles = random.uniform(0, 7) + random.normal(0, random.uniform(0.2, 3), (count, 1))
+    paths = np.exp(1j * (angles + bends.cumsum(axis=1) * np.exp(random.uniform(-4.5, -1))))
+    paths = (paths.cumsum(axis=1) / 2 + random.uniform(0, SIDE, (count, 2)) @ [[1], [1j]]).ravel()
+    light = random.lognormal(0, 0.6, count).repeat(length)
+    filaments = drawn(np.stack([paths.real, paths.imag]), light)
+    count = int(np.exp(random.uniform(4, 9)))
+    spots = drawn(random.uniform(0, SIDE, (2, count)), random.lognormal(2, 1, count))
+    body = (mottle(np.exp(random.uniform(1.5, 4))) > random.uniform(-0.5, 1.2)).astype(float)
+    shares = random.lognormal(0, 0.8, 3) * (random.random(3) < 0.7) + 0.01
+    scene = ndimage.gaussian_filter(filaments, 2 * random.random() ** 3) * shares[0]
+    scene = (scene + spots * shares[1]) * (body + random.random() ** 3) + body * shares[2] / 2
+    scene *= np.exp(0.6 * random.random() * mottle(random.uniform(1, 5)) + 0.4 * mottle(30))
+    width = np.exp(random.uniform(-0.3, 1.1))
+    scene = sum(
+        share * ndimage.gaussian_filter(scene, width * wider, mode="wrap")
+        for share, wider in ((1, 1), (random.uniform(0, 1.5), 3), (random.uniform(0, 3), 10))
+    )
+    return Image.fromarray((scene / np.quantile(scene, 0.999)).astype(np.float32))

@@ -66,15 +66,16 @@ def _multiply(
         product(source, starts[part], offsets, matrix, out[part], 0)
 
 
-def unet(layer: Layer, x: Any, widths: tuple[int, int, int]) -> Any:
+def unet(layer: Layer, x: Any, widths: tuple[int, int, int], told: Any = None) -> Any:
     """Features at half the picture's size. It works at a half, a quarter and an eighth of that
-    size, with so many channels."""
+    size, with so many channels. `told` are further inputs, at half the size."""
 
     def block(name: str, x: Any) -> Any:
         hidden = layer(f"{name}.relu", x, x.shape[-1])
         return x + layer(f"{name}.b", hidden, x.shape[-1])
 
-    half = block("down1", layer("head", _folded(x), widths[0]))
+    half = layer("head", _folded(x), widths[0])
+    half = block("down1", half if told is None else half + layer("told", told, widths[0], 1))
     quarter = block("down2", layer("shrink2", _folded(half), widths[1], 1))
     eighth = block("middle2", block("middle1", layer("shrink3", _folded(quarter), widths[2], 1)))
     quarter = block("up2", quarter + _unfolded(layer("grow2", eighth, 4 * widths[1], 1)))
