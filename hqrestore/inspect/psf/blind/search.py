@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache, partial
 
 from hqrestore.arrays import Array
@@ -42,13 +41,10 @@ def stepped(level: Level, psf: Array, steps: int) -> Array:
     return psf
 
 
-def ranked(judge: Judge, ways: Sequence[Callable[[], Array]], lead: float = 0.0) -> list[Candidate]:
-    """The PSFs that these ways give, worked out side by side. The best comes first. The first
-    way is given a `lead` in merit."""
+def _judged(judge: Judge, ways: Sequence[Callable[[], Array]]) -> list[Candidate]:
+    """The PSFs that these ways give, worked out side by side."""
     work = 100 * judge.level.values.size * len(ways)  # Each costs about so many passes.
-    first, *others = for_each(lambda way: judge(way()), ways, work)
-    first = replace(first, merit=first.merit + lead)
-    return sorted([first, *others], key=lambda found: -found.merit)
+    return for_each(lambda way: judge(way()), ways, work)
 
 
 def search(pyramid: Pyramid, progress: Callable[[float], None]) -> list[Candidate]:
@@ -74,25 +70,23 @@ def _explored(judge: Judge, starts: list[Array]) -> list[Candidate]:
     starts = [shapes.windowed(psf, 0, level.room) for psf in starts]
     # A PSF and its mirror image have the same power spectrum, and are easily confused.
     if level.values.size > _SMALL_LEVEL:
-        if judge(starts[0][::-1, ::-1]).merit > judge(starts[0]).merit + _MIRROR_LEAD:
-            starts[0] = starts[0][::-1, ::-1]
-        by_cartoon = partial(fitting.refined, level, starts[0], fitting.ROUGH)
-        found = ranked(
-            judge, [partial(stepped, level, starts[0], 2), by_cartoon, starts[0].copy], _TRUST
-        )
+        kept, mirrored = _judged(judge, [starts[0].copy, starts[0][::-1, ::-1].copy])
+        kept = mirrored if mirrored.merit > kept.merit + _MIRROR_LEAD else kept
+        by_cartoon = partial(fitting.refined, level, kept.psf, fitting.ROUGH)
+        found = [*_judged(judge, [partial(stepped, level, kept.psf, 2), by_cartoon]), kept]
+        trusted = found[0]
     else:
         if starts[0].size > 1:  # A search that is stuck has both at once, one fainter.
             weeded = shapes.pruned(starts[0], _WEEDING)
             starts += [weeded, weeded[::-1, ::-1], starts[0][::-1, ::-1], shapes.POINT]
-        found = ranked(judge, [partial(stepped, level, psf, 3) for psf in starts])
-        found += ranked(
-            judge, [partial(fitting.refined, level, c.psf, fitting.ROUGH) for c in found[:2]]
-        )
+        found, trusted = _judged(judge, [partial(stepped, level, psf, 3) for psf in starts]), None
+        best = sorted(found, key=lambda candidate: -candidate.merit)[:2]
+        found += _judged(judge, [partial(fitting.refined, level, c.psf, fitting.ROUGH) for c in best])
     for guess in judge.spectrum.guesses(level.room):
         model = models.improved(guess, judge.spectrum.misfit, (0.5,), level.room)
         if judge.agreement(model.psf()) > max(c.agreement for c in found):
             found.append(judge(model.psf(), model))
-    return sorted(found, key=lambda candidate: -candidate.merit)
+    return sorted(found, key=lambda each: -each.merit - _TRUST * (each is trusted))
 
 
 def _shows_more(finer: Level, psf: Array) -> bool:
