@@ -5,6 +5,7 @@ soft scenes do not mislead it. It cannot tell a PSF from its mirror image, and t
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,10 @@ class Candidate:
     merit: float
     agreement: float
     model: Model | None = None
+
+
+def best_of(candidates: Iterable[Candidate]) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.merit)
 
 
 class Judge:

@@ -13,7 +13,7 @@ from hqrestore.core.kernels.threads import for_each
 from hqrestore.errors import InputError
 from hqrestore.forward.blur import region_centres
 from hqrestore.inspect.psf.blind import search, shapes
-from hqrestore.inspect.psf.blind.judge import Candidate, Judge
+from hqrestore.inspect.psf.blind.judge import Candidate, Judge, best_of
 from hqrestore.inspect.psf.blind.pyramid import Pyramid
 
 _SIDE = 208  # Of a region's window, in the level's pixels. A smaller one has too few edges.
@@ -51,7 +51,7 @@ def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None) -> Array | None:
         start = shapes.windowed(common if near is None else found[near].psf, 0, judge.level.room)
         tried = map(judge, (start, search.stepped(judge.level, start, steps)))
         # A blank region agrees with nothing, and keeps the common PSF.
-        return _best([judge(common), *(each for each in tried if each.agreement > 0)])
+        return best_of([judge(common), *(each for each in tried if each.agreement > 0)])
 
     def mean_gain(tried: Iterable[Candidate], places: list[Place]) -> float:
         pairs = zip(tried, places, strict=True)
@@ -78,7 +78,7 @@ def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None) -> Array | None:
     for at, fresh in zip(
         stuck, for_each(lambda at: _afresh(judges[at]), stuck, _WORK), strict=True
     ):
-        found[at] = _best(
+        found[at] = best_of(
             [found[at], *(each for each in fresh if each.agreement > _STUCK * _CLEAR)]
         )
     full_size = (shapes.enlarged(found[at].psf, reduction) for at in judges)
@@ -101,10 +101,6 @@ def _afresh(judge: Judge) -> list[Candidate]:
         found = search.search(pyramid, lambda done: None)[-1]
         return [judge(shapes.enlarged(found.psf, found.level.reduction))]
     return []
-
-
-def _best(candidates: Iterable[Candidate]) -> Candidate:
-    return max(candidates, key=lambda candidate: candidate.merit)
 
 
 def _window(at: Place, centres: tuple[Array, ...], shape: Shape, side: int) -> tuple[slice, slice]:

@@ -8,15 +8,15 @@ from hqrestore.arrays import Array
 from hqrestore.core.kernels.threads import for_each
 from hqrestore.core.network import Weights
 from hqrestore.inspect.psf.blind import fitting, models, shapes, step
-from hqrestore.inspect.psf.blind.judge import Candidate, Judge
+from hqrestore.inspect.psf.blind.judge import Candidate, Judge, best_of
 from hqrestore.inspect.psf.blind.level import Level
 from hqrestore.inspect.psf.blind.pyramid import SMALLEST_SIDE, Pyramid
 
 _SMALL_LEVEL = 260**2  # Up to this area, several starts cost less than one at the finest level.
+_TINY_LEVEL = 180**2
 _SAME = 0.9  # The likeness above which two PSFs are one candidate.
 _TRUST = 0.03  # In merit. Where the ripples tell little, the step from the leader goes on.
 _MIRROR_LEAD = 0.003
-_WEEDING = 0.4  # Of a PSF's bright part. What is fainter must grow back by itself.
 _FAINT = 0.05  # Of a PSF's bright part. The step leaves a haze below this.
 # Noise hides the finer detail of a PSF that is so wide, or covers so many pixels, or is so wide
 # where such a share of the energy is noise.
@@ -76,10 +76,16 @@ def _explored(judge: Judge, starts: list[Array]) -> list[Candidate]:
         found = [*_judged(judge, [partial(stepped, level, kept.psf, 2), by_cartoon]), kept]
         trusted = found[0]
     else:
-        if starts[0].size > 1:  # A search that is stuck has both at once, one fainter.
-            weeded = shapes.pruned(starts[0], _WEEDING)
-            starts += [weeded, weeded[::-1, ::-1], starts[0][::-1, ::-1], shapes.POINT]
+        if starts[0].size > 1:
+            starts += [starts[0][::-1, ::-1], shapes.POINT]
         found, trusted = _judged(judge, [partial(stepped, level, psf, 3) for psf in starts]), None
+        # A search that is stuck holds parts of both. One half of its PSF may grow into the right one.
+        for _ in range(2 if level.values.size < _TINY_LEVEL else 0):
+            leader = best_of(found)
+            again = [leader.psf, *shapes.halves(leader.psf)]
+            found += _judged(judge, [partial(stepped, level, psf, 4) for psf in again])
+            if shapes.likeness(best_of(found).psf, leader.psf) > 0.98:
+                break
         best = sorted(found, key=lambda candidate: -candidate.merit)[:2]
         found += _judged(judge, [partial(fitting.refined, level, c.psf, fitting.ROUGH) for c in best])
     for guess in judge.spectrum.guesses(level.room):

@@ -93,6 +93,13 @@ def pruned(psf: Array, share: float) -> Array:
     return np.asarray(kept / kept.sum())
 
 
+def halves(psf: Array) -> list[Array]:
+    """The parts on either side of its two principal axes."""
+    places = np.moveaxis(np.indices(psf.shape), 0, -1) - scipy.ndimage.center_of_mass(psf)
+    axes = np.linalg.eigh(spread(psf))[1].T
+    return [psf * (places @ axis > -0.5) for axis in (*axes, *-axes)]
+
+
 def spread(psf: Array) -> Array:
     """The covariance of the PSF as a distribution over (row, column)."""
     places = np.indices(psf.shape).reshape(2, -1)
