@@ -16,8 +16,10 @@ from hqrestore.inspect.psf.blind.regions import grid_of, is_abrupt
 # A PSF's agreement: up to the first it may be chance, below the second the PSF is partly wrong, and
 # above the third it is all but exact.
 _CHANCE, _SURE, _EXACT = 0.06, 0.12, 0.27
-# How wrong the network finds a point, as the PSF of a sharp picture at most and a blurred at least.
-_SHARP, _BLURRED = -0.9, 0.0
+# How wrong the network finds a point as the PSF. Below the first, the picture is sharp. Below the
+# second it is sharp unless ripples say otherwise, and above the third it is blurred.
+_SURELY_SHARP, _SHARP, _BLURRED = -2.7, -0.9, 0.0
+_UNIFORM = 0.33  # One PSF that agrees so well holds over the whole frame.
 _SHARP_SPREAD = 0.8  # In pixels. The edges of a sharp photo are about this soft.
 _SIMPLE_WIDTH = 13  # A smaller PSF has less to get wrong, and few ripples to agree with.
 _LOST = 0.6  # A level whose agreement falls below this share of a coarser one's has lost the PSF.
@@ -54,30 +56,34 @@ def estimate_psf(
     as blur.regions.
     """
     pyramid = Pyramid(read, shape, widest)
-    leaders = search.search(pyramid, lambda done: progress(0.7 * done))
-    finest, leaders = leaders[-1].level, _without_strays(leaders)
+    unsharpness = search.one_step(pyramid.level(1), shapes.POINT).error[0]
+    if unsharpness < _SURELY_SHARP:  # A search might take a repeating pattern for ripples.
+        return Estimate(None)
+    leaders = _without_strays(search.search(pyramid, lambda done: progress(0.6 * done)))
     # Noise hides the ripples at the finest levels, so they count at any level that found this PSF.
     agreement = max(each.agreement for each in leaders[-4:] if _agree(each, leaders[-1]))
     best = finished(leaders[-1])
     model = best.model and best.model.enlarged(best.level.reduction).rounded()
     psf, agreement = model.psf() if model else _at_full_size(best), max(agreement, best.agreement)
     is_slight = np.linalg.eigvalsh(shapes.spread(psf))[1] < _SHARP_SPREAD**2
-    if is_slight or agreement < _CHANCE:
-        finest = finest if finest.reduction == 1 else pyramid.level(1)
-        unsharpness = search.one_step(finest, shapes.POINT).error[0]
-        if is_slight or unsharpness < _BLURRED:
-            return Estimate(None, doubt=None if unsharpness < _SHARP else _FAILED)
+    is_unfounded = is_slight or agreement < _CHANCE
+    if is_unfounded and unsharpness < _SHARP:
+        return Estimate(None)
     counts = regions if isinstance(regions, tuple) else None
-    grid = None if regions == 1 else grid_of(pyramid, shapes.centred(psf), counts)
+    is_uniform = regions == 1 or (counts is None and agreement > _UNIFORM)
+    grid = None if is_uniform else grid_of(pyramid, shapes.centred(psf), counts)
     progress(1.0)
     # A rough PSF hides a curve, so only an exact one can show that there is none.
     in_light = came_before_curve(best.level, leaders[-1].psf) if agreement > _SURE else None
     in_light = in_light if in_light or (agreement > _EXACT and grid is None) else None
+    if grid is not None and grid.is_turn:  # No one PSF could have agreed with the whole.
+        return Estimate(grid.psfs, None, None, _DOUBTFUL_ERROR, in_light)
+    if is_slight or (is_unfounded and unsharpness < _BLURRED):
+        return Estimate(None, doubt=_FAILED)
     doubt = None if agreement > _SURE else _WEAK
     if grid is not None:
-        return Estimate(
-            grid, None, _ABRUPT if is_abrupt(grid) else doubt, _DOUBTFUL_ERROR, in_light
-        )
+        doubt = _ABRUPT if is_abrupt(grid.psfs) else doubt
+        return Estimate(grid.psfs, None, doubt, _DOUBTFUL_ERROR, in_light)
     if model or shapes.width(psf) <= _SIMPLE_WIDTH:
         doubt = None
     error = (_FORMULA_ERROR if model else _FREE_ERROR) / max(agreement, _SURE) ** 2

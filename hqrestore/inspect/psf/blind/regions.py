@@ -1,10 +1,10 @@
-"""A PSF for each region of the frame, each grown from that of a neighbour nearer the middle."""
+"""A PSF for each region of the frame: those of a camera that turns, or else each one's own."""
 
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from functools import partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,76 +15,85 @@ from hqrestore.forward.blur import region_centres
 from hqrestore.inspect.psf.blind import search, shapes
 from hqrestore.inspect.psf.blind.judge import Candidate, Judge, best_of
 from hqrestore.inspect.psf.blind.pyramid import Pyramid
+from hqrestore.inspect.psf.blind.turning import Poses
 
-_SIDE = 208  # Of a region's window, in the level's pixels. A smaller one has too few edges.
+_SIDE = 180  # Of a region's window, in the level's pixels. A smaller one has too few edges.
 _WIDTH = 24  # The level is that at which the PSF is no wider than this.
 _REGIONS = 12  # About so many are tried, unless the user counts them.
-# A region's own PSF gains a little merit by fitting its scene. A grid must gain more, on average:
-# first in a quick trial of the corners, where a turn shows most, and then over the frame.
-_IN_CORNERS, _WORTH = 0.02, 0.035
+# The mean merit that a turn must gain over one PSF, and that each region's own PSF must gain over
+# either. Those gain some by fitting their scenes.
+_AS_A_TURN, _EACH_ITS_OWN = 0.015, 0.05
 # If one region's agreement is clear, those with under this share of it are searched afresh.
 _CLEAR, _STUCK = 0.25, 0.6
 _WORK = 10**7  # As `for_each` counts it: each region repays a thread.
 _NEIGHBOURLY = 0.8  # The least likeness of neighbours.
-Place = tuple[int, ...]
 
 
-def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None) -> Array | None:
-    """(rows, columns, height, width), from the PSF of the whole in the picture's pixels. Without
-    `counts` it chooses them, and gives None if one PSF will do."""
+class Regions(NamedTuple):
+    psfs: Array  # (rows, columns, height, width)
+    is_turn: bool  # Whether one turning camera explains them all.
+
+
+class _Windows:
+    """One around each region's centre, at one level."""
+
+    def __init__(self, pyramid: Pyramid, counts: Shape, side: int, reduction: float) -> None:
+        sizes = np.minimum(side, pyramid.shape)
+        firsts = (_centres(counts, pyramid.shape) - sizes / 2).clip(0, pyramid.shape - sizes)
+        # The input is read here, since only one thread may read it.
+        windows = (
+            tuple(map(slice, at.tolist(), (at + sizes).tolist())) for at in firsts.astype(int)
+        )
+        self.judges = [Judge(pyramid.level(reduction, window)) for window in windows]
+        self.places = _places(firsts + sizes / 2, pyramid.shape)
+
+    def judged(self, psfs: list[Array]) -> list[Candidate]:
+        return for_each(lambda k: self.judges[k](psfs[k]), range(len(psfs)), _WORK)
+
+    def followed(self, poses: Poses, rounds: int) -> Poses:
+        """Each round takes a step in every window, and fits the cloud to all of them."""
+        weights = np.sqrt([judge.level.energy for judge in self.judges])
+        for _ in range(rounds):
+            pairs = list(zip(self.judges, poses.psfs(self.places), strict=True))
+            psfs = for_each(lambda pair: _stepped(*pair, 1), pairs, _WORK)
+            poses = poses.fitted(self.places, psfs, weights)
+        return poses
+
+
+def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None) -> Regions | None:
+    """From the PSF of the whole, in the picture's pixels. Without `counts` it chooses them, and
+    gives None if one PSF will do."""
     reduction, shape = max(1, shapes.width(psf) / _WIDTH), pyramid.shape
     if is_open := counts is None:
-        spacing = max(math.sqrt(math.prod(shape) / _REGIONS), 0.65 * _SIDE * reduction)
+        spacing = max(math.sqrt(math.prod(shape) / _REGIONS), 0.75 * _SIDE * reduction)
         counts = tuple(min(max(round(n / spacing), 1), 5) for n in shape)
         if min(counts) < 2:
             return None
-    common, centres = shapes.enlarged(psf, 1 / reduction), region_centres(counts, shape)
-    # The input is read here, since only one thread may read it.
-    judges = {
-        at: Judge(pyramid.level(reduction, _window(at, centres, shape, round(_SIDE * reduction))))
-        for at in np.ndindex(*counts)
-    }
-    found: dict[Place, Candidate] = {}
-
-    def own(at: Place, steps: int = 3) -> Candidate:
-        judge, near = judges[at], min(found, key=partial(math.dist, at), default=None)
-        start = shapes.windowed(common if near is None else found[near].psf, 0, judge.level.room)
-        tried = map(judge, (start, search.stepped(judge.level, start, steps)))
-        # A blank region agrees with nothing, and keeps the common PSF.
-        return best_of([judge(common), *(each for each in tried if each.agreement > 0)])
-
-    def mean_gain(tried: Iterable[Candidate], places: list[Place]) -> float:
-        pairs = zip(tried, places, strict=True)
-        return float(np.mean([each.merit - judges[at](common).merit for each, at in pairs]))
-
-    def off_centre(at: Place) -> float:
-        return round(math.dist(at, [(n - 1) / 2 for n in counts]), 3)
-
-    rings = [
-        [at for at in judges if off_centre(at) == r] for r in sorted({*map(off_centre, judges)})
-    ]
-    corners = rings[-1]
-    if (
-        is_open
-        and mean_gain(for_each(partial(own, steps=2), corners, _WORK), corners) < _IN_CORNERS
-    ):
-        return None
-    for ring in rings:
-        found |= zip(ring, for_each(own, ring, _WORK), strict=True)
-    if is_open and mean_gain(found.values(), [*found]) < _WORTH:
-        return None
-    best = max(each.agreement for each in found.values())
-    stuck = [at for at in found if best > _CLEAR and found[at].agreement < _STUCK * best]
-    for at, fresh in zip(
-        stuck, for_each(lambda at: _afresh(judges[at]), stuck, _WORK), strict=True
-    ):
-        found[at] = best_of(
-            [found[at], *(each for each in fresh if each.agreement > _STUCK * _CLEAR)]
-        )
-    full_size = (shapes.enlarged(found[at].psf, reduction) for at in judges)
-    psfs = [shapes.centred(shapes.balanced(each)) for each in full_size]
-    side = max(max(each.shape) for each in psfs)
-    return np.reshape([shapes.squared(each, side) for each in psfs], (*counts, side, side))
+    side, common = round(_SIDE * reduction), shapes.enlarged(psf, 1 / reduction).astype(np.float32)
+    levels = [_Windows(pyramid, counts, side, reduction * 2 ** (k / 2)) for k in range(4)]
+    windows, count = levels[0], math.prod(counts)
+    # A start at the coarsest level mends a wrong common PSF, but may also lose a right one.
+    starts = (_grown(levels[first:0:-1], common) for first in (2, 3))
+    poses = max(starts, key=lambda each: _merit(windows.judged(each.psfs(windows.places))))
+    poses = windows.followed(poses, 3)
+    turned = windows.judged(poses.psfs(windows.places))
+    shared = (windows.judged([each] * count) for each in (common, *poses.psfs(np.zeros((1, 2)))))
+    rigid = max(shared, key=_merit)
+    if is_turn := _merit(turned) > _merit(rigid) + _AS_A_TURN:
+        rigid = turned
+    own = for_each(lambda k: _own(windows.judges[k], rigid[k]), range(count), _WORK)
+    if _merit(own) < _merit(rigid) + _EACH_ITS_OWN:
+        if is_turn:
+            psfs = poses.psfs(_places(_centres(counts, shape), shape))
+            return Regions(_grid(psfs, counts, reduction), is_turn=True)
+        if is_open:
+            return None
+    best = max(each.agreement for each in own)
+    stuck = [k for k, each in enumerate(own) if best > _CLEAR and each.agreement < _STUCK * best]
+    afresh = for_each(lambda k: _afresh(windows.judges[k]), stuck, _WORK)
+    for k, fresh in zip(stuck, afresh, strict=True):
+        own[k] = best_of([own[k], *(each for each in fresh if each.agreement > _STUCK * _CLEAR)])
+    return Regions(_grid([each.psf for each in own], counts, reduction), is_turn=False)
 
 
 def is_abrupt(grid: Array) -> bool:
@@ -103,9 +112,39 @@ def _afresh(judge: Judge) -> list[Candidate]:
     return []
 
 
-def _window(at: Place, centres: tuple[Array, ...], shape: Shape, side: int) -> tuple[slice, slice]:
-    rows, columns = (
-        slice(first := int(np.clip(axis[k] - side / 2, 0, max(n - side, 0))), min(first + side, n))
-        for k, axis, n in zip(at, centres, shape, strict=True)
-    )
-    return rows, columns
+def _grown(levels: list[_Windows], common: Array) -> Poses:
+    """From the common PSF through these levels, for the level that follows them."""
+    ratio = 2 ** (-len(levels) / 2)
+    side = int((1.3 * max(shapes.width(common), 12) + 16) * ratio) | 1
+    poses = Poses.around(shapes.enlarged(common, ratio), side)
+    for windows in levels:
+        poses = windows.followed(poses, 4).enlarged(math.sqrt(2))
+    return poses
+
+
+def _own(judge: Judge, start: Candidate) -> Candidate:
+    """A blank region agrees with nothing, and keeps the PSF that it started from."""
+    found = judge(_stepped(judge, start.psf, 2))
+    return best_of([start, found]) if found.agreement > 0 else start
+
+
+def _stepped(judge: Judge, psf: Array, steps: int) -> Array:
+    return search.stepped(judge.level, shapes.windowed(psf, 0, judge.level.room), steps)
+
+
+def _merit(candidates: Iterable[Candidate]) -> float:
+    return float(np.mean([each.merit for each in candidates]))
+
+
+def _centres(counts: Shape, shape: Shape) -> Array:
+    return np.stack(np.meshgrid(*region_centres(counts, shape), indexing="ij"), -1).reshape(-1, 2)
+
+
+def _places(pixels: Array, shape: Shape) -> Array:
+    return np.asarray((2 * pixels - shape) / math.hypot(*shape))
+
+
+def _grid(psfs: list[Array], counts: Shape, reduction: float) -> Array:
+    psfs = [shapes.centred(shapes.balanced(shapes.enlarged(each, reduction))) for each in psfs]
+    side = max(max(each.shape) for each in psfs)
+    return np.reshape([shapes.squared(each, side) for each in psfs], (*counts, side, side))

@@ -79,7 +79,7 @@ def _explored(judge: Judge, starts: list[Array]) -> list[Candidate]:
         if starts[0].size > 1:
             starts += [starts[0][::-1, ::-1], shapes.POINT]
         found, trusted = _judged(judge, [partial(stepped, level, psf, 3) for psf in starts]), None
-        # A search that is stuck holds parts of both. One half of its PSF may grow into the right one.
+        # A stuck search holds parts of both, and one half of it may grow into the right PSF.
         for _ in range(2 if level.values.size < _TINY_LEVEL else 0):
             leader = best_of(found)
             again = [leader.psf, *shapes.halves(leader.psf)]
@@ -87,7 +87,9 @@ def _explored(judge: Judge, starts: list[Array]) -> list[Candidate]:
             if shapes.likeness(best_of(found).psf, leader.psf) > 0.98:
                 break
         best = sorted(found, key=lambda candidate: -candidate.merit)[:2]
-        found += _judged(judge, [partial(fitting.refined, level, c.psf, fitting.ROUGH) for c in best])
+        found += _judged(
+            judge, [partial(fitting.refined, level, c.psf, fitting.ROUGH) for c in best]
+        )
     for guess in judge.spectrum.guesses(level.room):
         model = models.improved(guess, judge.spectrum.misfit, (0.5,), level.room)
         if judge.agreement(model.psf()) > max(c.agreement for c in found):
