@@ -12,8 +12,8 @@ RACES = ("deblur", "denoise", "impulse", "mri", "command")
 TABLES = ("scaling", "quality")
 SLOW_TABLES = (
     *("wide", "whole", "large", "tuning_quality", "tuning_timed", "cameras", "cameras_timed"),
-    *("blind", "blind_speed", "widefield", "widefield_race", "stars", "learned", "learned_speed"),
-    "shaken",
+    *("blind", "blind_speed", "widefield", "widefield_race", "stars", "learned"),
+    *("shaken", "noise", "noise_speed"),
 )
 
 

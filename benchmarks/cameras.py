@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 import hqrestore
-from benchmarks import pictures
+from benchmarks import camera, pictures
 from hqrestore.forward import psfs
 from hqrestore.metrics import psnr
 
@@ -33,17 +33,8 @@ def _photos(data: Path, suffix: str) -> Iterator[Case]:
 
 def through_a_camera(scene: np.ndarray, photons: float) -> np.ndarray:
     """A Bayer sensor that counts so many photons at white, then demosaicing and a gamma curve."""
-    rows, columns = np.indices(scene.shape[:2])
-    colour = rows % 2 + columns % 2
-    raw = (scene[rows, columns, colour] / 255) ** 2.2
-    raw = np.random.default_rng(0).poisson(raw * photons) / photons
-    square, cross = np.outer([1, 2, 1], [1, 2, 1]), np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]])
-    green = ndimage.convolve(raw * (colour == 1), cross / 4, mode="mirror")
-    red, blue = (
-        green + ndimage.convolve((raw - green) * (colour == k), square / 4, mode="mirror")
-        for k in (0, 2)
-    )
-    return (255 * np.dstack([red, green, blue]).clip(0, 1) ** (1 / 2.2)).round().astype(np.uint8)
+    lens = camera.Camera(photon=1 / photons, dark=0, mosaic=True, gamma=2.2, quality=None)
+    return lens.picture((scene / 255) ** 2.2, np.random.default_rng(0))
 
 
 def _noise_table(data: Path) -> None:

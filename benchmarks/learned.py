@@ -1,9 +1,7 @@
-"""The learned prior's PSNR with no other setting, beside BM3D and the other priors."""
+"""The trained priors' PSNR with no other setting, beside BM3D and the other priors."""
 
 import os
-from pathlib import Path
 
-import imageio.v3 as iio
 import numpy as np
 from scipy.signal import fftconvolve
 
@@ -12,7 +10,7 @@ from benchmarks import bm3d_peer, pictures, quality
 from hqrestore.forward import psfs
 from hqrestore.metrics import psnr
 
-PRIORS = "gradient", "dct", "learned"
+PRIORS = "gradient", "dct", "learned", "network"
 
 
 def score(data: np.ndarray, psf: np.ndarray | None, sharp: np.ndarray, prior: str) -> float:
@@ -36,10 +34,6 @@ def suites() -> dict[str, list[quality.Case]]:
     ]
     if folder := os.environ.get("HQRESTORE_DATA"):
         found["really shaken photos"] = list(quality.real_photos(folder))
-        found["real camera noise"] = [
-            (iio.imread(path), None, iio.imread(path.with_name(path.name.replace("noisy", "mean"))))
-            for path in sorted(Path(folder, "camera_noise").glob("*.noisy.*"))
-        ]
     return found
 
 
@@ -49,16 +43,20 @@ def _row(name: str, scores: list[list[float]]) -> None:
 
 
 def main() -> None:
-    print("| pictures | noise, in 255 | `gradient` | `learned` | BM3D |\n|---|---|---|---|---|")
+    print(
+        "| pictures | noise, in 255 | `gradient` | `learned` | `network` | BM3D |\n"
+        + "|---" * 6
+        + "|"
+    )
     for name, photos in bm3d_peer.suites().items():
         for level in 15, 25, 50:
             scores = []
             for sharp in photos:
                 noisy = pictures.noisy(sharp, level / 255)
                 peer = psnr(bm3d_peer.denoised(noisy, level / 255), sharp, 1)
-                ours = (score(noisy, None, sharp, prior) for prior in ("gradient", "learned"))
+                ours = (score(noisy, None, sharp, prior) for prior in PRIORS if prior != "dct")
                 scores.append([*ours, peer])
             _row(f"{name} | {level}", scores)
-    print("\n| pictures | `gradient` | `dct` | `learned` |\n|---|---|---|---|")
+    print("\n| pictures | `gradient` | `dct` | `learned` | `network` |\n|---|---|---|---|---|")
     for name, cases in suites().items():
         _row(name, [[score(*case, prior) for prior in PRIORS] for case in cases])

@@ -49,6 +49,14 @@ def scenes() -> list[np.ndarray]:
     return [np.tile(iio.imread(SAMPLES / "chelsea.png"), (2, 2, 1)) / 255]
 
 
+def patchwork(height: int, width: int) -> np.ndarray:
+    """A large picture, made of the scenes."""
+    parts = [np.float32(s[:512, :512]) for s in scenes() if min(s.shape[:2]) >= 512]
+    rows = range(-(-height // 512))
+    grid = [[parts[(3 * r + c) % len(parts)] for c in range(-(-width // 512))] for r in rows]
+    return np.vstack([np.hstack(row) for row in grid])[:height, :width]
+
+
 def unseen_scenes() -> list[np.ndarray]:
     """Ten of the photographs that training leaves out. No choice was made on them either."""
     if (folder := outside("training")) is None:

@@ -12,9 +12,9 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 
-import hqrestore
 from benchmarks import camera, pictures
 from benchmarks.harness import seconds
+from benchmarks.noise import checkouts
 from hqrestore.metrics import psnr
 
 HEIGHT, WIDTH = 3000, 4000
@@ -22,15 +22,13 @@ HEIGHT, WIDTH = 3000, 4000
 
 def _photo(folder: Path) -> np.ndarray:
     """Save a shaken patchwork of the scenes with its PSF, and return it sharp."""
-    psf, scenes = pictures.wide_kernels()[0], [s[:512, :512] for s in pictures.scenes()]
-    scenes = [np.float32(255 * scene) for scene in scenes if scene.shape[:2] == (512, 512)]
-    rows = [np.hstack([scenes[(3 * r + c) % len(scenes)] for c in range(8)]) for r in range(6)]
-    scene, reach = np.vstack(rows)[: HEIGHT + len(psf) - 1, : WIDTH + len(psf) - 1], len(psf) // 2
-    light = camera.blurred(camera.to_light(scene / 255), np.float32(psf))
+    psf = pictures.wide_kernels()[0]
+    scene, reach = pictures.patchwork(HEIGHT + len(psf) - 1, WIDTH + len(psf) - 1), len(psf) // 2
+    light = camera.blurred(camera.to_light(scene), np.float32(psf))
     for name, part in ("photo.jpg", light), ("small.jpg", light[:500, :500]):
         (folder / name).write_bytes(camera.Camera(quality=95).file(part, np.random.default_rng(0)))
     np.save(folder / "psf.npy", psf)
-    return scene[reach:-reach, reach:-reach]
+    return 255 * scene[reach:-reach, reach:-reach]
 
 
 def _run(checkout: Path, folder: Path, source: Path, psf: Path) -> float:
@@ -44,14 +42,11 @@ def _run(checkout: Path, folder: Path, source: Path, psf: Path) -> float:
 
 
 def main() -> None:
-    checkouts = {"this": Path(hqrestore.__file__).parents[1]}
-    if baseline := os.environ.get("HQRESTORE_BASELINE"):
-        checkouts["baseline"] = Path(baseline).resolve()
     print("| job | checkout | seconds | PSNR |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         sharp = _photo(folder)
-        for label, checkout in checkouts.items():
+        for label, checkout in zip(("this", "baseline"), checkouts(), strict=False):
             _run(checkout, folder, folder / "small.jpg", folder / "psf.npy")  # It may compile.
             taken = _run(checkout, folder, folder / "photo.jpg", folder / "psf.npy")
             score = psnr(iio.imread(folder / "result.jpg").astype(np.float32), sharp, 255)

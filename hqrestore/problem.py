@@ -87,18 +87,30 @@ class Problem:
         return self.reach is not None and not self.forward.operator.pixelwise
 
     @property
+    def psf_power(self) -> float:
+        """The sum of the PSF's squares, which is the share of white noise that it passes."""
+        if not self.is_blurred:
+            return 1.0
+        operator, gain = self.forward.operator, self.forward.gain(self.data)
+        noise = np.random.default_rng(0).standard_normal(operator.input_shape, "f")
+        return float(
+            min(max(np.square(operator.apply(noise)).mean(dtype=float) / gain**2, 0.003), 1)
+        )
+
+    @property
     def is_picture(self) -> bool:
         """Whether the data are themselves a 2-D picture of the scene."""
         return self.reach is not None and self.data.ndim == 3
 
     def random_blocks(self, side: int, count: int) -> tuple[Array, Array]:
-        """Square blocks of a picture, as (channels, count, side, side), and the share of each that
-        was measured. What was not is replaced by the mean of the rest of its block."""
+        """Square blocks of a picture or of a stack's slices, as (channels, count, side, side), and
+        the share of each that was measured. The rest is replaced by the mean of its block."""
         random = np.random.default_rng(0)
-        top, left = (random.integers(n - side + 1, size=count) for n in self.data.shape[1:])
+        places = sliding_window_view(self.data[0], (side, side), (-2, -1)).shape[:-2]
+        at: Any = slice(None), *(random.integers(n, size=count) for n in places)
 
         def cut(values: Array) -> Array:
-            return np.asarray(sliding_window_view(values, (side, side), (1, 2))[:, top, left])
+            return np.asarray(sliding_window_view(values, (side, side), (-2, -1))[at])
 
         blocks = cut(self.data)
         if self.weights is None:
@@ -115,6 +127,11 @@ class Problem:
     @property
     def measured_count(self) -> int:
         return self.data.size if self.weights is None else int(np.count_nonzero(self.weights))
+
+    def variances(self) -> Array:
+        """Of each sample's noise, over that of a sample of weight 1. It is 1 in gaps."""
+        assert self.weights is not None
+        return self.noise.variances(np.where(self.weights > 0, self.weights, 1))
 
     def filled(self) -> Array:
         """The data, with their gaps filled from around them."""
@@ -189,6 +206,10 @@ class NoiseModel(ABC):
     def weigh(self, problem: Problem) -> Problem:
         """The problem with weights under which the noise of all samples is alike."""
         return problem
+
+    def variances(self, weights: Array) -> Array:
+        """Those of samples that it has given these weights, over that of a sample of weight 1."""
+        return 1 / weights
 
     @property
     def level(self) -> float:

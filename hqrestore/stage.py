@@ -1,16 +1,22 @@
 """A stage: everything about an objective but the problem, so that crops and tiles can share it."""
 
 import math
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.core.objective import Objective
-from hqrestore.core.solvers import Record, Solution, Solver, StopReason, solve_stages
-from hqrestore.priors import GradientPrior, Penalty, Prior
+from hqrestore.core.operators import Identity
+from hqrestore.core.solvers import Record, Solution, Solver, StopReason, solve, solve_stages
+from hqrestore.core.terms import Term
+from hqrestore.priors import GradientPrior, NetworkPrior, Penalty, Prior
 from hqrestore.problem import Problem
 
 SQUARE = Penalty(name="square")
+_BETWEEN_PASSES = 6  # Iterations of the solve between two passes of the network.
 # Hears each record, and can ask for the x that goes with it. Returning True stops the solve.
 Watch = Callable[[Record, Callable[[], Array]], bool]
 
@@ -56,6 +62,8 @@ def solve_in_stages(
     watch: Watch = lambda record, picture: False,
 ) -> Solution:
     """Each stage starts from the result of the one before."""
+    if isinstance(prior := stages[-1].priors[0], NetworkPrior):
+        return _with_network(problem, stages, prior, start, solver, watch)
     if stages[0].light_unit is not None:
         return _from_light(problem, stages, start, solver, watch)
     pairs = ((stage.objective(problem), stage.adjust(solver)) for stage in stages)
@@ -82,7 +90,7 @@ def _from_light(
     )
     x = curve.encode(unit * first.x).clip(stages[0].lower, stages[0].upper)
     first, end = replace(first, x=x), first.history[-1]
-    if first.stop_reason is StopReason.INTERRUPTED:
+    if first.stop_reason is StopReason.INTERRUPTED or len(stages) == 1:
         return first
 
     def later(record: Record) -> Record:
@@ -92,3 +100,51 @@ def _from_light(
     rest = solve_in_stages(problem, stages[1:], first.x, solver, lambda r, x: watch(later(r), x))
     methods = tuple(dict.fromkeys(first.methods + rest.methods))
     return replace(rest, history=(*first.history, *map(later, rest.history)), methods=methods)
+
+
+def _with_network(
+    problem: Problem,
+    stages: Sequence[Stage],
+    prior: NetworkPrior,
+    x: Array,
+    solver: Solver,
+    watch: Watch,
+) -> Solution:
+    """After any earlier stages. A pass's record has the data's misfit in place of an objective."""
+    *earlier, last = stages
+    done = Solution(x, StopReason.SCHEDULE, ())
+    if earlier:
+        done = solve_in_stages(problem, earlier, x, solver, watch)
+        if done.stop_reason is StopReason.INTERRUPTED:
+            return done
+    end = done.history[-1] if earlier else Record(0, 0, 0.0, 0.0, 0.0, 0, 0.0, 0.0)
+    x, records, began = done.x, list(done.history), time.perf_counter() - end.seconds
+    reason = StopReason.SCHEDULE
+    for number, z in enumerate(_passes(problem, last, prior, x, solver)):
+        misfit = float(np.sum(np.square(problem.noise.residual(problem, z)), dtype=float))
+        x, step, seconds = z, float(np.linalg.norm(z - x)), time.perf_counter() - began
+        place = end.stage + 1, end.iteration + number
+        records.append(Record(*place, misfit, 0.0, step, 0, min(number, 1), seconds))
+        if watch(records[-1], x.view):
+            reason = StopReason.INTERRUPTED
+            break
+    return Solution(x, reason, tuple(records), (*done.methods, "network"))
+
+
+def _passes(
+    problem: Problem, stage: Stage, prior: NetworkPrior, z: Array, solver: Solver
+) -> Iterator[Array]:
+    """The start, and then each of the network's answers."""
+    yield z
+    if not prior.passes:
+        data = (
+            problem.data if problem.weights is None else np.where(problem.measured, problem.data, z)
+        )
+        yield prior.denoised(problem, data).clip(stage.lower, stage.upper)
+        return
+    data_term, x = problem.noise.data_term(problem, stage.fidelity.potential), z
+    brief = replace(solver, max_iterations=_BETWEEN_PASSES, stop="gradient", tolerance=None)
+    for sigma, pull in prior.passes:
+        near = Term(Identity(z.shape), beta=pull, data=z)
+        x = solve(Objective([data_term, near], stage.lower, stage.upper), x, brief).x
+        yield (z := prior.shrunk(x, sigma).clip(stage.lower, stage.upper))

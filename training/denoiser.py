@@ -9,7 +9,7 @@ from hqrestore.core.kernels.transforms import OPPONENT
 from training import noisy_shots
 
 STEPS = 42_000
-_ODDS = 0.5, 0.27, 0.08, 0.15
+_ODDS = {"white": 0.5, "camera": 0.27, "grain": 0.08, "photons": 0.15}
 _SHOT, _POOL = 160, 200
 
 

@@ -68,7 +68,7 @@ def train(lessons, steps: int, checkpoint: Path, report: Callable[[str], None] =
     else:
         lessons.loss(layers, 0.0)
     is_inner = {
-        name: min(w.shape) >= 16 and name not in ("head", "told", "psf0.relu")
+        name: min(w.shape) >= 16 and not name.endswith(("head", "told", "psf0.relu", "tail"))
         for name, w in layers.weights.items()
     }
     inner, outer = (

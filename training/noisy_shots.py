@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from PIL import Image
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
 from benchmarks import camera
 from hqrestore.core.kernels.transforms import OPPONENT
@@ -28,18 +28,33 @@ class Shot(NamedTuple):
 
 
 class Scenes:
-    def __init__(self, photographs: list[Image.Image], random: Random) -> None:
+    """The meter's scenes are `varied`: some are shaken or out of focus. They are also reduced more,
+    or it would learn to overlook their own grain."""
+
+    def __init__(
+        self, photographs: list[Image.Image], random: Random, varied: bool = False
+    ) -> None:
+        self._varied, self._reductions = varied, (1.8, 3.0) if varied else (1.0, 2.2)
         drawn = [draw(random) for draw in [drawings.page] * 15 + [drawings.shapes] * 25]
         self._pictures = photographs + drawn
         self._specimens = [drawings.specimen(random) for _ in range(120)]
 
     def picture(self, random: Random, side: int, is_grey: bool) -> np.ndarray:
         """The busier of two parts of photographs. Reducing them hides their own noise."""
-        pair = [_part(self._pictures, random, side, 1.0, 2.2) for _ in range(2)]
+        pair = [_part(self._pictures, random, side, *self._reductions) for _ in range(2)]
         part = max(pair, key=lambda each: np.abs(np.diff(each[::4, ::4, 1])).mean()) / 255
         part = part[..., random.permutation(3)] if random.random() < 0.3 else part
+        if self._varied and random.random() < 0.35:
+            psf = camera.psf_of(
+                camera.shake(random, 25 * random.random() ** 3), 3 * random.random() ** 2
+            )
+            part = camera.blurred(np.pad(part, [(len(psf) // 2,)] * 2 + [(0,)], "reflect"), psf)
         grey = part @ camera.LUMA[:, None]
-        return grey if is_grey else (grey + (part - grey) * random.uniform(0.6, 1.5)).clip(0, 1)
+        if is_grey:
+            return grey
+        # Unless it was reduced, a photograph has less detail in its chroma.
+        chroma = _softened(part - grey, max(random.uniform(-1, 1.3), 0))
+        return (grey + chroma * random.uniform(0.6, 1.4)).clip(0, 1)
 
     def specimen(self, random: Random, side: int, is_grey: bool) -> np.ndarray:
         if random.random() < 0.15:
@@ -48,10 +63,9 @@ class Scenes:
         return np.dstack(stains).clip(0)
 
 
-def shot(scenes: Scenes, random: Random, side: int, odds: tuple[float, ...]) -> Shot:
-    """`odds` are those of white noise, a camera's, grain and photon noise. `side` is a multiple
-    of 16."""
-    kind = random.choice([_white, _from_a_camera, _grainy, _counted], p=odds)
+def shot(scenes: Scenes, random: Random, side: int, odds: dict[str, float]) -> Shot:
+    """`odds` are those of the kinds of noise, by name. `side` is a multiple of 16."""
+    kind = _KINDS[random.choice(list(odds), p=list(odds.values()))]
     seen, clean = (each.astype(np.float32) for each in kind(scenes, random, side))
     noise = seen - clean
     brightness = ndimage.uniform_filter(seen.mean(axis=2), 7)
@@ -70,7 +84,7 @@ def shot(scenes: Scenes, random: Random, side: int, odds: tuple[float, ...]) -> 
 
 
 def _white(scenes: Scenes, random: Random, side: int) -> tuple[np.ndarray, np.ndarray]:
-    clean = scenes.picture(random, side, random.random() < 0.55)
+    clean = scenes.picture(random, side, random.random() < 0.42)
     if random.random() < 0.02:
         clean = np.full_like(clean, 0.5)
     sigma = _between(random, 0.03, 0.25) if random.random() < 0.8 else _between(random, 0.002, 0.03)
@@ -90,10 +104,15 @@ def _from_a_camera(scenes: Scenes, random: Random, side: int) -> tuple[np.ndarra
     noise = replace(lens, photon=lens.photon * balance).developed(light, random)
     noise -= replace(lens, photon=0, dark=0).developed(light, random)
     grey = noise @ camera.LUMA[:, None]
-    chroma = (noise - grey) * random.uniform(0.8, 1.8)
+    chroma = (noise - grey) * _between(random, 0.4, 1.8)
     if random.random() < 0.6:  # The camera's own smoothing, which is stronger on chroma.
         chroma = _smoothed(chroma, random, _between(random, 0.7, 5), 0.3)
         grey = _smoothed(grey, random, _between(random, 0.4, 1.3), 0.8)
+        if random.random() < 0.7:  # It spares edges and texture, so most noise is left there.
+            smooth = _softened(clean @ camera.LUMA[:, None] + grey, 1.2)
+            detail = _softened(np.hypot(*np.gradient(smooth, axis=(0, 1))), 2) / (grey.std() + 1e-6)
+            left = 1 - random.uniform(0.2, 0.75) / (1 + (detail / random.uniform(0.3, 1.2)) ** 2)
+            grey, chroma = grey * left, chroma * np.sqrt(left)
     seen = _rounded(clean + grey + chroma)
     if random.random() < 0.55:
         seen = _compressed(seen, int(100 - 30 * random.random() ** 2), random.choice([0, 1, 2]))
@@ -122,6 +141,40 @@ def _counted(scenes: Scenes, random: Random, side: int) -> tuple[np.ndarray, np.
     clean = scenes.specimen(random, side, random.random() < 0.92) + _between(random, 0.003, 0.3)
     read = _between(random, 0.1, 5) * random.standard_normal(clean.shape, np.float32)
     return (random.poisson(clean * peak) + read) / peak, clean
+
+
+def _scanned(scenes: Scenes, random: Random, side: int) -> tuple[np.ndarray, np.ndarray]:
+    """The magnitude of a complex picture, whose noise is Rician. Its bias counts as scene."""
+    clean = (scenes.picture(random, side, is_grey=True) - random.uniform(0.1, 0.5)).clip(0)
+    sigma = _between(random, 0.004, 0.08)
+    real, imaginary = sigma * random.standard_normal((2, *clean.shape))
+    quarter = (clean / sigma) ** 2 / 4
+    mean = (1 + 2 * quarter) * special.i0e(quarter) + 2 * quarter * special.i1e(quarter)
+    return np.hypot(clean + real, imaginary), sigma * np.sqrt(np.pi / 2) * mean
+
+
+def _clean(scenes: Scenes, random: Random, side: int) -> tuple[np.ndarray, np.ndarray]:
+    """Only its last rounding counts as noise, even if it was compressed."""
+    seen, kind = scenes.picture(random, side, is_grey=False), random.random()
+    if kind < 0.08:  # Sand or cloth: its grain has the colour of the surface, as noise has not.
+        grain = _softened(random.standard_normal((side, side, 1)), _between(random, 0.4, 2))
+        seen = _softened(seen, random.uniform(0, 8)) * (
+            1 + random.uniform(0.15, 0.35) * grain / grain.std()
+        )
+    seen = _rounded(seen @ camera.LUMA[:, None] if kind > 0.65 else seen)
+    if 0.08 < kind < 0.2:
+        seen = _compressed(seen, int(random.uniform(90, 98)), random.choice([0, 2]))
+    return seen, seen + random.uniform(-0.5, 0.5, seen.shape) / 255
+
+
+_KINDS = {
+    "white": _white,
+    "camera": _from_a_camera,
+    "grain": _grainy,
+    "photons": _counted,
+    "scan": _scanned,
+    "none": _clean,
+}
 
 
 def _part(

@@ -34,7 +34,9 @@ Strength = Annotated[
 ]
 PriorName = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help="Left out: learned or dct for photos. gradient is faster."),
+    typer.Option(
+        metavar="NAME", help="Left out, it is chosen for each file. gradient is plainest."
+    ),
 ]
 
 

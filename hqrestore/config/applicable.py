@@ -42,7 +42,7 @@ def _depending_on_the_input(config: Config) -> set[str]:
     keys = {f"blur.{key}" for key in PSF_KEYS["auto"] if config.blur.psf == "auto"}
     may_count = config.blur.psf in (*PHOTON_COUNTERS, "auto")
     may_count |= config.priors[0].operator == "roughness"
-    if may_count and "kind" not in config.noise.model_fields_set:
+    if may_count and config.noise.is_open:
         keys |= {f"noise.{key}" for key in (*NOISE_KEYS["gaussian"], *NOISE_KEYS["poisson"])}
     if "operator" not in config.priors[0].stated:
         keys |= {f"prior.{key}" for key in OPERATOR_KEYS["roughness"]}
@@ -116,6 +116,10 @@ def _unused(section: Section, config: Config) -> Unused:
                 yield "chroma", "couple_channels = false"
             if section.beta != "auto":
                 yield "strength", "beta is given"
+            if section.operator == "network":
+                yield from (
+                    (key, "the network has none") for key in ("potential", "alpha", "chroma")
+                )
             if section.operator in ALWAYS_ISOTROPIC and not section.isotropic:
                 yield "isotropic", f'operator = "{section.operator}"'
             if config.continuation and config.continuation.prior_alpha and len(config.priors) == 1:

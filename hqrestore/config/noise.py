@@ -9,7 +9,7 @@ from hqrestore.config.fields import OR_AUTO, Numbers
 from hqrestore.config.tables import Table, table_per_plane
 from hqrestore.config.values import Section, choice, one_or_list, single
 
-_NoiseKind = Literal["gaussian", "salt-pepper", "random-impulse", "poisson", "none"]
+_NoiseKind = Literal["auto", "gaussian", "salt-pepper", "random-impulse", "poisson", "none"]
 NoiseKind = Annotated[
     _NoiseKind,
     choice(
@@ -24,9 +24,11 @@ NoiseKind = Annotated[
 ]
 _Hits = Literal["both", "dark", "bright"]
 
+MEASURED_KEYS = "spectrum", "brightness", "bands"  # What kind = "auto" measures.
 # The keys of its own that each choice reads. It ignores those of the others.
 NOISE_KEYS = {
-    "gaussian": ("sigma", "snr_db", "spectrum", "brightness"),
+    "gaussian": ("sigma", "snr_db", *MEASURED_KEYS),
+    "auto": ("sigma", "snr_db", *MEASURED_KEYS),
     "salt-pepper": ("fraction", "sigma", "snr_db", "hits"),
     "random-impulse": ("fraction", "sigma", "snr_db", "hits"),
     "poisson": ("gain", "offset", "sigma", "background"),
@@ -48,6 +50,10 @@ _SPECTRUM = table_per_plane(f"one or two rows of {SPECTRUM_BANDS} numbers above 
 _CURVE = table_per_plane(
     "rows of [brightness, factor], by rising brightness, with factors from 0.001 to 1000", _is_curve
 )
+_BANDS = table_per_plane(
+    "[[rows, columns]], two deviations of at least 0",
+    lambda rows: len(rows) == 1 and len(rows[0]) == 2 and min(rows[0]) >= 0,
+)
 
 
 class Noise(Section):
@@ -56,12 +62,18 @@ class Noise(Section):
     snr_db: Annotated[float, single(at_least=-100, at_most=400)] | None = None
     spectrum: Annotated[Any, _SPECTRUM] = None
     brightness: Annotated[Any, _CURVE] = None
+    bands: Annotated[Any, _BANDS] = None
     fraction: Annotated[float, single(at_least=0, below=1)] | None = None
     hits: Annotated[_Hits, choice(_Hits)] | None = None
     gain: Annotated[Annotated[Numbers, one_or_list(above=0)] | None, OR_AUTO] = None
     offset: Annotated[Annotated[Numbers, one_or_list()] | None, OR_AUTO] = None
     background: Annotated[Annotated[Numbers, one_or_list()] | None, OR_AUTO] = None
     seed: Annotated[int, single(whole=True, at_least=0, below=1e20)] = 0
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the kind is left to the run."""
+        return self.kind == "auto" or "kind" not in self.model_fields_set
 
     @field_validator("snr_db")
     @classmethod

@@ -20,11 +20,11 @@ Potential = Annotated[
 ]
 
 _Operator = Literal[
-    "gradient", "hessian", "identity", "wavelet", "dct", "learned", "roughness", "auto"
+    "gradient", "hessian", "identity", "wavelet", "dct", "learned", "network", "roughness", "auto"
 ]
 Operator = Annotated[_Operator, choice(_Operator)]
 
-ALWAYS_ISOTROPIC = ("dct", "learned", "roughness")
+ALWAYS_ISOTROPIC = ("dct", "learned", "network", "roughness")
 OPERATOR_KEYS = {"wavelet": ("name",), "roughness": ("width", "axial_width")}
 
 BlobWidth = Annotated[Annotated[Numbers, one_or_list(at_least=0, at_most=8)] | None, OR_AUTO]

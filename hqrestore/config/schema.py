@@ -168,6 +168,8 @@ class Config(Section):
             return section
         if isinstance(section, Sampling) and section.pattern is None:
             raise ValueError("needs a pattern when input.degrade = true")
+        if isinstance(section, Noise) and section.kind == "auto":
+            raise ValueError('needs a kind other than "auto" to add noise (input.degrade = true)')
         if isinstance(section, Noise) and section.kind not in ("gaussian", "none"):
             key = NOISE_KEYS[section.kind][0]
             if getattr(section, key) is None:

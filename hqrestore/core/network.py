@@ -5,7 +5,9 @@ picture, written with operations that NumPy and PyTorch share. So training runs 
 function, with a `Layer` of its own.
 """
 
+import itertools
 import math
+from collections.abc import Callable
 from importlib import resources
 from typing import Any, Protocol
 
@@ -14,9 +16,11 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.banks import packed, product
 from hqrestore.core.kernels.lanes import WIDTH
-from hqrestore.core.kernels.threads import in_parts
+from hqrestore.core.kernels.threads import for_each, in_parts
 
 MULTIPLE = 8  # A U-Net's picture has sides that are multiples of this.
+_TILE = 640  # Larger tiles waste less on overlaps, and smaller ones less memory.
+Window = tuple[slice, ...]
 _RUN = 96  # Pixels that are multiplied at once, so that their patches stay in the cache.
 
 
@@ -64,6 +68,25 @@ def _multiply(
     for run in range(first, last, 8):
         part = slice(run * _RUN, min(run + 8, last) * _RUN)
         product(source, starts[part], offsets, matrix, out[part], 0)
+
+
+def add_in_tiles(run: Callable[[Window], Array], out: Array, reach: int) -> None:
+    """out[window] += run(window), for overlapping windows on its last two axes, a thread to each.
+    Only what lies `reach` from a cut is kept. Windows start at multiples of MULTIPLE."""
+
+    def spans(length: int) -> list[tuple[slice, slice]]:
+        step = MULTIPLE * math.ceil(length / math.ceil(length / _TILE) / MULTIPLE)
+        return [
+            (slice(max(first - reach, 0), first + step + reach), slice(first, first + step))
+            for first in range(0, length, step)
+        ]
+
+    def fill(tile: tuple[tuple[slice, slice], ...]) -> None:
+        window, (rows, columns) = zip(*tile, strict=True)
+        down, across = (slice(c.start - w.start, c.stop - w.start) for w, c in tile)
+        out[..., rows, columns] += run(window)[..., down, across]
+
+    for_each(fill, list(itertools.product(*map(spans, out.shape[-2:]))), 100 * out.size)
 
 
 def unet(layer: Layer, x: Any, widths: tuple[int, int, int], told: Any = None) -> Any:

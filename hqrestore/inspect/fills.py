@@ -9,6 +9,8 @@ from hqrestore.arrays import Array
 
 _LEAST_SHARE_OF_FRAME = 0.03
 _FEWEST_EDGE_PIXELS = 8
+_FAR_BELOW, _FAR_ABOVE = 2, 2000  # Times the range of the other values.
+_FEWEST_LEVELS = 32  # A drawing's few levels may lie anywhere.
 # Compression ripples a fill by up to this share of the range, within this many pixels of its edge.
 _RIPPLE, _RIPPLE_REACH = 0.08, 16
 
@@ -37,14 +39,23 @@ class Fill:
 
 def find_fill(data: Array, sigma: float, *, blurred: bool) -> Fill | None:
     """A fill has one value, touches the frame, and ends in a step. A clipped or painted area under
-    a blur ends in a slope instead. Without a blur that test fails, so only zeros count."""
+    a blur ends in a slope instead. Without a blur that holds only for zeros. Any other value must
+    lie beside noise, and must not be the level at which the picture is clipped."""
     if sum(n > 4 for n in data.shape[1:]) < 2:
         return None
     frame = _frame(data)
     values, counts = np.unique(frame[0], return_counts=True)
     usual = np.median(frame[:, frame[0] == values[counts.argmax()]], axis=1).astype(data.dtype)
-    if counts.max() < _LEAST_SHARE_OF_FRAME * counts.sum() or (usual.any() and not blurred):
+    if counts.max() < _LEAST_SHARE_OF_FRAME * counts.sum():
         return None
+    if usual.any() and not blurred:
+        if not sigma or _is_an_end(data[0], usual[0], 4 * sigma):
+            return None
+        fill = Fill(tuple(usual.tolist()))
+        further = _profile(data, fill.area(data))[2]
+        return (
+            fill if len(further) >= _FEWEST_EDGE_PIXELS and np.median(further) > sigma / 4 else None
+        )
     for tolerance in (0.0, _RIPPLE * float(np.ptp(data)))[: 1 + blurred]:
         fill = Fill(tuple(usual.tolist()), tolerance)
         first, second, further = _profile(data, fill.area(data))
@@ -55,6 +66,25 @@ def find_fill(data: Array, sigma: float, *, blurred: bool) -> Fill | None:
             is_blended = blurred and (tolerance > 0 or np.mean(first < 0.8 * second) > 0.2)
             return replace(fill, is_blended=bool(is_blended))
     return None
+
+
+def foreign_value(sample: Array) -> float | None:
+    """A value such as −9999 or 1e30 that stands for "no data": one that is repeated, and lies far
+    outside all the others. Hot pixels are bright too, so a high one must lie much further out."""
+    values, counts = np.unique(sample, return_counts=True)
+    if len(values) < _FEWEST_LEVELS or values.dtype.kind == "c":
+        return None
+    low, second, last_but_one, high = values[[0, 1, -2, -1]].tolist()
+    if counts[0] > 1 and second - low > _FAR_BELOW * (high - second) and low < 0:
+        return float(low)
+    is_foreign = counts[-1] > 1 and high - last_but_one > _FAR_ABOVE * (last_but_one - low)
+    return float(high) if is_foreign else None
+
+
+def _is_an_end(values: Array, level: float, noise: float) -> bool:
+    """Whether the other values come up to this level, or down to it, and do not pass it."""
+    others = values[values != level]
+    return bool(not others.size or 0 < max(level - others.max(), others.min() - level) < noise)
 
 
 def _frame(data: Array) -> Array:

@@ -17,7 +17,8 @@ def is_mosaic(image: Array) -> bool:
         return False
     values = np.nan_to_num(image.astype(np.float32), posinf=0, neginf=0)
     return all(
-        np.abs(lines[1:] - lines[:-1]).mean() > 1.25 * np.abs(lines[2:] - lines[:-2]).mean()
+        np.abs(lines[1:] - lines[:-1]).mean(dtype=float)
+        > 1.25 * np.abs(lines[2:] - lines[:-2]).mean(dtype=float)
         for lines in (values, values.T)
     )
 

@@ -15,9 +15,10 @@ from hqrestore.inspect.colour import colour_mixing
 from hqrestore.inspect.fills import find_fill
 from hqrestore.inspect.findings import Findings, PlaneFindings
 from hqrestore.inspect.marks import at_or_above, find_marks, has_one_sided_term, screened
-from hqrestore.inspect.noise import flat_areas
+from hqrestore.inspect.noise.bands import band_deviations
 from hqrestore.inspect.noise.compression import compression_of
 from hqrestore.inspect.noise.level import estimate_sigma
+from hqrestore.inspect.noise.measure import measure
 from hqrestore.inspect.noise.photons import measure_photons
 from hqrestore.noise.camera import CameraNoise
 from hqrestore.noise.impulses import Impulses
@@ -30,7 +31,6 @@ Pieces = Callable[[], Iterable[Problem]]  # Parts that cover a plane, read anew 
 # share of the contrast, since less would not ring visibly.
 _OUTLIER_STEPS, _OUTLIER_SHARE = 8, 0.04
 _NEARLY = 0.99  # Of white. Rounding and compression leave clipped values a little below it.
-_LEAST_CHANGE = 1.3  # A noise curve whose ends differ less than this does not repay its weights.
 
 
 def inspect_plane(
@@ -47,7 +47,7 @@ def inspect_plane(
         found = replace(found, sharp_scales=(sample.contrast, estimate_sigma(sample)))
     marks = find_marks(sample, found, settings, is_mosaic)
     sound = screened(sample, marks, is_mosaic)
-    noise, compression = _measured_noise(sound, settings)
+    noise, compression = _measured_noise(sound, pieces, settings)
     return replace(found, noise=noise, compression=compression, chroma=colour_mixing(sound)), marks
 
 
@@ -105,14 +105,14 @@ def _brightness(data: Array) -> tuple[float, int]:
 
 
 def _least_outlier(sample: Problem, sigma: float, is_mosaic: bool) -> float:
-    if not is_mosaic and (camera := flat_areas.measure(sample)):
-        sigma = max(sigma, camera.spectrum.deviation)
+    if not is_mosaic and (spectrum := measure(sample).spectrum):
+        sigma = max(sigma, spectrum.deviation)
     distinct = np.unique(sample.data.flat[:: sample.data.size // 10_000 | 1])
     step = float(np.diff(distinct).min()) if len(distinct) > 1 else 0.0
     return max(outliers.SIGMAS * sigma, _OUTLIER_STEPS * step, _OUTLIER_SHARE * sample.contrast)
 
 
-def _measured_noise(sound: Problem, settings: Config) -> tuple[NoiseModel, float]:
+def _measured_noise(sound: Problem, pieces: Pieces, settings: Config) -> tuple[NoiseModel, float]:
     """With all that was not stated filled in, and how much of it compression has removed."""
     noise, compression = sound.noise, 0.0
     if isinstance(noise, PhotonNoise):
@@ -123,15 +123,28 @@ def _measured_noise(sound: Problem, settings: Config) -> tuple[NoiseModel, float
             )
             noise = replace(noise, background=level)
         return noise, compression
-    asked = settings.noise.spectrum == "auto", settings.noise.brightness == "auto"
-    is_sought = any(asked) and noise.sigma != 0 and settings.fidelity is None
-    if isinstance(noise, CameraNoise) and is_sought and (camera := flat_areas.measure(sound)):
-        factors, compression = [factor for _, factor in camera.curve], compression_of(sound)
-        if asked[0]:
-            sigma = noise.sigma or camera.spectrum.deviation
-            noise = replace(noise, spectrum=camera.spectrum, sigma=sigma)
-        if asked[1] and max(factors) > _LEAST_CHANGE * min(factors):
-            noise = replace(noise, brightness=camera.curve)
+    if isinstance(noise, CameraNoise) and noise.sigma != 0 and settings.fidelity is None:
+        noise = _camera_noise(sound, pieces, noise, settings)
+        is_compressible = noise.spectrum is not None and sound.is_picture
+        compression = compression_of(sound) if is_compressible else 0.0
     if noise.sigma is None:
-        noise = replace(noise, sigma=estimate_sigma(noise.weigh(sound)), estimated=True)
+        weighed = noise.weigh(replace(sound, noise=noise))
+        if weighed.weights is not None:
+            weighed = replace(weighed, weights=weighed.measured / weighed.variances())
+        noise = replace(noise, sigma=estimate_sigma(weighed), estimated=True)
     return noise, compression
+
+
+def _camera_noise(
+    sound: Problem, pieces: Pieces, noise: CameraNoise, settings: Config
+) -> CameraNoise:
+    """With the parts that are "auto" in the settings."""
+    asked = settings.noise
+    if asked.bands == "auto":  # Crops that lie side by side do not share their rows.
+        noise = replace(noise, bands=band_deviations(next(iter(pieces()))))
+    if "auto" not in (asked.spectrum, asked.brightness):
+        return noise
+    spectrum, curve = measure(CameraNoise(bands=noise.bands).weigh(sound))
+    if asked.spectrum == "auto" and spectrum is not None:
+        noise = replace(noise, spectrum=spectrum, sigma=noise.sigma or spectrum.deviation)
+    return replace(noise, brightness=curve) if asked.brightness == "auto" else noise

@@ -11,6 +11,7 @@ from hqrestore.core.kernels.transforms import OPPONENT
 
 # The middle of each band of the spectrum, in cycles a pixel.
 FREQUENCIES = (0.06, 0.1, 0.16, 0.23, 0.32, 0.44, 0.56)
+_COLOURED = 1.5  # Amplitudes that differ by less than this factor count as alike.
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Spectrum:
         """The luminance's amplitude at a period of six pixels, over `deviation`."""
         return self.rows[0][2] / self.deviation
 
+    @property
+    def is_white(self) -> bool:
+        return bool(np.max(self.rows) < _COLOURED * np.min(self.rows))
+
     def luminance_at(self, frequencies: Array) -> Array:
         return np.asarray(np.interp(frequencies, FREQUENCIES, self.rows[0]))
 
@@ -39,14 +44,15 @@ class Spectrum:
         return Spectrum(tuple(tuple(float(f"{value:.3g}") for value in row) for row in rows))
 
     def correlate(self, white: Array) -> Array:
-        """White noise, (channels, height, width), given this spectrum. Its variance stays."""
-        return self._filter(white, self._amplitudes(white.shape[1:]) / self.deviation)
+        """White noise, (channels, ..., height, width), given this spectrum. Its variance stays."""
+        gains = self._amplitudes(white.shape[-2:]) / self.deviation
+        return self._filter(white, np.expand_dims(gains, tuple(range(1, white.ndim - 2))))
 
     def _filter(self, picture: Array, gains: Array) -> Array:
         basis = OPPONENT if len(self.rows) > 1 else np.eye(len(picture))
         coefficients = fft.rfft2(np.tensordot(basis, picture, 1))
         coefficients *= gains[..., : coefficients.shape[-1]]
-        filtered = np.tensordot(basis.T, fft.irfft2(coefficients, picture.shape[1:]), 1)
+        filtered = np.tensordot(basis.T, fft.irfft2(coefficients, picture.shape[-2:]), 1)
         return filtered.astype(picture.dtype)
 
     def _amplitudes(self, shape: Shape) -> Array:

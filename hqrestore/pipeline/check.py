@@ -69,8 +69,8 @@ def doubts(fits: Sequence[Fit], settings: Config, findings: Findings) -> list[st
         cause = "the PSF is probably too narrow: check its width, which is in pixels"
     else:
         cause = (
-            "little noise was found. If you can see some, it is coarser or less even than was "
-            'assumed: give its size as noise.sigma, or try noise.kind = "poisson"'
+            "little noise was found. If you can see some, it was taken for texture: give its size "
+            "as noise.sigma, or raise prior.strength"
         )
     return [f"the result is almost the same as the input, since {cause}"]
 

@@ -14,6 +14,7 @@ from hqrestore.files.masks import fitted_mask
 from hqrestore.files.windows import Section, Sliced, Window, blocks, whole
 from hqrestore.forward import Acquisition
 from hqrestore.forward.local import region
+from hqrestore.inspect.fills import foreign_value
 from hqrestore.pipeline import companions
 from hqrestore.pipeline.companions import Companion
 from hqrestore.pipeline.outputs import Outputs
@@ -80,7 +81,16 @@ class Opened:
     @property
     def nodata(self) -> float | None:
         given, declared = self.config.input.nodata, self.acquisition.data.nodata
-        return None if self.config.input.degrade else declared if given is None else given
+        known = (each for each in (given, declared, self.undeclared_nodata) if each is not None)
+        return None if self.config.input.degrade else next(known, None)
+
+    @cached_property
+    def undeclared_nodata(self) -> float | None:
+        """It is sought before all else, since such a value would spoil every other finding."""
+        given, data = self.config.input, self.acquisition.data
+        seeks = given.spoilt == "find" or (given.spoilt is None and self.config.tunes_beta)
+        is_open = given.nodata is data.nodata is None and not given.degrade
+        return foreign_value(data.sample) if seeks and is_open else None
 
     @property
     def leaves_out_transparent(self) -> bool:

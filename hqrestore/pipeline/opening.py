@@ -71,6 +71,8 @@ def check_values(opened: Opened, notify: Notify) -> None:
         raise InputError("the input holds only NaN or infinite values: nothing was measured")
     if image.non_finite:
         notify(f"{image.non_finite} NaN or infinite values count as unmeasured and are filled in")
+    if (fill := opened.undeclared_nodata) is not None:
+        notify(f'{fill:g} lies far outside all other values, so it is taken to mean "no data"')
     _ = opened.mask, opened.reference, opened.start  # Each refuses a file that does not fit.
 
 

@@ -4,6 +4,7 @@ from hqrestore.priors.base import Penalty, Prior
 from hqrestore.priors.cosines import CosinePrior
 from hqrestore.priors.differences import GradientPrior, HessianPrior
 from hqrestore.priors.learned import LearnedPrior
+from hqrestore.priors.network import NetworkPrior
 from hqrestore.priors.orthogonal import IdentityPrior, WaveletPrior
 from hqrestore.priors.roughness import RoughnessPrior
 
@@ -12,6 +13,7 @@ __all__ = [
     "CosinePrior",
     "GradientPrior",
     "LearnedPrior",
+    "NetworkPrior",
     "Penalty",
     "Prior",
     "RoughnessPrior",
@@ -24,5 +26,6 @@ BY_NAME: dict[str, type[Prior]] = {  # By prior.operator.
     "wavelet": WaveletPrior,
     "dct": CosinePrior,
     "learned": LearnedPrior,
+    "network": NetworkPrior,
     "roughness": RoughnessPrior,
 }

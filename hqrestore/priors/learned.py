@@ -29,17 +29,11 @@ class LearnedPrior(PooledPrior):
 
     def calibration(self, problem: Problem) -> Calibration:
         """How beta and alpha follow from the noise."""
-        name, forward = _set_for(problem), problem.forward
-        gain, power = forward.gain(problem.data), 1.0
-        if (
-            problem.is_blurred
-        ):  # The sum of the PSF's squares is the share of white noise that passes.
-            noise = np.random.default_rng(0).standard_normal(forward.operator.input_shape, "f")
-            power = np.square(forward.operator.apply(noise)).mean(dtype=float) / gain**2
+        name = _set_for(problem)
         return Calibration(
             powers=_weights()[f"{name}.rule"].astype(float),
             levels=NOISE_RANGES[name.split(".")[1]],
-            psf_power=min(max(power, 0.003), 1),
+            psf_power=problem.psf_power,
         )
 
 

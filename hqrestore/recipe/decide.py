@@ -6,6 +6,7 @@ from dataclasses import replace
 from hqrestore.config import Config, Prior
 from hqrestore.config.applicable import ignored_by
 from hqrestore.config.blur import PHOTON_COUNTERS
+from hqrestore.config.noise import MEASURED_KEYS
 from hqrestore.errors import InputError
 from hqrestore.forward import Acquisition, LocalModel, blur
 from hqrestore.inspect.findings import Findings
@@ -14,8 +15,8 @@ from hqrestore.recipe.planes import note_strategy, plane_recipe
 from hqrestore.recipe.recipe import Draft, Recipe
 from hqrestore.recipe.stated import check_settings
 
-# Pixels times channels that a filter bank takes about a minute for: to denoise, and to deblur.
-_MOST_SAMPLES = 12_000_000, 10_000_000
+_MOST_SAMPLES = 10_000_000  # Pixels times channels that a filter bank deblurs in about a minute.
+_LEAST_SIDE = 16  # Of a picture for the network.
 
 
 def decide(
@@ -44,7 +45,7 @@ def decide(
         _leave_alone(draft, findings)
     elif shared is not None:
         _share(draft, shared)
-    _choose_camera_noise(draft)
+    _choose_what_to_measure(draft, config)
     if shared is not None and config.input.curve is None:
         draft.settings = draft.settings.with_values({"input.curve": shared.input.curve})
     is_open = config.measures_curve and (shared is None or config.input.curve == "auto")
@@ -62,7 +63,7 @@ def decide(
     check_settings(settings, count)
     note_strategy(draft, findings, count)
     planes = tuple(
-        plane_recipe(draft, findings, n, scale, acquisition.models[n].curve is not None)
+        plane_recipe(draft, findings, n, scale, acquisition.models[n])
         for n in range(len(findings.planes))
     )
     may_widen = psfs.source in PHOTON_COUNTERS and "dtype" not in config.output.model_fields_set
@@ -119,22 +120,23 @@ def _choose_screening(draft: Draft, findings: Findings, acquisition: Acquisition
 
 def _choose_noise(draft: Draft) -> None:
     settings, noise = draft.settings, draft.settings.noise
-    is_open = "kind" not in noise.model_fields_set and noise.sigma is noise.snr_db is None
-    if not is_open or settings.input.degrade:
-        return
-    if settings.blur.psf in PHOTON_COUNTERS:
+    is_open = noise.is_open and noise.sigma is noise.snr_db is None and not settings.input.degrade
+    if is_open and settings.blur.psf in PHOTON_COUNTERS:
         draft.set("noise.kind", "poisson", "microscopes and telescopes count photons")
-    elif _names_roughness(settings):
+    elif is_open and _names_roughness(settings):
         draft.set("noise.kind", "poisson", "the roughness prior is for photon counts")
+    elif noise.kind == "auto":  # Every kind that can be measured is a case of this model.
+        draft.settings = settings.with_values({"noise.kind": "gaussian"})
 
 
-def _choose_camera_noise(draft: Draft) -> None:
+def _choose_what_to_measure(draft: Draft, config: Config) -> None:
     settings, noise = draft.settings, draft.settings.noise
     is_real = not settings.input.degrade and settings.sampling is None
-    if settings.tunes_beta and is_real and noise.kind == "gaussian" and noise.spectrum != "none":
-        for key in "spectrum", "brightness":
+    is_asked = config.noise.kind == "auto" or (settings.tunes_beta and noise.spectrum != "none")
+    if is_asked and is_real and noise.kind == "gaussian":
+        for key in MEASURED_KEYS:
             if getattr(noise, key) is None:
-                draft.set(f"noise.{key}", "auto", "a camera's noise is seldom white and even")
+                draft.set(f"noise.{key}", "auto", "real noise is seldom white and even")
 
 
 def _choose_prior(
@@ -152,8 +154,11 @@ def _choose_prior(
         draft.set(
             "prior.operator", "roughness", "the scene emits light, and its photons are counted"
         )
-    elif prior.operator == "auto" and findings.is_photograph and not is_left_alone:
-        _choose_for_a_photograph(draft, acquisition.result.shape)
+    elif prior.operator == "auto" and _is_usual(settings) and not is_left_alone:
+        if _suits_the_network(settings, acquisition) and not half_quadratic:
+            draft.set("prior.operator", "network", "it removes noise best, and is fast")
+        elif findings.is_photograph and findings.psfs.each:
+            _choose_for_a_blurred_photograph(draft, acquisition.result.shape)
     if any(each.operator == "auto" for each in draft.settings.priors):
         plain = {"operator": "gradient"}
         priors = (
@@ -161,7 +166,14 @@ def _choose_prior(
         )
         draft.settings = draft.settings.with_values({"priors": tuple(priors)})
         draft.note("prior.operator", "gradient", "it is fast, and serves any kind of data")
-    if not _names_roughness(settings := draft.settings):
+    settings = draft.settings
+    has_more = len(settings.priors) > 1 or settings.fidelity or settings.continuation
+    if has_more and any(each.operator == "network" for each in settings.priors):
+        raise InputError(
+            'prior.operator = "network" has no objective to add to: leave out other priors, '
+            '[fidelity] and [continuation], or use the prior "dct"'
+        )
+    if not _names_roughness(settings):
         return
     if lacks := _roughness_lacks(settings):
         raise InputError(f'prior.operator = "roughness" needs {" and ".join(lacks)}')
@@ -169,17 +181,25 @@ def _choose_prior(
         draft.set("prior.width", 0.0, "a picture that gives its own PSF holds points")
 
 
-def _choose_for_a_photograph(draft: Draft, shape: tuple[int, ...]) -> None:
-    """A filter bank, if the user has set nothing that calls for another prior."""
-    settings = draft.settings
+def _is_usual(settings: Config) -> bool:
+    """Whether the user has set nothing that calls for the gradient prior."""
     is_open = len(settings.priors) == 1 and settings.priors[0].stated <= {"strength"}
-    is_usual = not (settings.fidelity or settings.continuation) and settings.solver.form == "auto"
-    if not (is_open and is_usual and settings.noise.kind == "gaussian"):
+    is_plain = not (settings.fidelity or settings.continuation) and settings.solver.form == "auto"
+    return is_open and is_plain and settings.noise.kind in ("gaussian", "poisson")
+
+
+def _suits_the_network(settings: Config, acquisition: Acquisition) -> bool:
+    sizes = acquisition.layout.spatial_shape
+    is_denoising = settings.blur.psf == "none" and isinstance(acquisition.models[0], LocalModel)
+    return is_denoising and len(sizes) > 1 and min(sizes[-2:]) >= _LEAST_SIDE
+
+
+def _choose_for_a_blurred_photograph(draft: Draft, shape: tuple[int, ...]) -> None:
+    if draft.settings.noise.kind != "gaussian":
         return
-    is_blurred = settings.blur.psf != "none"
     # dct fits its weight on chroma to the picture, which matters more under a blur than training.
-    name = "dct" if is_blurred and len(shape) == 3 else "learned"
-    if math.prod(shape) > _MOST_SAMPLES[is_blurred]:
+    name = "dct" if len(shape) == 3 else "learned"
+    if math.prod(shape) > _MOST_SAMPLES:
         draft.notices.append(
             f"for so large a photograph, --prior {name} is better but takes minutes"
         )

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from hqrestore import priors
+from hqrestore.arrays import Shape
 from hqrestore.config import Prior
 from hqrestore.config.tables import Table, of_plane
+from hqrestore.forward import ForwardModel
 from hqrestore.inspect.findings import Findings, PlaneFindings
 from hqrestore.inspect.marks import has_one_sided_term
 from hqrestore.noise.camera import CameraNoise
@@ -16,17 +18,27 @@ from hqrestore.problem import MOST_LIGHTS
 from hqrestore.recipe.recipe import Draft, PlaneRecipe
 from hqrestore.recipe.stated import stated_stage
 from hqrestore.stage import Stage
-from hqrestore.tuning import least_squares, narrow, refining, roughness, trained, undersampled
+from hqrestore.tuning import (
+    least_squares,
+    narrow,
+    network,
+    refining,
+    roughness,
+    trained,
+    undersampled,
+)
 from hqrestore.tuning.plan import Brief, Strategy
 
 # A clipped lamp may be far brighter than white. At their full weight the priors would flatten it,
 # and dig a dark moat to make up for that. Less weight than this would be slow to solve.
 _SMOOTHING_OF_LAMPS = 0.2
+_NETWORK_PIXELS = 4_500_000  # A smaller plane gets several views, while the wait is a few seconds.
 
 
 def plane_recipe(
-    draft: Draft, findings: Findings, number: int, scale: float, is_coded: bool
+    draft: Draft, findings: Findings, number: int, scale: float, model: ForwardModel
 ) -> PlaneRecipe:
+    is_coded = model.curve is not None
     settings, found, count = draft.settings, findings.planes[number], len(findings.planes)
     wanted = stated_stage(settings, number, count, scale)
     chromas = (_chroma(draft, table, findings, number) for table in settings.priors)
@@ -34,9 +46,11 @@ def plane_recipe(
     wanted = replace(
         wanted, priors=tuple(chosen), lower=_lower_bound(draft, found, wanted, is_coded)
     )
-    spectrum = found.noise.spectrum if isinstance(found.noise, CameraNoise) else None
-    if spectrum is not None:
-        draft.note("noise", "correlated", "its flat areas show a camera's grain")
+    spectrum = None
+    if isinstance(found.noise, CameraNoise):
+        spectrum = found.noise.spectrum
+        if settings.noise.spectrum == "auto":
+            draft.note("noise", found.noise.name, "that is what the calmest areas show")
     has_lamps = 0 < found.clipped_share <= MOST_LIGHTS and has_one_sided_term(settings)
     has_lamps &= not is_coded  # A curve already makes lamps cheap for the priors.
     if has_lamps:
@@ -47,6 +61,7 @@ def plane_recipe(
         chroma=found.chroma,
         spectrum=spectrum,
         compression=found.compression,
+        views=_views(model.shape[1:]),
         psf_error=findings.psfs.error,
     )
     return PlaneRecipe(
@@ -67,6 +82,8 @@ def _strategy(wanted: Stage, findings: Findings) -> tuple[Strategy, str, str]:
     kinds = {type(prior) for prior in wanted.priors}
     if priors.RoughnessPrior in kinds:
         return roughness.plan, "from the spectrum", "the roughness prior models that spectrum"
+    if priors.NetworkPrior in kinds:
+        return network.plan, "from the noise", "the network is told what was measured"
     if priors.LearnedPrior in kinds:
         return trained.plan, "as trained", "the learned prior knows what each noise calls for"
     if findings.is_kspace:
@@ -79,6 +96,11 @@ def _strategy(wanted: Stage, findings: Findings) -> tuple[Strategy, str, str]:
     if priors.CosinePrior in kinds:
         return refining.plan, "from the gradient prior's", "dct refines that prior's result"
     return least_squares.plan, "by trial solves", "Stein's formula tells the error of each"
+
+
+def _views(sizes: Shape) -> int:
+    """A stack needs two, or the groups that its slices are denoised in would show."""
+    return min(max(_NETWORK_PIXELS // math.prod(sizes), len(sizes) - 1), 4)
 
 
 def _lower_bound(draft: Draft, found: PlaneFindings, wanted: Stage, is_coded: bool) -> float:

@@ -62,6 +62,16 @@ class TRAINED:
     wide_alpha, wide_beta, wide_iterations = 16, 1.3, 10
 
 
+class NETWORK:
+    """The denoising network."""
+
+    hidden = 1.0  # Strong compression hides about as much variance as it leaves to be measured.
+    # Under a forward model:
+    passes = 5
+    first, last = 0.12, 0.015  # The noise that it is told of at least, as shares of the contrast.
+    pull = 0.15  # Of each solve toward the last answer, times (the data's σ / the told σ)².
+
+
 class COMPRESSED:
     """Compression removes noise from flat areas and adds some to busy ones, so the estimated risk
     asks for too little smoothing. Beta is moved toward a usual slope."""

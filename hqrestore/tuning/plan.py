@@ -23,6 +23,7 @@ class Brief:
     chroma: Table | None = None  # The matrix that such a prior would see the colours through.
     spectrum: Spectrum | None = None  # Of the noise, unless that is white.
     compression: float = 0.0  # From 0 to 1: how much of the noise of flat areas JPEG has removed.
+    views: int = 1  # How many times the network may look at the plane.
     psf_error: float = 0.0  # The least slope that hides an estimate's error, over the contrast.
 
 

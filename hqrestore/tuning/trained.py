@@ -31,17 +31,12 @@ def _choose(problem: Problem, brief: Brief, calibration: Calibration) -> tuple[S
     wanted, is_white, signs = brief.wanted, brief.spectrum is None, Signs()
     gain, contrast = problem.forward.gain(problem.data), problem.contrast
     sigma = max(problem.noise.level / (gain * contrast), constants.LEAST_NOISE)
-    slope = _usual_slope(problem, calibration, sigma)
+    slope = usual_slope(problem, calibration.psf_power, sigma)
     is_open = any(prior.beta is None or prior.alpha is None for prior in wanted.priors)
     if is_open and not (_is_denoising(problem, wanted) and is_white):
-        plain = _gradient_plan(problem, brief, wanted, None)
-        ratio, signs = (plain.chosen.priors[0].beta or 0.0) / slope, plain.signs
+        ratio, signs = excess(problem, brief, slope)
         if wanted.fidelity.name == "square":
-            ratio **= TRAINED.followed[ratio > 1] if is_white else 1
             sigma *= ratio ** (1 / TRAINED.exponent)
-        else:  # Too low a beta lets much noise through, so it is at least what the noise calls for.
-            level = sigma * gain * contrast
-            ratio = max(ratio, plain.chosen.fidelity.slope(level) / (2 * level))
         slope *= ratio
 
     def settled(prior: Prior) -> Prior:
@@ -65,15 +60,33 @@ def _from_the_gradient_prior(
     prior = _learned(last)
     level = calibration.sigma((min(prior.potential.width / problem.contrast, 1)) ** 2)
     slope = (prior.beta or 0) * _slope_per_beta(problem, calibration, prior, level)
-    plain = _gradient_plan(problem, brief, last, slope)
-    *approach, first = plain.stages
-    if not (first.change or is_exact(problem.noise)):
-        first = replace(first, change=constants.ROUGH_CHANGE)
-    final = replace(last, fidelity=first.fidelity, iterations=TRAINED.iterations)
+    plain = rough_start(problem, brief, last, slope)
+    final = replace(last, fidelity=plain.stages[-1].fidelity, iterations=TRAINED.iterations)
     priors = tuple(_widened(each) if each is prior else each for each in last.priors)
     wide = replace(final, priors=priors, iterations=TRAINED.wide_iterations)
     chosen = replace(last, fidelity=plain.chosen.fidelity)
-    return Plan((*approach, first, wide, final), chosen, problem.noise)
+    return Plan((*plain.stages, wide, final), chosen, problem.noise)
+
+
+def excess(problem: Problem, brief: Brief, usual: float) -> tuple[float, Signs]:
+    """How many times the `usual` slope these data call for, as tuning a gradient prior tells."""
+    plain = _gradient_plan(problem, brief, brief.wanted, None)
+    ratio = (plain.chosen.priors[0].beta or 0.0) / usual
+    if brief.wanted.fidelity.name == "square":
+        return ratio ** (TRAINED.followed[ratio > 1] if brief.spectrum is None else 1), plain.signs
+    # Too low a beta lets much noise through, so it is at least what the noise calls for.
+    least = constants.LEAST_NOISE * problem.forward.gain(problem.data) * problem.contrast
+    level = max(problem.noise.level, least)
+    return max(ratio, plain.chosen.fidelity.slope(level) / (2 * level)), plain.signs
+
+
+def rough_start(problem: Problem, brief: Brief, stage: Stage, slope: float) -> Plan:
+    """A gradient prior of that slope, solved only as far as a start needs."""
+    plain = _gradient_plan(problem, brief, stage, slope)
+    *approach, last = plain.stages
+    if not (last.change or is_exact(problem.noise)):
+        last = replace(last, change=constants.ROUGH_CHANGE)
+    return replace(plain, stages=(*approach, last))
 
 
 def _gradient_plan(problem: Problem, brief: Brief, stage: Stage, beta: float | None) -> Plan:
@@ -98,9 +111,9 @@ def _is_denoising(problem: Problem, stage: Stage) -> bool:
     return problem.forward.operator.pixelwise and is_even and stage.fidelity.name == "square"
 
 
-def _usual_slope(problem: Problem, calibration: Calibration, sigma: float) -> float:
+def usual_slope(problem: Problem, psf_power: float, sigma: float) -> float:
     """The gradient prior's beta for a photograph under white noise of `sigma` contrasts."""
-    factor = min(TRAINED.slope_per_psf * math.sqrt(calibration.psf_power), TRAINED.most_slope)
+    factor = min(TRAINED.slope_per_psf * math.sqrt(psf_power), TRAINED.most_slope)
     unit = problem.contrast * problem.forward.gain(problem.data) ** 2
     return unit * factor * math.pow(sigma, TRAINED.exponent)
 
@@ -114,4 +127,4 @@ def _slope_per_beta(
     width = contrast * math.sqrt(calibration.alpha(level))
     beta = (gain * contrast) ** 2 * calibration.beta(level)
     match = 1 if prior.name == "cauchy" else width * prior.slope(width)
-    return _usual_slope(problem, calibration, level) * match / beta
+    return usual_slope(problem, calibration.psf_power, level) * match / beta

@@ -7,6 +7,7 @@ from scipy import ndimage, optimize, signal
 
 from benchmarks import camera
 from hqrestore.forward import psfs
+from hqrestore.forward.blur import region_centres
 from hqrestore.inspect.psf.blind import estimate_psf, is_in_light, search, shapes
 from hqrestore.inspect.psf.blind.fitting import descend
 from hqrestore.inspect.psf.blind.judge import Judge
@@ -112,6 +113,19 @@ def test_only_a_blur_that_changes_gets_a_grid():
     for column, true, other in (grid[:, 0], HOOK, streak), (grid[:, -1], streak, HOOK):
         right, wrong = ([shapes.likeness(psf, each) for psf in column] for each in (true, other))
         assert np.mean(right) > np.mean(wrong) + 0.1
+
+
+def test_a_turning_camera_gets_the_psf_of_each_place():
+    scene = iio.imread(ROOT / "sample_images/camera.png")[20:420, :, None] / 255
+    path, angles = camera.shake(np.random.default_rng(3), 9, 24), np.linspace(-0.018, 0.018, 24)
+    seen = camera.turned(scene, path, angles, 16)[..., 0]
+    seen += np.random.default_rng(0).normal(0, 0.004, seen.shape)
+    grid = estimate(seen, regions="auto").psf
+    rows, columns = region_centres(grid.shape[:2], seen.shape)
+    for i, j in (0, 0), (0, -1), (-1, 0), (-1, -1):
+        sideways = columns[j] - seen.shape[1] / 2, seen.shape[0] / 2 - rows[i]
+        true = camera.psf_of(path + np.outer(angles, sideways), 0.3)
+        assert shapes.likeness(grid[i, j], true) > 0.93
 
 
 def test_noise_alone_is_given_no_blur():

@@ -7,8 +7,8 @@ from scipy import ndimage
 
 from hqrestore import InputError, restore
 from hqrestore.forward import psfs
-from hqrestore.inspect.noise import flat_areas
 from hqrestore.inspect.noise.compression import compression_of
+from hqrestore.inspect.noise.measure import measure
 from hqrestore.inspect.noise.nulls import share_seen
 from hqrestore.metrics import psnr
 from hqrestore.noise.spectrum import FREQUENCIES, Spectrum
@@ -32,7 +32,7 @@ def grain(shape, amplitude=12):
 
 
 def measured(picture):
-    return flat_areas.measure(problem_of(np.moveaxis(picture, -1, 0).astype("f4")))
+    return measure(problem_of(np.moveaxis(picture, -1, 0).astype("f4")))
 
 
 @pytest.mark.parametrize("channels", [1, 3])
@@ -53,17 +53,18 @@ def test_the_curve_follows_the_noise_from_dark_to_bright():
 
 def test_noise_is_found_though_one_colour_is_clipped_to_black():
     scene = patches() * [1, 1, 0]
-    assert measured((scene + grain(scene.shape)).clip(0)) is not None
+    assert measured((scene + grain(scene.shape)).clip(0)).spectrum is not None
 
 
 def test_white_noise_and_clean_fur_are_not_taken_for_a_cameras_noise():
-    assert measured(PHOTO + np.random.default_rng(0).normal(0, 10, PHOTO.shape)) is None
+    assert measured(PHOTO + np.random.default_rng(0).normal(0, 10, PHOTO.shape)) == (None, None)
     assert psnr(restore(PHOTO[60:190, 130:290]).image, PHOTO[60:190, 130:290], 255) > 45
 
 
 def test_a_tinted_texture_is_not_taken_for_noise():
     sand = grain((128, 128, 1), 60) + 120
-    assert measured(sand * [1, 0.5, 0.1] + grain((128, 128, 3), 2)[::-1]) is None
+    found = measured(sand * [1, 0.5, 0.1] + grain((128, 128, 3), 2)[::-1]).spectrum
+    assert found is None or found.deviation < 0.2 * sand.std()
 
 
 def test_a_shaken_texture_is_not_taken_for_noise_but_noise_after_the_shake_is():

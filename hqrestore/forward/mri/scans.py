@@ -114,7 +114,7 @@ def _checked(config: Config) -> Sampling:
         raise InputError("[blur] and [sampling] cannot be combined: remove one")
     if config.input.mask is not None:
         raise InputError("input.mask is for pixels; give a k-space mask as sampling.path")
-    if config.noise.kind not in ("gaussian", "none"):
+    if config.noise.kind not in ("auto", "gaussian", "none"):
         raise InputError(f'noise.kind = "{config.noise.kind}" is not for k-space: use "gaussian"')
     return config.sampling or Sampling()
 

@@ -1,1 +1,1 @@
-"""Measuring the noise: its `level`, the line of `photons`, and its spectrum in `flat_areas`."""
+"""Measuring the noise. `measure.py` is the way in."""

@@ -1,71 +1,86 @@
-"""Random blocks of a picture, described by their cosine coefficients."""
+"""Random blocks of a picture, each described by a few figures that no gain or offset changes."""
 
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.transforms import OPPONENT, cosine_matrix
 from hqrestore.inspect.clipping import at_extremes
-from hqrestore.problem import Problem
+from hqrestore.noise.spectrum import FREQUENCIES
 
-_SIDE = 16
-_FEWEST_BLOCKS, _MOST_BLOCKS, _PIXELS_A_BLOCK = 1000, 3000, 64
-_MOST_CLIPPED, _MOST_UNMEASURED = 0.1, 0.02  # Shares of a block that may still be used.
+SIDE, KNOTS = 16, 8
 
-# The cosine coefficients of a block, by frequency in cycles a pixel. Those on the axes are left
-# out at the lowest frequencies, because smooth shading leaks into them.
-DOWN, ACROSS = np.indices((_SIDE, _SIDE)).reshape(2, -1) / (2 * _SIDE)
-RADIUS = np.hypot(DOWN, ACROSS)
-USED = (DOWN * ACROSS > 0) | (RADIUS > 0.08)
-COARSE = USED & (RADIUS > 0.05) & (RADIUS < 0.125)
-MIDDLE = (RADIUS > 0.1) & (RADIUS < 0.28)
+# The cosine coefficients of a block, by frequency in cycles a pixel.
+_DOWN, _ACROSS = np.indices((SIDE, SIDE)).reshape(2, -1) / (2 * SIDE)
+_RADIUS = np.hypot(_DOWN, _ACROSS)
+_BAND = np.abs(_RADIUS[:, None] - FREQUENCIES).argmin(axis=1)
+_SHADING = (_DOWN * _ACROSS == 0) & (_RADIUS < 0.08)  # Smooth shading leaks into these.
+_OCTAVES = [~_SHADING & (low < _RADIUS) & (2.2 * low >= _RADIUS) for low in (0.06, 0.13, 0.29)]
 
 
-@dataclass(frozen=True)
-class Blocks:
-    brightness: Array
-    power: Array  # Squared cosine coefficients: (luminance and chroma, blocks, coefficients).
-    colour: Array  # The coarse chroma that does not follow the luminance, over that luminance.
+class Description(NamedTuple):
+    """All but the last two have a row for each block."""
 
-    def __len__(self) -> int:
-        return len(self.brightness)
-
-    def __getitem__(self, chosen: Array) -> "Blocks":
-        return Blocks(self.brightness[chosen], self.power[:, chosen], self.colour[chosen])
-
-    def amplitude(self, coefficients: Array) -> Array:
-        return np.asarray(np.sqrt(self.power[0][:, coefficients].mean(axis=1)))
-
-    @property
-    def activity(self) -> Array:
-        return self.amplitude(MIDDLE)
+    features: Any  # The first are log(amplitude / unit) in each band of luminance, then of chroma.
+    hats: Any  # Its share of each knot, in linear interpolation.
+    knots: Any  # Levels of brightness.
+    unit: Any
 
 
-def sample_blocks(problem: Problem, contrast: float) -> Blocks:
-    count = min(problem.data[0].size // _PIXELS_A_BLOCK, _MOST_BLOCKS)
-    blocks, measured = problem.random_blocks(_SIDE, max(count, _FEWEST_BLOCKS))
-    # One colour alone may be clipped all over, as blue is by lamplight. The others show the noise.
-    shares = at_extremes(blocks).mean(axis=(2, 3))
-    clipped = np.median(shares, axis=0)
-    usable = (clipped < _MOST_CLIPPED) & (measured > 1 - _MOST_UNMEASURED)
-    blocks = blocks[:, usable & np.ptp(blocks, axis=(2, 3)).any(axis=0)]
+def described(blocks: Array, compression: float) -> Description:
+    """`blocks` are (1 or 3 channels, count, SIDE, SIDE), and not all flat."""
     brightness = blocks.mean(axis=(0, 2, 3), dtype=float)
-    blocks = (blocks - brightness.astype(blocks.dtype)[:, None, None]) / contrast
-    if len(blocks) == len(OPPONENT):
-        blocks = np.einsum("ij,j...->i...", OPPONENT.astype(blocks.dtype), blocks)
-    cosines = cosine_matrix(_SIDE).astype(blocks.dtype)
-    coefficients = (cosines @ blocks @ cosines.T).reshape(*blocks.shape[:2], _SIDE**2)
-    power, colour = np.square(coefficients), np.zeros(len(brightness))
-    if len(power) > 1:
-        power, colour = np.stack([power[0], power[1:].mean(axis=0)]), _colour(coefficients)
-    power = (power.astype(float) + 1e-18) * contrast**2  # Ratios stay finite.
-    return Blocks(brightness, power, colour)
+    clipped = at_extremes(blocks).mean(axis=(0, 2, 3))
+    ties = (blocks[..., 1:] == blocks[..., :-1]).mean(axis=(0, 2, 3))
+    planes = blocks - brightness[:, None, None]
+    size = np.sqrt(np.mean(planes**2))
+    basis = OPPONENT if len(blocks) == len(OPPONENT) else np.eye(3, 1)
+    planes = np.tensordot(basis, planes / size, 1).astype(np.float32)
+    cosines = cosine_matrix(SIDE).astype(np.float32)
+    coefficients = (cosines @ planes @ cosines.T).reshape(3, -1, SIDE**2)
+    luminance, chroma = coefficients[0] ** 2, np.mean(coefficients[1:] ** 2, axis=0)
+    unit = np.sqrt(np.quantile(_means(luminance, _OCTAVES[1:2]), 0.25)) + 1e-5
+
+    def log(power: Array) -> Array:
+        return np.asarray(np.log(power / unit**2 + 1e-5) / 2)
+
+    bands = [~_SHADING & (band == _BAND) for band in range(len(FREQUENCIES))]
+    octaves, is_colour = log(_means(luminance, _OCTAVES)), len(blocks) > 1
+    # The chroma of a tinted texture is a multiple of its luminance. That of noise is not.
+    shared = np.mean(_means(coefficients[0] * coefficients[1:], _OCTAVES) ** 2, axis=0)
+    tint = shared / (_means(luminance, _OCTAVES) * _means(chroma, _OCTAVES) + 1e-20)
+    # Edges have a direction, a few large coefficients, and a place in the block. Noise has none.
+    upright = log(_means(luminance, [each & (_DOWN > _ACROSS) for each in _OCTAVES]))
+    lying = log(_means(luminance, [each & (_DOWN < _ACROSS) for each in _OCTAVES]))
+    sparsity = octaves - log(_means(np.abs(coefficients[0]), _OCTAVES) ** 2)
+    steps = np.diff(planes[0], axis=1)[..., 1:] ** 2 + np.diff(planes[0], axis=2)[:, 1:] ** 2
+    cells = log(steps.reshape(-1, 3, 5, 3, 5).mean(axis=(2, 4)).reshape(-1, 9))
+    # Knots at equal counts alone would all fall in the background of a sparse picture.
+    knots = np.quantile(brightness, np.linspace(0.003, 0.997, KNOTS))
+    span = knots[-1] - knots[0] + 1e-3 * unit * size
+    knots = (knots + knots[0] + np.linspace(0, span, KNOTS)) / 2
+    height = ((brightness - knots[0]) / span).clip(0, 1)
+    features = np.column_stack(
+        [
+            log(_means(luminance, bands)),
+            log(_means(chroma, bands)) * is_colour,
+            log(_means(luminance, [_SHADING & (_RADIUS > 0)])),
+            *(3 * tint, 3 * np.abs(upright - lying), 5 * sparsity - 1),
+            *(2 * cells.std(axis=1), cells.mean(axis=1) - cells.min(axis=1)),
+            *(2 * height, np.log(height + 0.01) / 2, 4 * clipped, 2 * ties),
+            np.tile(
+                [np.log(span / size / unit + 1) / 2, is_colour, 3 * compression, 1],
+                (len(height), 1),
+            ),
+        ]
+    )
+    place = np.interp(brightness, knots, np.arange(KNOTS))
+    hats = np.maximum(1 - np.abs(place[:, None] - np.arange(KNOTS)), 0)
+    return Description(features.astype("f4"), hats.astype("f4"), knots, float(unit * size))
 
 
-def _colour(coefficients: Array) -> Array:
-    """The chroma of a tinted texture is a multiple of its luminance, and that part is removed."""
-    luminance, *chroma = coefficients[..., COARSE].astype(float)
-    energy = np.sum(luminance**2, axis=1) + 1e-18
-    rest = [np.sum(c**2, axis=1) - np.sum(c * luminance, axis=1) ** 2 / energy for c in chroma]
-    return np.asarray(np.sqrt(np.mean(rest, axis=0).clip(0) / energy))
+def _means(values: Array, groups: list[Array]) -> Array:
+    """Over each group of a block's coefficients."""
+    members = np.array(groups, np.float32)
+    return np.asarray(values @ (members / members.sum(axis=1, keepdims=True)).T)

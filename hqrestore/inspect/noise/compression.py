@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from hqrestore.arrays import Array
 from hqrestore.core.kernels.transforms import cosine_matrix
 from hqrestore.problem import Problem
 
@@ -17,13 +18,18 @@ _SHARES = 0.53, 0.61
 
 
 def compression_of(problem: Problem) -> float:
-    """From 0 for none, to 1 where compression has wiped out much of the noise of flat areas.
+    """From 0 for none, to 1 where compression has wiped out much of the noise of flat areas."""
+    return compression_in(problem.random_blocks(2 * _SIDE - 1, _PLACES)[0])
+
+
+def compression_in(patches: Array) -> float:
+    """The same from (channels, count, rows, columns), at least 15 pixels a side.
 
     Compression sets a block's small cosine coefficients to zero. So of the 64 ways to place a
     block, the one on its grid has more small coefficients than the others. Each place is judged
     alone, because the grid may have been shifted by a crop.
     """
-    patches = problem.random_blocks(2 * _SIDE - 1, _PLACES)[0]
+    patches = patches[:, :_PLACES, : 2 * _SIDE - 1, : 2 * _SIDE - 1]
     luma = np.tensordot(_LUMA, patches, 1) if len(patches) == len(_LUMA) else patches[0]
     luma = luma[np.ptp(luma, axis=(1, 2)) > 0]
     if not len(luma):

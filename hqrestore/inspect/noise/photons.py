@@ -24,7 +24,7 @@ def measure_photons(problem: Problem, noise: PhotonNoise) -> PhotonNoise:
         return replace(
             noise, gain=noise.gain or 1.0, offset=noise.offset or 0.0, sigma=noise.sigma or 0.0
         )
-    gain, intercept = _line(levels, variances, noise)
+    gain, intercept = photon_line(levels, variances, noise)
     offset, sigma = noise.offset, noise.sigma
     if offset is None:
         offset = ((sigma or 0) ** 2 - intercept) / gain
@@ -35,7 +35,7 @@ def measure_photons(problem: Problem, noise: PhotonNoise) -> PhotonNoise:
     return replace(noise, gain=gain, offset=offset, sigma=sigma)
 
 
-def _line(levels: Array, variances: Array, noise: PhotonNoise) -> tuple[float, float]:
+def photon_line(levels: Array, variances: Array, noise: PhotonNoise) -> tuple[float, float]:
     """The gain and intercept with the least mean relative error, among lines through two points.
     Texture lifts some bands, which would tilt a least-squares line."""
     xs, ys = levels, variances

@@ -41,9 +41,7 @@ class _Windows:
         sizes = np.minimum(side, pyramid.shape)
         firsts = (_centres(counts, pyramid.shape) - sizes / 2).clip(0, pyramid.shape - sizes)
         # The input is read here, since only one thread may read it.
-        windows = (
-            tuple(map(slice, at.tolist(), (at + sizes).tolist())) for at in firsts.astype(int)
-        )
+        windows = (np.s_[i : i + sizes[0], j : j + sizes[1]] for i, j in firsts.astype(int))
         self.judges = [Judge(pyramid.level(reduction, window)) for window in windows]
         self.places = _places(firsts + sizes / 2, pyramid.shape)
 
