@@ -14,6 +14,7 @@ from hqrestore.recipe.curves import choose_curve, curve_of
 from hqrestore.recipe.planes import note_strategy, plane_recipe
 from hqrestore.recipe.recipe import Draft, Recipe
 from hqrestore.recipe.stated import check_settings
+from hqrestore.tuning.constants import NEARLY_WHOLE
 
 _MOST_SAMPLES = 10_000_000  # Pixels times channels that a filter bank deblurs in about a minute.
 _LEAST_SIDE = 16  # Of a picture for the network.
@@ -189,9 +190,12 @@ def _is_usual(settings: Config) -> bool:
 
 
 def _suits_the_network(settings: Config, acquisition: Acquisition) -> bool:
+    """It is no better than the other priors at deblurring, or at filling gaps."""
     sizes = acquisition.layout.spatial_shape
     is_denoising = settings.blur.psf == "none" and isinstance(acquisition.models[0], LocalModel)
-    return is_denoising and len(sizes) > 1 and min(sizes[-2:]) >= _LEAST_SIDE
+    gaps = acquisition.data.non_finite / math.prod(acquisition.data.shape)
+    is_filling = settings.input.mask is not None or gaps > 1 - NEARLY_WHOLE
+    return is_denoising and not is_filling and len(sizes) > 1 and min(sizes[-2:]) >= _LEAST_SIDE
 
 
 def _choose_for_a_blurred_photograph(draft: Draft, shape: tuple[int, ...]) -> None:

@@ -56,6 +56,7 @@ def test_noise_is_found_though_one_colour_is_clipped_to_black():
     assert measured((scene + grain(scene.shape)).clip(0)).spectrum is not None
 
 
+@pytest.mark.filterwarnings("ignore:the result is almost the same")
 def test_white_noise_and_clean_fur_are_not_taken_for_a_cameras_noise():
     assert measured(PHOTO + np.random.default_rng(0).normal(0, 10, PHOTO.shape)) == (None, None)
     assert psnr(restore(PHOTO[60:190, 130:290]).image, PHOTO[60:190, 130:290], 255) > 45

@@ -12,7 +12,7 @@ from tests.noise.test_camera import PHOTO, patches
 from tests.support import problem_of
 
 GREY = PHOTO.mean(axis=2)
-SOFT = ndimage.gaussian_filter(GREY, 8) / 2
+SPOTS = ndimage.gaussian_filter(3000.0 * (np.random.default_rng(2).random(GREY.shape) < 0.001), 2)
 
 
 def normal(sigma, shape, seed=0):
@@ -73,7 +73,7 @@ def test_filtered_noise_in_a_stack_is_measured_and_removed():
 
 @pytest.mark.parametrize("axis", [0, 1])
 @pytest.mark.parametrize("white", [2, 10])
-@pytest.mark.parametrize(("scene", "left"), [(SOFT, 1 / 3), (GREY, 1 / 2)], ids=["soft", "fur"])
+@pytest.mark.parametrize(("scene", "left"), [(SPOTS, 1 / 3), (GREY, 1 / 2)], ids=["spots", "fur"])
 def test_bands_of_two_percent_of_white_are_removed(axis, white, scene, left):
     bands = np.expand_dims(normal(5.1, GREY.shape[axis], 1), 1 - axis)
     picture = (scene + bands + normal(white, GREY.shape)).astype("f4")

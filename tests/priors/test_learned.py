@@ -110,17 +110,19 @@ def test_signals_and_stacks_are_refused_with_a_prior_that_works(shape, kind):
         restore(noisy(np.zeros(shape), 1), settings=LEARNED)
 
 
-def test_denoise_takes_it_for_a_photograph_says_so_and_can_be_overruled():
-    iio.imwrite("photo.png", as_bytes(noisy(COLOUR, 0.05)))
+def test_deblur_takes_it_for_a_photograph_says_so_and_can_be_overruled():
+    iio.imwrite("photo.png", as_bytes(noisy(GREY, 0.01)))
+    np.save("psf.npy", np.ones((3, 3)))
     for flags, expected in ([], "learned"), (["--prior", "gradient"], "gradient"):
-        outcome = command("denoise", "photo.png", "--json", *flags)
+        outcome = command("deblur", "photo.png", "--psf", "psf.npy", "--json", *flags)
         assert json.loads(outcome.stdout)["config"]["prior"][0]["operator"] == expected
         assert ("using the learned prior" in outcome.stderr) == (not flags)
 
 
 def test_it_is_not_taken_for_measurements_large_pictures_or_a_given_beta(monkeypatch):
     def choice(name, *settings):
-        outcome = command("denoise", name, "--dry-run", "--json", *(f"--set={s}" for s in settings))
+        settings += "blur.psf=disk", "blur.radius=2", "input.curve=linear"
+        outcome = command("deblur", name, "--dry-run", "--json", *(f"--set={s}" for s in settings))
         [prior] = json.loads(outcome.stdout)["config"]["prior"]
         return prior["operator"], next(iter(re.findall("note: (.*)", outcome.stderr)), None)
 
@@ -130,10 +132,10 @@ def test_it_is_not_taken_for_measurements_large_pictures_or_a_given_beta(monkeyp
     assert choice("photo.png", "prior.strength=2")[0] == "learned"
     iio.imwrite("colour.jpg", as_bytes(COLOUR))
     for name, expected in ("photo.png", "learned"), ("colour.jpg", "dct"):
-        assert choice(name, "blur.psf=disk", "blur.radius=2")[0] == expected
+        assert choice(name)[0] == expected
     for arguments in ["deep.png"], ["grey.tif"], ["photo.png", "prior.beta=1"]:
         assert choice(*arguments) == ("gradient", None)
-    monkeypatch.setattr(sys.modules["hqrestore.recipe.decide"], "_MOST_SAMPLES", (1000, 1000))
+    monkeypatch.setattr(sys.modules["hqrestore.recipe.decide"], "_MOST_SAMPLES", 1000)
     prior, notice = choice("photo.png")
     assert (prior, "--prior learned" in notice) == ("gradient", True)
 

@@ -22,7 +22,7 @@ _LEAST_SIDE = 48  # A smaller picture has too few separate blocks to tell noise 
 _BLOCKS, _FEWEST_BLOCKS = 3000, 40
 _MOST_UNMEASURED = 0.02  # Of a block that may still be used.
 _UNEVEN = 1.35  # Noise counts as even if it changes by less than this factor.
-_MISLED = 1.3
+_MISLED, _EDGES = 1.3, 5  # Factors by which the two measurements may differ, either way.
 _SURELY_UNEVEN = 2.0  # The same for a line through a signal's few calm stretches.
 _LEAST_SEEN = 0.62  # Of its power, at the frequencies that a blur removes.
 
@@ -60,9 +60,12 @@ def measure(problem: Problem) -> Measured:
     rows = found.unit * typical * bands.astype(float).reshape(2, -1)[: 1 + (len(cut) == 3)]
     spectrum = Spectrum(tuple(map(tuple, rows.tolist())))
     is_uneven = np.divide(*np.quantile(each, [0.98, 0.02])) > _UNEVEN
-    # `level.py` measures white noise more exactly, unless a fine texture misleads it.
-    is_plain = spectrum.is_white and not is_uneven
-    if is_plain and estimate_sigma(problem) < _MISLED * spectrum.deviation:
+    # The calmest small blocks measure white noise more exactly, unless a fine texture misleads
+    # them. They also show when the meter, whose blocks are larger, has seen nothing but edges.
+    finest = estimate_sigma(problem)
+    if spectrum.is_white and not is_uneven and finest < _MISLED * spectrum.deviation:
+        return Measured()
+    if rows[0, -2] * each.min() / typical > _EDGES * finest + rows[0].max() / _EDGES:
         return Measured()
     if problem.is_blurred and share_seen(problem, spectrum) < _LEAST_SEEN:
         return Measured()

@@ -12,6 +12,7 @@ from hqrestore.problem import Problem
 
 _MOST_SIDE = 512
 _BAND = 0.1, 0.28  # In cycles a pixel.
+_MOST_RESPONSE = 0.6  # A PSF that passes more than this even there can confirm nothing.
 _NULL_SHARE = 0.1  # Of the band's frequencies: those with the weakest response.
 
 
@@ -31,4 +32,6 @@ def share_seen(problem: Problem, spectrum: Spectrum) -> float:
     radius = np.hypot(fft.fftfreq(rows)[:, None], fft.rfftfreq(columns))
     band = (radius > _BAND[0]) & (radius < _BAND[1])
     nulls = band & (response <= np.quantile(response[band], _NULL_SHARE))
+    if response[nulls].mean() > _MOST_RESPONSE * response[0, 0]:
+        return 0.0
     return float(np.mean(power[nulls] / spectrum.luminance_at(radius[nulls]) ** 2))
