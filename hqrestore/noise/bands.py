@@ -9,7 +9,7 @@ from hqrestore.arrays import Array
 PARTS, _MOST_PARTS, _PART_LENGTH = 6, 32, 20
 _RUN = 9  # Lines, or frequencies, over which the disagreement is averaged.
 _SHARED = 2  # A margin on both estimates of the scene's power.
-_EDGE = 4  # A step of more than so many deviations belongs to the scene.
+_EDGE = 5  # A step of more than so many deviations belongs to the scene.
 
 
 def steps_by_part(lines: Array, known: Array, count: int) -> Array:
