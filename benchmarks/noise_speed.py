@@ -18,17 +18,21 @@ from benchmarks.noise import checkouts
 from hqrestore.metrics import psnr
 
 SIGMA = 25 / 255
+# A child's peak memory starts at that of its parent, so a small process starts the command.
+_LAUNCHER = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def _command(checkout: Path, folder: Path, *arguments: str) -> tuple[float, float]:
     """Its seconds, and its peak memory in GB."""
     command = [sys.executable, "-m", "hqrestore", "denoise", *arguments, "-q", "-o", "out.jpg"]
-    began, environment = time.perf_counter(), os.environ | {"PYTHONPATH": str(checkout)}
-    with subprocess.Popen(command, cwd=folder, env=environment) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise subprocess.CalledProcessError(status, command)
-    return time.perf_counter() - began, usage.ru_maxrss / 1e6
+    environment = os.environ | {"PYTHONPATH": str(checkout)}
+    launched = [sys.executable, "-c", _LAUNCHER, *command]
+    began = time.perf_counter()
+    kilobytes = subprocess.check_output(launched, cwd=folder, env=environment)
+    return time.perf_counter() - began, int(kilobytes) / 1e6
 
 
 def _large_photo() -> None:

@@ -19,7 +19,7 @@ from hqrestore.core.kernels.lanes import WIDTH
 from hqrestore.core.kernels.threads import for_each, in_parts
 
 MULTIPLE = 8  # A U-Net's picture has sides that are multiples of this.
-_TILE = 640  # Larger tiles waste less on overlaps, and smaller ones less memory.
+_TILE = 820  # Larger tiles waste less on overlaps, and smaller ones less memory.
 Window = tuple[slice, ...]
 _RUN = 96  # Pixels that are multiplied at once, so that their patches stay in the cache.
 

@@ -146,5 +146,7 @@ def _camera_noise(
         return noise
     spectrum, curve = measure(CameraNoise(bands=noise.bands).weigh(sound))
     if asked.spectrum == "auto" and spectrum is not None:
-        noise = replace(noise, spectrum=spectrum, sigma=noise.sigma or spectrum.deviation)
+        is_doubtful = noise.sigma is None and spectrum.is_white  # A fine texture is white too.
+        sigma = noise.sigma or spectrum.deviation
+        noise = replace(noise, spectrum=spectrum, sigma=sigma, estimated=is_doubtful)
     return replace(noise, brightness=curve) if asked.brightness == "auto" else noise
