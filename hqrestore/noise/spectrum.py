@@ -32,6 +32,12 @@ class Spectrum:
         return self.rows[0][2] / self.deviation
 
     @property
+    def step(self) -> float:
+        """The standard deviation of the luminance's difference between neighbouring pixels."""
+        gains = 2 * np.sin(np.pi * fft.fftfreq(64))
+        return float(np.sqrt(np.mean((gains * self._amplitudes((64, 64))[0]) ** 2)))
+
+    @property
     def is_white(self) -> bool:
         return bool(np.max(self.rows) < _COLOURED * np.min(self.rows))
 

@@ -125,7 +125,8 @@ def test_a_turning_camera_gets_the_psf_of_each_place():
     for i, j in (0, 0), (0, -1), (-1, 0), (-1, -1):
         sideways = columns[j] - seen.shape[1] / 2, seen.shape[0] / 2 - rows[i]
         true = camera.psf_of(path + np.outer(angles, sideways), 0.3)
-        assert shapes.likeness(grid[i, j], true) > 0.93
+        unturned = shapes.likeness(camera.psf_of(path, 0.3), true)
+        assert 1 - shapes.likeness(grid[i, j], true) < (1 - unturned) / 2
 
 
 def test_noise_alone_is_given_no_blur():

@@ -63,6 +63,13 @@ def test_the_run_names_what_it_found_and_its_summary_repeats_it(picture, name):
     assert np.array_equal(again.image, result.image)
 
 
+@pytest.mark.parametrize("side", [4, 6])
+def test_small_flat_patches_are_not_taken_for_enlarged_noise(side):
+    scene = np.random.default_rng(0).uniform(25, 230, (24, 24)).repeat(side, 0).repeat(side, 1)
+    result = restore(scene + normal(2.5, scene.shape), settings={"prior": {"operator": "auto"}})
+    assert rms(result.image - scene) < 5
+
+
 def test_filtered_noise_in_a_stack_is_measured_and_removed():
     scene = np.repeat(patches(96, 1)[..., 0][None], 6, axis=0)
     noise = ndimage.gaussian_filter(normal(40, scene.shape), (0, 1, 1))

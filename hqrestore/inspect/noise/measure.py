@@ -23,7 +23,8 @@ _BLOCKS, _FEWEST_BLOCKS = 3000, 40
 _MOST_UNMEASURED = 0.02  # Of a block that may still be used.
 _UNEVEN = 1.35  # Noise counts as even if it changes by less than this factor.
 _MISLED, _EDGES = 1.3, 5  # Factors by which the two measurements may differ, either way.
-_SURELY_UNEVEN = 2.0  # The same for a line through a signal's few calm stretches.
+_LEAST_STEP = 0.4  # Compression flattens calm areas, so true noise may show only so much.
+_SURELY_UNEVEN = 2.0  # For a line through a signal's few calm stretches.
 _LEAST_SEEN = 0.62  # Of its power, at the frequencies that a blur removes.
 
 
@@ -67,9 +68,19 @@ def measure(problem: Problem) -> Measured:
         return Measured()
     if rows[0, -2] * each.min() / typical > _EDGES * finest + rows[0].max() / _EDGES:
         return Measured()
+    # A scene only adds to the steps between pixels. Small flat patches look like enlarged noise to
+    # the meter, but most of their steps are far smaller than that noise would make them.
+    if _calm_step(cut / (each / typical)[:, None, None]) < _LEAST_STEP * spectrum.step:
+        return Measured()
     if problem.is_blurred and share_seen(problem, spectrum) < _LEAST_SEEN:
         return Measured()
     return Measured(spectrum, _table(found.knots, factors / typical) if is_uneven else None)
+
+
+def _calm_step(cut: Array) -> float:
+    """The deviation of the luminance's steps, from their smallest 70%, as if all were normal."""
+    steps = np.sort(np.abs(np.diff(cut.sum(axis=0))), axis=None) / math.sqrt(len(cut))
+    return float(steps[: 7 * len(steps) // 10].mean()) / 0.474
 
 
 def _along_a_line(problem: Problem) -> Table | None:
