@@ -76,8 +76,9 @@ def estimate_psf(
     # A rough PSF hides a curve, so only an exact one can show that there is none.
     in_light = came_before_curve(best.level, leaders[-1].psf) if agreement > _SURE else None
     in_light = in_light if in_light or (agreement > _EXACT and grid is None) else None
-    if grid is not None and grid.is_turn:  # No one PSF could have agreed with the whole.
-        return Estimate(grid.psfs, None, None, _DOUBTFUL_ERROR, in_light)
+    if grid is not None and grid.turn_agreement is not None:  # No one PSF agrees with the whole.
+        doubt = None if grid.turn_agreement > 0 else _WEAK
+        return Estimate(grid.psfs, None, doubt, _DOUBTFUL_ERROR, in_light)
     if is_slight or (is_unfounded and unsharpness < _BLURRED):
         return Estimate(None, doubt=_FAILED)
     doubt = None if agreement > _SURE else _WEAK
@@ -94,9 +95,9 @@ def estimate_psf(
 def _without_strays(leaders: list[Candidate]) -> list[Candidate]:
     """A blur that changes a little across the frame is the same only at the coarser levels."""
     peak = max(leaders[-4:], key=lambda found: found.agreement)
-    if peak.agreement > _CHANCE and leaders[-1].agreement < _LOST * peak.agreement:
-        while not _agree(leaders[-1], peak):
-            leaders = leaders[:-1]
+    least = _LOST * peak.agreement if peak.agreement > _CHANCE else -np.inf
+    while leaders[-1].agreement < least and not _agree(leaders[-1], peak):
+        leaders = leaders[:-1]
     return leaders
 
 

@@ -31,7 +31,7 @@ _NEIGHBOURLY = 0.8  # The least likeness of neighbours.
 
 class Regions(NamedTuple):
     psfs: Array  # (rows, columns, height, width)
-    is_turn: bool  # Whether one turning camera explains them all.
+    turn_agreement: float | None = None  # The regions' mean, if one turning camera explains them.
 
 
 class _Windows:
@@ -83,7 +83,8 @@ def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None) -> Regions | Non
     if _merit(own) < _merit(rigid) + _EACH_ITS_OWN:
         if is_turn:
             psfs = poses.psfs(_places(_centres(counts, shape), shape))
-            return Regions(_grid(psfs, counts, reduction), is_turn=True)
+            agreement = float(np.mean([each.agreement for each in turned]))
+            return Regions(_grid(psfs, counts, reduction), agreement)
         if is_open:
             return None
     best = max(each.agreement for each in own)
@@ -91,7 +92,7 @@ def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None) -> Regions | Non
     afresh = for_each(lambda k: _afresh(windows.judges[k]), stuck, _WORK)
     for k, fresh in zip(stuck, afresh, strict=True):
         own[k] = best_of([own[k], *(each for each in fresh if each.agreement > _STUCK * _CLEAR)])
-    return Regions(_grid([each.psf for each in own], counts, reduction), is_turn=False)
+    return Regions(_grid([each.psf for each in own], counts, reduction))
 
 
 def is_abrupt(grid: Array) -> bool:
