@@ -12,7 +12,7 @@ RACES = ("deblur", "denoise", "impulse", "mri", "command")
 TABLES = ("scaling", "quality")
 SLOW_TABLES = (
     *("wide", "whole", "large", "tuning_quality", "tuning_timed", "cameras", "cameras_timed"),
-    *("blind", "blind_speed", "widefield", "widefield_race", "stars", "learned"),
+    *("blind", "blind_speed", "widefield", "stars", "learned"),
     *("shaken", "noise", "noise_speed"),
 )
 

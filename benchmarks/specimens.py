@@ -15,7 +15,7 @@ class Microscope:
     wavelength: float = 520.0  # nm
     index: float = 1.515
     spacing: tuple[float, float, float] = (0.25, 0.1, 0.1)  # µm
-    vectorial: bool = False
+    vectorial: bool = True
 
     def psf(self, shape: Shape) -> np.ndarray:
         """By a transform of the pupil, on a grid three times as fine as the pixels. The vectorial
@@ -72,6 +72,11 @@ def nuclei(shape: Shape, random: Random, width: float = 0.9, grain: float = 0.3)
             scene[inside] = random.uniform(0.5, 1)
     texture = ndimage.gaussian_filter(random.normal(size=shape), (1, 2, 2))
     return ndimage.gaussian_filter(scene * np.exp(grain * texture / texture.std()), width)
+
+
+def solids(shape: Shape, random: Random) -> np.ndarray:
+    """Even ellipsoids with sharp edges."""
+    return nuclei(shape, random, width=0, grain=0)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,20 @@
-"""Widefield stacks: the automatic run against Richardson–Lucy, stopped at its best iteration."""
+"""Widefield stacks: the automatic run's quality and time, against Richardson–Lucy at its best."""
 
 from collections.abc import Iterator
-from itertools import count, product
+from functools import partial
+from itertools import count, islice, product
 
 import numpy as np
 
 import hqrestore
 from benchmarks import specimens
+from benchmarks.harness import seconds
 from benchmarks.specimens import Microscope, Stack
 from hqrestore.core.operators import Convolution
 
 SHAPE, PSF_SHAPE = (32, 128, 128), (31, 63, 63)
-SCENES, PEAKS = (specimens.filaments, specimens.spots, specimens.nuclei), (30, 300)
+SCENES = specimens.filaments, specimens.spots, specimens.nuclei, specimens.solids
+PEAKS = 30, 300
 _MOST_ITERATIONS = 3000
 
 
@@ -27,13 +30,12 @@ def stacks(microscope: Microscope, shape: tuple[int, ...] = SHAPE) -> Iterator[t
 
 
 def ours(stack: Stack, **blur: object) -> hqrestore.Result:
-    """Given only the optics and the kind of noise."""
+    """Given only the optics."""
     scope = stack.microscope
     settings = {
         "input": {"spacing": scope.spacing},
         "blur": {"na": scope.na, "wavelength": scope.wavelength, "immersion_index": scope.index}
         | blur,
-        "noise": {"kind": "poisson"},
     }
     return hqrestore.restore(stack.data, "widefield", axes="ZYX", settings=settings)
 
@@ -67,22 +69,18 @@ def best_iteration(stack: Stack, *, momentum: bool) -> tuple[int, float]:
     return best
 
 
+def _peer(stack: Stack, iterations: int) -> None:
+    """With momentum. It is told when to stop, and nothing is scored on the way."""
+    next(islice(richardson_lucy(stack, momentum=True), iterations - 1, None))
+
+
 def main() -> None:
-    """PSNR, with the iterations in brackets."""
-    for vectorial in False, True:
-        names = "ours", "gain", *["ours with `vectorial`", "gain"] * vectorial
-        print(f"\nSimulated with a {'vectorial' if vectorial else 'scalar'} PSF:\n")
-        print(f"| scene, peak | input | Richardson–Lucy | with momentum | {' | '.join(names)} |")
-        print("|---" * (4 + len(names)) + "|")
-        gains = []
-        for name, stack in stacks(Microscope(vectorial=vectorial)):
-            peers = [best_iteration(stack, momentum=momentum) for momentum in (False, True)]
-            cells = [f"{stack.psnr(stack.data):.2f}", *(f"{p:.2f} ({i})" for i, p in peers)]
-            for blur in {}, *[{"vectorial": True}] * vectorial:
-                result = ours(stack, **blur)
-                score = stack.psnr(result.image)
-                gains.append(score - peers[0][1])
-                cells += [f"{score:.2f} ({result.summary['iterations']})", f"{gains[-1]:+.2f}"]
-            print(f"| {name} | {' | '.join(cells)} |", flush=True)
-        means = np.reshape(gains, (-1, 1 + vectorial)).mean(axis=0)
-        print("| mean | | | |" + "".join(f" | {mean:+.2f} |" for mean in means))
+    names = "input", "Richardson–Lucy", "with momentum", "ours", "momentum, s", "ours, s"
+    print(f"| scene, peak | {' | '.join(names)} |\n" + "|---" * 7 + "|")
+    rows = []
+    for name, stack in stacks(Microscope()):
+        (_, plain), (count, fast) = (best_iteration(stack, momentum=m) for m in (False, True))
+        scores = stack.psnr(stack.data), plain, fast, stack.psnr(ours(stack).image)
+        rows.append([*scores, seconds(partial(_peer, stack, count)), seconds(partial(ours, stack))])
+        print(f"| {name} |" + "".join(f" {each:.2f} |" for each in rows[-1]), flush=True)
+    print("| mean |" + "".join(f" {each:.2f} |" for each in np.mean(rows, axis=0)))

@@ -221,6 +221,10 @@ class NoiseModel(ABC):
         """The scene is nowhere below this."""
         return -math.inf
 
+    def in_photons(self, values: Any) -> Any:
+        """As counts whose variance is their mean, if the model knows what a photon is worth."""
+        return values
+
     def residual(self, problem: Problem, x: Array) -> Array:
         """Scaled so that noise alone would give it the deviation `level` everywhere."""
         residual = problem.residual(x)

@@ -13,6 +13,7 @@ import tomllib
 import imageio.v3 as iio
 import numpy as np
 import pytest
+from tifffile import imread
 
 from tests.support import ROOT, command, summary_of
 
@@ -39,14 +40,25 @@ def test_a_summary_or_a_config_with_a_fixed_beta_repeats_its_run(config, tmp_pat
     folder, job = config.parent, config.name.split(".")[0]
     # In float32, where this job's stages end depends on the libraries' rounding.
     exact = ["solver.precision=float64"] if job == "robust" else []
+    if job == "points":  # Its search may improve, so the objective is checked with the stored PSF.
+        exact = ["blur.psf=file", f"blur.path={folder}/points.psf.tif"]
     summary = summary_of(config, f"output.path={tmp_path}/again.npy", *exact)
     stored = json.loads((folder / f"{job}.summary.json").read_text())
     assert_same_picture(np.load(tmp_path / "again.npy"), np.load(folder / f"{job}.npy"))
     assert stored.keys() <= summary.keys()
     assert summary["beta"] == stored["beta"]
-    # Overlaps count in the objective, and may be laid out better. Points are sought again.
-    if "tiles" not in stored and job != "points":
+    # Overlaps count in the objective, and may be laid out better.
+    if "tiles" not in stored:
         assert summary["objective"] == pytest.approx(stored["objective"], rel=2e-3)
+
+
+def test_a_summary_whose_points_are_sought_again_keeps_its_beta_and_its_light(tmp_path):
+    folder = STORED.parent / "release_2"
+    summary = summary_of(folder / "points.summary.json", f"output.path={tmp_path}/again.npy")
+    assert summary["beta"] == json.loads((folder / "points.summary.json").read_text())["beta"]
+    assert "star_width" not in summary["config"]["prior"][0]
+    counts = imread(folder / "inputs/stars.tif").sum()
+    assert np.load(tmp_path / "again.npy").sum() == pytest.approx(counts, rel=0.01)
 
 
 def test_a_partial_result_is_finished(tmp_path):

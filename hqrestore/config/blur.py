@@ -64,7 +64,7 @@ PSF_KEYS = {
     "matrix": ("path",),
     "array": ("background", "centre", "origin", "regions"),
     "estimate": ("size", "regions"),
-    "points": ("path", "size"),
+    "points": ("path", "size", "regions"),
     "widefield": (*_OPTICS, "size"),
     "confocal": (*_OPTICS, "excitation", "pinhole", "size"),
     "auto": (*_OPTICS, "excitation", "pinhole", "size", "regions"),

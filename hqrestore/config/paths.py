@@ -11,7 +11,7 @@ from hqrestore.config.values import closest, each, is_word, shown
 
 _URL = re.compile(r"[a-z][a-z0-9+.-]+://", re.IGNORECASE)
 _ESCAPED = re.compile(r"[\x00-\x1f]")
-_START_WORDS = ("observed", "zeros", "random")
+_START_WORDS = ("observed", "zeros", "random", "sketch")
 BACKSLASH_ADVICE = "write paths with / or in 'single quotes'"
 
 

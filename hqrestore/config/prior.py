@@ -25,9 +25,13 @@ _Operator = Literal[
 Operator = Annotated[_Operator, choice(_Operator)]
 
 ALWAYS_ISOTROPIC = ("dct", "learned", "network", "roughness")
-OPERATOR_KEYS = {"wavelet": ("name",), "roughness": ("width", "axial_width")}
+BLOB_KEYS = "width", "axial_width"
+OPERATOR_KEYS = {"wavelet": ("name",), "roughness": (*BLOB_KEYS, "star_width")}
 
 BlobWidth = Annotated[Annotated[Numbers, one_or_list(at_least=0, at_most=8)] | None, OR_AUTO]
+StarWidth = Annotated[
+    float | Literal["auto", "none"], single(at_least=0.5, at_most=50, words=("auto", "none"))
+]
 
 
 def _is_mixing(rows: Table) -> bool:
@@ -81,6 +85,7 @@ class Prior(_Term):
     chroma: Annotated[Any, _CHROMA] = None
     width: BlobWidth = None
     axial_width: BlobWidth = None
+    star_width: StarWidth | None = None
     beta: Tunable = "auto"
     strength: Annotated[float, single(at_least=1e-6, at_most=1e6)] | None = None
 

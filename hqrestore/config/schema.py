@@ -92,9 +92,9 @@ class Solver(Section):
     tolerance: Annotated[Annotated[float, single(at_least=0)] | None, OR_AUTO] = None
     max_iterations: Count | None = None
     max_cg_iterations: Count | None = None
-    start: Annotated[Literal["observed", "zeros", "random"] | Path, BeforeValidator(read_start)] = (
-        "observed"
-    )
+    start: Annotated[
+        Literal["observed", "zeros", "random", "sketch"] | Path, BeforeValidator(read_start)
+    ] = "observed"
     precision: choices.Precision = "auto"
 
 
@@ -136,8 +136,12 @@ class Config(Section):
     @property
     def measures_curve(self) -> bool:
         """A fixed beta keeps its meaning, so only an automatic one brings an automatic curve."""
-        is_unasked = self.input.curve is None and self.tunes_beta and not self.input.degrade
-        return self.input.curve == "auto" or is_unasked
+        return self.input.curve == "auto" or (self.input.curve is None and self.chooses_models)
+
+    @property
+    def chooses_models(self) -> bool:
+        """Whether the run is automatic and its data are real. A simulation's models are its own."""
+        return self.tunes_beta and not self.input.degrade
 
     @property
     def tunes_beta(self) -> bool:

@@ -26,14 +26,15 @@ class Channel:
     """What a microscope's file states about one channel. None stands for "not stated"."""
 
     name: str | None = None
-    modality: str | None = None  # "widefield", "confocal", or another word in lower case.
+    modality: str | None = None  # "widefield", "confocal", "brightfield", or another word.
     na: float | None = None
     immersion_index: float | None = None
     wavelength: float | None = None  # Of the emission, in nm.
     excitation: float | None = None  # In nm.
     pinhole: float | None = None  # Its diameter in Airy units.
     pinhole_um: float | None = None  # Its physical diameter, which is not that in the specimen.
-    magnification: float | None = None
+    magnification: float | None = None  # The objective's.
+    relay: float | None = None  # A further magnification before the pinhole.
 
 
 def stated(value: Any, factor: float = 1.0) -> float | None:

@@ -93,15 +93,15 @@ class Blur(LocalModel):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class VaryingBlur(Blur):
-    """Each region of a picture has its own PSF. `psfs` holds only that of the middle."""
+    """Each region of a picture has its own PSF. `psfs` holds only those of the middle."""
 
-    grid: Array  # (rows, columns, height, width)
+    grids: tuple[Array, ...]  # Like `psfs`, but each is (rows, columns, height, width).
     centres: tuple[Array, ...]  # Of its rows and its columns, in this frame's pixels.
 
     @cached_property
     def operator(self) -> Operator:
-        blend = BlendedConvolution(self.grid, self.centres, self.shape[1:])
-        return PerChannel([blend] * self.shape[0])
+        blends = [BlendedConvolution(grid, self.centres, self.shape[1:]) for grid in self.grids]
+        return PerChannel(blends * (self.shape[0] // len(blends)))
 
     def simulate(self, plane: Array) -> Array:
         return self.predict(np.pad(plane, [(0, 0), *self._convolutions[0].margins], "symmetric"))
@@ -113,8 +113,8 @@ class VaryingBlur(Blur):
             np.array([np.interp(at, centres, peak) for peak in np.eye(len(centres))])
             for at, centres in zip(middle, self.centres, strict=True)
         )
-        psf = np.einsum("i,j,ij...", down, across, self.grid)
-        return Blur(shape=self.shape, psfs=(psf,), curve=self.curve).crop(window)
+        psfs = tuple(np.einsum("i,j,ij...", down, across, grid) for grid in self.grids)
+        return Blur(shape=self.shape, psfs=psfs, curve=self.curve).crop(window)
 
     def tile(self, window: Window, cuts: Cuts) -> tuple[Self, Array | None]:
         centres = (at - part.start for at, part in zip(self.centres, window, strict=True))
@@ -133,7 +133,7 @@ def acquire(
     *,
     by_slice: bool = False,
     curve: Curve | None = None,
-    grid: Array | None = None,
+    grids: tuple[Array, ...] = (),
 ) -> Acquisition:
     """`by_slice` makes each slice of a stack a plane."""
     divided = image.updated(axes=image.axes.replace("Z", SLICES)) if by_slice else image
@@ -141,16 +141,16 @@ def acquire(
     margin = _margin(config, psfs[0].ndim) if psfs and boundary == "unknown" else None
 
     def model(layout: Layout, number: int) -> Blur:
-        if grid is not None:
-            shape, centres = (
-                layout.plane_shape,
-                region_centres(grid.shape[:2], layout.spatial_shape),
+        channel, shape = layout.planes[number].get(layout.channel_axis), layout.plane_shape
+        own = slice(None) if len(psfs) < 2 or channel is None else slice(channel, channel + 1)
+        if grids:
+            centres = region_centres(grids[0].shape[:2], layout.spatial_shape)
+            return VaryingBlur(
+                shape=shape, psfs=psfs[own], curve=curve, grids=grids[own], centres=centres
             )
-            return VaryingBlur(shape=shape, psfs=psfs, curve=curve, grid=grid, centres=centres)
-        channel = layout.planes[number].get(layout.channel_axis)
         return Blur(
-            shape=layout.plane_shape,
-            psfs=psfs if len(psfs) < 2 or channel is None else (psfs[channel],),
+            shape=shape,
+            psfs=psfs[own],
             boundary=boundary,
             periodic=boundary == "periodic",
             margin=margin,

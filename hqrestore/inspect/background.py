@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.forward.sketch import Binned
 
 _BLOCK_SIDES = {1: (16,), 2: (8, 8), 3: (4, 8, 8)}  # By the number of axes.
 _DARK_SHARE = 0.1  # If this much of the picture is equally dark, that is the background itself.
 _DEEPENING = 0.8  # Otherwise it lies this share of the spread of those levels further down.
 _CHANCE = 2.0  # Standard errors within which a block counts as equally dark.
 _NEVER = 5.0  # Standard errors by which even the darkest small block does not fall by chance.
+_HAZE_BIN, _HALVINGS = 8, 6
+_OVERSHOOT = 0.008  # The share by which a right background still overshoots the darkest counts.
 # Lights lie so many times further above the median than the darkest parts lie below it.
 _LIGHTS_OVER_SKY = 20
 
@@ -37,6 +40,26 @@ def estimate_background(data: Array, known: Array | None, gain: float, zero_leve
     if fine_means.size:  # A dark gap may be narrower than a block.
         level = min(level, float(fine_means.min()) + _NEVER * error(level, fine_count))
     return max(level - _DEEPENING * max(slope, 0), zero_level)
+
+
+def background_under_haze(counts: Array, psf: Array) -> float:
+    """The highest level, in photons, that leaves room for the haze which the scene must cast.
+
+    Haze lifts even the darkest parts of a widefield stack. Over too high a background, no scene can
+    give the bright parts their light without giving the darkest parts too much.
+    """
+    from scipy import ndimage
+
+    binned = Binned(counts, psf, _HAZE_BIN)
+    smooth = ndimage.uniform_filter(binned.counts, 3)
+    is_dark = smooth <= np.quantile(smooth, _DARK_SHARE)
+    darkest = float(binned.counts[is_dark].mean())
+    low, high = 0.0, darkest
+    for _ in range(_HALVINGS):
+        level = (low + high) / 2
+        haze = float(binned.blur.apply(binned.scene(level))[is_dark].mean())
+        low, high = (level, high) if level + haze <= (1 + _OVERSHOOT) * darkest else (low, level)
+    return low
 
 
 def _block_means(data: Array, known: Array | None, sides: tuple[int, ...]) -> tuple[Array, int]:

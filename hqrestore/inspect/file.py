@@ -43,16 +43,19 @@ def inspect_file(
     if is_kspace or config.blur.psf in forward.BY_NAME:
         return Findings(is_kspace=is_kspace, has_gaps=has_gaps)
     is_mosaic = not config.input.degrade and _is_mosaic(acquisition)
-    source = (stated_psf(image) or "estimate") if config.blur.psf == "auto" else config.blur.psf
+    source: str = config.blur.psf
+    source = (stated_psf(config.blur, image) or "estimate") if source == "auto" else source
     if source == "estimate":
         check_estimable(config, acquisition.layout, is_mosaic=is_mosaic)
         psfs = estimated(config, read, acquisition.layout.spatial_shape, watcher)
     else:
         psfs = make_psfs(source, config, image, watcher.notice, given)
+        if doubt := psfs.facts.get("psf_doubt"):
+            watcher.warning(f"{doubt}: try blur.regions, or a picture of stars alone in blur.path")
     divided = image.updated(axes=image.axes.replace("Z", SLICES)) if psfs.by_slice else image
     layout = Layout(divided.axes, divided.shape)
     known = named_format(config.input.paths[0]) if config.input.paths else None
-    name, is_uniform = known.name if known else None, psfs.each and psfs.grid is None
+    name, is_uniform = known.name if known else None, psfs.each and not psfs.grids
     is_photograph = _is_photograph(image, name)
     in_light = psfs.in_light
     if source != "estimate" and is_photograph and is_uniform and config.measures_curve:
@@ -60,8 +63,9 @@ def inspect_file(
     return Findings(
         psfs=psfs,
         narrow_margin=narrow_margin(psfs.each, divided, layout) if is_uniform else None,
-        is_hazy=bool(psfs.each) and has_haze(psfs.each[0]),
+        is_hazy=any(map(has_haze, psfs.each)),
         is_photograph=is_photograph,
+        is_measurement=not is_photograph and _is_deep_or_scaled(image),
         in_light=in_light if is_photograph else None,
         stated_curve=stated_coding(image.metadata),
         is_for_screens=name in _FOR_SCREENS,
@@ -77,6 +81,11 @@ def _is_mosaic(acquisition: Acquisition) -> bool:
         return False
     middle = tuple(slice(max(n // 2 - 256, 0), min(n // 2 + 256, n)) for n in layout.spatial_shape)
     return mosaic.is_mosaic(layout.read(acquisition.data.pixels, 0, middle)[0])
+
+
+def _is_deep_or_scaled(image: Image) -> bool:
+    is_deep = image.dtype.itemsize > 1 or "Z" in image.axes
+    return bool(is_deep or image.optics or image.spacing_um or image.metadata.fits_headers)
 
 
 def _is_photograph(image: Image, name: str | None) -> bool:

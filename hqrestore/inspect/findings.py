@@ -16,10 +16,11 @@ class Psfs:
     each: tuple[Array, ...] = ()  # None, one for all channels, or one of a common shape for each.
     computed: tuple[Array, ...] = ()  # As they are saved, if they were worked out here.
     by_slice: bool = False  # Whether they are those of a stack's slices, which lie too far apart.
+    passed: frozenset[int] = frozenset()  # The channels that are not to be restored.
     resampled: bool = False  # Whether a file's were brought to the input's pixel size.
     formula: dict[str, Any] | None = None  # The keys of [blur] that give an estimate, if any do.
     error: float = 0.0  # The least slope that hides an estimate's error, over the contrast.
-    grid: Array | None = None  # One for each region, if the blur changes. `each` has the middle's.
+    grids: tuple[Array, ...] = ()  # Like `each`, by region, if the blur changes. That has middles.
     in_light: bool | None = None  # As in `Findings`, for an estimate.
     facts: dict[str, Any] = field(default_factory=dict)  # For the summary.
 
@@ -60,6 +61,7 @@ class Findings:
     is_hazy: bool = False  # Whether the PSF is like a widefield microscope's.
     is_kspace: bool = False
     is_photograph: bool = False
+    is_measurement: bool = False  # Whether its values are an instrument's, and so have no white.
     is_mosaic: bool = False
     stated_curve: Coding | None = None  # By the file's colour tags.
     is_for_screens: bool = False  # Whether its format is one that cameras and screens use.

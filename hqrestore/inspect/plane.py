@@ -9,7 +9,11 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.config import Config
 from hqrestore.inspect import mosaic, outliers
-from hqrestore.inspect.background import estimate_background, sky_under_lights
+from hqrestore.inspect.background import (
+    background_under_haze,
+    estimate_background,
+    sky_under_lights,
+)
 from hqrestore.inspect.clipping import clipping_level
 from hqrestore.inspect.colour import colour_mixing
 from hqrestore.inspect.fills import find_fill
@@ -20,6 +24,7 @@ from hqrestore.inspect.noise.compression import compression_of
 from hqrestore.inspect.noise.level import estimate_sigma
 from hqrestore.inspect.noise.measure import measure
 from hqrestore.inspect.noise.photons import measure_photons
+from hqrestore.inspect.psf.haze import has_haze
 from hqrestore.noise.camera import CameraNoise
 from hqrestore.noise.impulses import Impulses
 from hqrestore.noise.photons import PhotonNoise
@@ -118,10 +123,7 @@ def _measured_noise(sound: Problem, pieces: Pieces, settings: Config) -> tuple[N
     if isinstance(noise, PhotonNoise):
         noise = measure_photons(sound, noise)
         if noise.likelihood and noise.background is None:
-            level = estimate_background(
-                sound.data, sound.weights, noise.gain or 1, noise.zero_level
-            )
-            noise = replace(noise, background=level)
+            noise = replace(noise, background=_background(sound, noise))
         return noise, compression
     if isinstance(noise, CameraNoise) and noise.sigma != 0 and settings.fidelity is None:
         noise = _camera_noise(sound, pieces, noise, settings)
@@ -133,6 +135,15 @@ def _measured_noise(sound: Problem, pieces: Pieces, settings: Config) -> tuple[N
             weighed = replace(weighed, weights=weighed.measured / weighed.variances())
         noise = replace(noise, sigma=estimate_sigma(weighed), estimated=True)
     return noise, compression
+
+
+def _background(sound: Problem, noise: PhotonNoise) -> float:
+    psfs, gain = sound.local.point_spread, noise.gain or 1.0
+    if not has_haze(psfs[0]):
+        return estimate_background(sound.data, sound.weights, gain, noise.zero_level)
+    counts = enumerate(noise.in_photons(sound.filled()))
+    photons = min(background_under_haze(y, psfs[k % len(psfs)]) for k, y in counts)
+    return noise.zero_level + gain * photons
 
 
 def _camera_noise(

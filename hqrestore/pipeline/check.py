@@ -29,11 +29,11 @@ class Fit(NamedTuple):
     """The signs that one tile shows."""
 
     signs: Signs
-    is_unexplained: bool  # The residual is far more than the noise.
-    is_out_of_reach: bool  # And no smaller beta would explain it, since A all but removes it.
-    is_worse_at_frame: bool
-    is_far_below_zero: bool
-    is_changed: bool
+    is_unexplained: bool = False  # The residual is far more than the noise.
+    is_out_of_reach: bool = False  # No smaller beta would explain it, since A all but removes it.
+    is_worse_at_frame: bool = False
+    is_far_below_zero: bool = False
+    is_changed: bool = False
 
 
 def measure(problem: Problem, x: Array, plan: Plan, given: Problem) -> Fit:

@@ -14,6 +14,7 @@ from hqrestore.files.windows import Window, within
 from hqrestore.inspect import mosaic
 from hqrestore.inspect.findings import PlaneFindings
 from hqrestore.inspect.marks import Mark, find_marks, screened
+from hqrestore.inspect.stars.apart import without_stars
 from hqrestore.pipeline import check
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
@@ -97,7 +98,10 @@ class Task:
             smoothing = np.where(lamps, self.recipe.clipped_smoothing, 1)
             problem = replace(problem, smoothing=smoothing.astype(problem.data.dtype))
         noise = self.recipe.noise if self.plan is None else self.plan.noise
-        problem = noise.weigh(replace(problem, noise=noise))
+        problem, stars = replace(problem, noise=noise), None
+        if isinstance(width := self.settings.priors[0].star_width, float):
+            problem, stars = without_stars(problem, width)
+        problem = noise.weigh(problem)
         if (plan := self.plan) is None:
             plan = self.recipe.strategy(problem, self.recipe.brief)
             plan = replace(
@@ -110,7 +114,7 @@ class Task:
                 monitor.notice(
                     "beta was raised against ghosts beside edges: the PSF is not quite right"
                 )
-        return Ready(self, problem, marks, plan)
+        return Ready(self, problem, marks, plan, stars)
 
     def solve(self, monitor: Monitor) -> tuple[Array, Part]:
         """The restored tile. It stops early if the monitor asks."""
@@ -125,6 +129,7 @@ class Ready:
     problem: Problem
     marks: Array
     plan: Plan
+    stars: Array | None = None  # If they were taken out of the problem.
 
     def starting_point(self, settings: Config) -> Array:
         task, forward, start = self.task, self.problem.forward, self.task.start
@@ -142,6 +147,7 @@ class Ready:
     def plane(self, x: Array) -> Array:
         """The restored tile, in solver units."""
         plane = self.problem.forward.frame(x)
+        plane = plane if self.stars is None else plane + self.stars
         return mosaic.join(plane, self.task.given.data.shape) if self.task.splits_mosaic else plane
 
     def in_file_units(self, x: Array) -> Array:
@@ -154,6 +160,10 @@ class Ready:
 
     def solve(self, monitor: Monitor) -> tuple[Array, Part]:
         task, settings = self.task, self.task.settings
+        if task.recipe.is_passed:
+            start, fit = Record(1, 0, 0.0, 0.0, 0.0, 0, 0.0, 0.0), check.Fit(self.plan.signs)
+            part = Part(self.plan, (), StopReason.CONVERGED, (start,), [None], {}, fit)
+            return task.given.filled() * task.scale, part
         scores: list[float | None] = []
 
         def watch(record: Record, x: Callable[[], Array]) -> bool:
@@ -175,5 +185,6 @@ class Ready:
             if mark and core.any()
         }
         fit = check.measure(self.problem, done.x, self.plan, task.given)
+        fit = fit._replace(is_changed=fit.is_changed or self.stars is not None)
         part = Part(self.plan, done.methods, done.stop_reason, done.history, scores, counts, fit)
         return self.in_file_units(done.x), part

@@ -79,8 +79,9 @@ def psf_image(job: Job) -> Image | None:
     """The PSFs that the run worked out, with the input's pixel size for another run to check."""
     if not (psfs := job.findings.psfs.computed):
         return None
-    if job.findings.psfs.grid is not None:  # Viewers then show a slider for rows and columns.
-        return Image(psfs[0], "TZYX", metadata=Metadata(tiff_flavour="imagej"))
+    if job.findings.psfs.grids:  # Viewers then show a slider for rows and columns.
+        grid, axes = (np.stack(psfs, axis=2), "TZCYX") if len(psfs) > 1 else (psfs[0], "TZYX")
+        return Image(grid.astype(np.float32), axes, metadata=Metadata(tiff_flavour="imagej"))
     like = job.acquisition.result
     spatial = Layout(like.axes, like.shape).spatial[-psfs[0].ndim :]
     # An estimate suits other pictures from the same camera, whatever print size they state.
@@ -94,11 +95,12 @@ def psf_image(job: Job) -> Image | None:
 
 
 def _needs_floats(path: Path, image: Any, template: Image) -> bool:
-    """Whether the input's depth would clip the result, and the format could hold it as floats."""
+    """Whether the input's depth would clip its peaks, and the format could hold it as floats."""
     with suppress(InputError):
         check_output(path, template, "float32")
         depth = check_output(path, template)[1]
-        return any(convert(image[block], depth)[1].any() for block in blocks(image.shape))
+        peak = max(float(np.nanmax(image[block].real, initial=0)) for block in blocks(image.shape))
+        return bool(convert(np.array([peak]), depth)[1].any())
     return False
 
 

@@ -2,9 +2,14 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from hqrestore.arrays import Array
 from hqrestore.core.operators import Operator
 from hqrestore.core.terms import Term
-from hqrestore.core.terms.roughness import RoughnessTerm
+from hqrestore.core.terms.roughness import RoughnessTerm, blobs
+from hqrestore.forward.blur import Blur
+from hqrestore.forward.sketch import sketch
 from hqrestore.priors.base import Prior
 from hqrestore.problem import Problem
 
@@ -16,6 +21,8 @@ class RoughnessPrior(Prior):
     name: str | None = "square"
     width: float | None = None  # Of a blob, in pixels.
     axial_width: float | None = None  # The same along the first axis of a stack.
+    least_width: float = 0.0  # For a width that is left open.
+    is_sketched: bool = False  # Whether a stack's solve starts from a sketch.
 
     arrays = 3
 
@@ -38,4 +45,17 @@ class RoughnessPrior(Prior):
             else forward.extend(problem.smoothing[None])[0],
             background=problem.noise.darkest,
             periodic=forward.periodic,
+            sketch=_sketch(problem, widths) if self.is_sketched else None,
         )
+
+
+def _sketch(problem: Problem, widths: list[float]) -> Array | None:
+    """Of z, whose PSF includes the blob."""
+    blur, noise = problem.forward, problem.noise
+    if not (isinstance(blur, Blur) and blur.psfs and blur.boundary == "unknown") or len(widths) < 3:
+        return None
+    psfs = blobs(blur.point_spread.shape, widths).apply(blur.point_spread)
+    counts, background = noise.in_photons(problem.filled()), noise.in_photons(noise.darkest)
+    return np.array(
+        [sketch(y, psfs[k % len(psfs)], blur.margin, background) for k, y in enumerate(counts)]
+    )

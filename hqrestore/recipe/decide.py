@@ -10,6 +10,7 @@ from hqrestore.config.noise import MEASURED_KEYS
 from hqrestore.errors import InputError
 from hqrestore.forward import Acquisition, LocalModel, blur
 from hqrestore.inspect.findings import Findings
+from hqrestore.inspect.stars.field import width_of
 from hqrestore.recipe.curves import choose_curve, curve_of
 from hqrestore.recipe.planes import note_strategy, plane_recipe
 from hqrestore.recipe.recipe import Draft, Recipe
@@ -17,6 +18,7 @@ from hqrestore.recipe.stated import check_settings
 from hqrestore.tuning.constants import NEARLY_WHOLE
 
 _MOST_SAMPLES = 10_000_000  # Pixels times channels that a filter bank deblurs in about a minute.
+_STAR_SHARE = 0.6  # Of the PSF's width. Much narrower stars would look square.
 _LEAST_SIDE = 16  # Of a picture for the network.
 
 
@@ -57,17 +59,22 @@ def decide(
     if psfs.each:
         curve = curve_of(settings, image, scale)
         blurred = blur.acquire(
-            settings, image, psfs.each, by_slice=psfs.by_slice, curve=curve, grid=psfs.grid
+            settings, image, psfs.each, by_slice=psfs.by_slice, curve=curve, grids=psfs.grids
         )
         acquisition = replace(blurred, data=acquisition.data)
     count = len(acquisition.models)
     check_settings(settings, count)
     note_strategy(draft, findings, count)
     planes = tuple(
-        plane_recipe(draft, findings, n, scale, acquisition.models[n])
-        for n in range(len(findings.planes))
+        plane_recipe(draft, findings, n, scale, acquisition) for n in range(len(findings.planes))
     )
-    may_widen = psfs.source in PHOTON_COUNTERS and "dtype" not in config.output.model_fields_set
+    has_no_white = findings.is_measurement or any(
+        plane.sky is not None for plane in findings.planes if image.dtype.itemsize > 1
+    )
+    may_widen = psfs.source in PHOTON_COUNTERS or (
+        has_no_white and bool(psfs.each) and not config.input.degrade
+    )
+    may_widen &= "dtype" not in config.output.model_fields_set
     if may_widen:
         draft.note("output.dtype", "float32 if needed", "gathered light may outgrow the integers")
     return Recipe(
@@ -87,6 +94,12 @@ def _choose_blur(draft: Draft, findings: Findings, acquisition: Acquisition) -> 
     if settings.blur.psf == "auto":
         states = "states no" if psfs.source == "estimate" else "states its"
         draft.set("blur.psf", psfs.source, f"the file {states} optics")
+    if "optics" in psfs.facts and settings.blur.vectorial is None and settings.chooses_models:
+        draft.set("blur.vectorial", True, "polarisation widens the PSF of a real objective")
+    if psfs.source == "points" and psfs.grids and not isinstance(settings.blur.regions, tuple):
+        draft.set(
+            "blur.regions", psfs.grids[0].shape[:2], "the stars' width changes across the frame"
+        )
     if psfs.resampled and settings.blur.resample is None:
         draft.set("blur.resample", True, "the PSF's file states another pixel size")
     has_blanks = settings.input.mask or {settings.input.nodata, acquisition.data.nodata} != {None}
@@ -104,7 +117,7 @@ def _choose_screening(draft: Draft, findings: Findings, acquisition: Acquisition
     settings = draft.settings
     if not isinstance(acquisition.models[0], LocalModel):
         draft.settings = settings.with_values({"input.spoilt": None})
-    elif settings.input.spoilt is None and settings.tunes_beta and not settings.input.degrade:
+    elif settings.input.spoilt is None and settings.chooses_models:
         draft.set("input.spoilt", "find", "the data are real, and beta is automatic")
     if findings.is_mosaic and draft.settings.input.spoilt == "find":
         draft.note("colours", "apart", "neighbouring pixels differ as in a camera's mosaic")
@@ -178,8 +191,28 @@ def _choose_prior(
         return
     if lacks := _roughness_lacks(settings):
         raise InputError(f'prior.operator = "roughness" needs {" and ".join(lacks)}')
-    if settings.blur.psf == "points" and settings.blur.path is None and prior.width is None:
-        draft.set("prior.width", 0.0, "a picture that gives its own PSF holds points")
+    has_stars = (
+        prior.star_width not in (None, "none")
+        and findings.psfs.each
+        and findings.psfs.each[0].ndim == 2
+    )
+    is_own = settings.blur.psf == "points" and settings.blur.path is None
+    if (
+        is_own
+        and settings.chooses_models
+        and findings.psfs.each[0].ndim == 2
+        and prior.star_width is None
+    ):
+        has_stars = True
+    if has_stars and prior.star_width in (None, "auto"):
+        width = round(_STAR_SHARE * min(map(width_of, findings.psfs.each)), 2)
+        draft.set("prior.star_width", max(width, 1.0), "stars are fitted apart from the rest")
+    elif not has_stars:
+        draft.settings = draft.settings.with_values({"prior.star_width": None})
+        if is_own and prior.width is None:
+            draft.set("prior.width", 0.0, "a picture that gives its own PSF holds points")
+    if findings.is_hazy and settings.tunes_beta and "start" not in settings.solver.model_fields_set:
+        draft.set("solver.start", "sketch", "haze settles fastest on binned pixels")
 
 
 def _is_usual(settings: Config) -> bool:

@@ -9,7 +9,7 @@ from hqrestore import priors
 from hqrestore.arrays import Shape
 from hqrestore.config import Prior
 from hqrestore.config.tables import Table, of_plane
-from hqrestore.forward import ForwardModel
+from hqrestore.forward import Acquisition
 from hqrestore.inspect.findings import Findings, PlaneFindings
 from hqrestore.inspect.marks import has_one_sided_term
 from hqrestore.noise.camera import CameraNoise
@@ -36,8 +36,9 @@ _NETWORK_PIXELS = 4_500_000  # A smaller plane gets several views, while the wai
 
 
 def plane_recipe(
-    draft: Draft, findings: Findings, number: int, scale: float, model: ForwardModel
+    draft: Draft, findings: Findings, number: int, scale: float, acquisition: Acquisition
 ) -> PlaneRecipe:
+    model, layout = acquisition.models[number], acquisition.layout
     is_coded = model.curve is not None
     settings, found, count = draft.settings, findings.planes[number], len(findings.planes)
     wanted = stated_stage(settings, number, count, scale)
@@ -46,6 +47,8 @@ def plane_recipe(
     wanted = replace(
         wanted, priors=tuple(chosen), lower=_lower_bound(draft, found, wanted, is_coded)
     )
+    if is_passed := layout.planes[number].get(layout.channel_axis) in findings.psfs.passed:
+        wanted = replace(wanted, priors=tuple(replace(p, beta=0.0) for p in wanted.priors))
     spectrum = None
     if isinstance(found.noise, CameraNoise):
         spectrum = found.noise.spectrum
@@ -69,6 +72,7 @@ def plane_recipe(
         brief=brief,
         strategy=_strategy(wanted, findings)[0],
         clipped_smoothing=_SMOOTHING_OF_LAMPS if has_lamps else 1.0,
+        is_passed=is_passed,
     )
 
 

@@ -23,6 +23,7 @@ class PlaneRecipe:
     brief: Brief  # The priors, the data term and the bounds, with what tuning should know.
     strategy: Strategy
     clipped_smoothing: float = 1.0  # The priors' weight where the data are clipped.
+    is_passed: bool = False  # Whether the result is the data, unchanged.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 from hqrestore import priors
 from hqrestore.config import Config
-from hqrestore.config.prior import OPERATOR_KEYS
+from hqrestore.config.prior import BLOB_KEYS
 from hqrestore.inspect.findings import Psfs
 from hqrestore.recipe.stated import takes_scheduled_alpha
 from hqrestore.tuning.plan import Plan
@@ -18,7 +18,7 @@ def with_estimate(settings: Config, psfs: Psfs, file: Path | None) -> Config:
         return settings
     keys: dict[str, Any] = {"psf": "file", "path": file} if file else {"psf": "array"}
     keys = (psfs.formula or keys) if psfs.each else {"psf": "none"}
-    keys = {"size": None, "regions": None if psfs.grid is None else psfs.grid.shape[:2], **keys}
+    keys = {"size": None, "regions": psfs.grids[0].shape[:2] if psfs.grids else None, **keys}
     return settings.with_values({f"blur.{key}": value for key, value in keys.items()})
 
 
@@ -33,7 +33,7 @@ def with_tuned(settings: Config, config: Config, plans: Sequence[Plan], scale: f
     tables = []
     for k, table in enumerate(settings.priors):
         keys = ["beta"] if takes_scheduled_alpha(settings, table) else ["beta", "alpha"]
-        keys += OPERATOR_KEYS["roughness"] * (table.operator == "roughness")
+        keys += BLOB_KEYS * (table.operator == "roughness")
         chosen = [plan.chosen.priors[k] for plan in plans]
         chroma = _to_record(table, {"chroma": [prior.chroma for prior in chosen]})
         tables.append(filled(table, chosen, *keys).model_copy(update=chroma))

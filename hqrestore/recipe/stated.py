@@ -6,9 +6,10 @@ from typing import Any
 
 from hqrestore import priors
 from hqrestore.config import Config, Fidelity, Prior
-from hqrestore.config.prior import OPERATOR_KEYS
+from hqrestore.config.prior import BLOB_KEYS
 from hqrestore.config.tables import of_plane
 from hqrestore.core.solvers import Solver
+from hqrestore.forward.psfs.formulas import FWHM_PER_SIGMA
 from hqrestore.stage import SQUARE, Stage
 from hqrestore.tuning.plan import Plan
 
@@ -44,8 +45,11 @@ def stated_stage(settings: Config, number: int, planes: int, scale: float) -> St
         if table.operator == "wavelet":
             values["wavelet"] = table.name
         if table.operator == "roughness":
-            keys = OPERATOR_KEYS["roughness"]
+            keys = BLOB_KEYS
             values = {key: of_plane(table, "prior", key, number, planes) for key in keys}
+            values["is_sketched"] = settings.solver.start == "sketch"
+            if isinstance(table.star_width, float):  # Nothing is to be finer than the stars.
+                values["least_width"] = round(table.star_width / FWHM_PER_SIGMA, 2)
         return priors.BY_NAME[table.operator](
             beta=of_plane(table, "prior", "beta", number, planes),
             strength=table.strength or 1.0,

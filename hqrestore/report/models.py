@@ -21,7 +21,7 @@ class Panel(NamedTuple):
 
 def model_panels(model: ForwardModel) -> list[Panel]:
     match model:
-        case VaryingBlur(grid=grid):
+        case VaryingBlur(grids=(grid, *_)):
             bright = np.pad(grid / grid.max((2, 3), keepdims=True), [(0, 0)] * 2 + [(2, 2)] * 2)
             title = "{}×{} PSFs, {}×{}".format(*grid.shape)
             return [Panel(title, np.block([[*row] for row in bright])[None], "magma")]

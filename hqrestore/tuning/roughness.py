@@ -10,6 +10,8 @@ benchmarks/widefield.py with other seeds.
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from hqrestore.noise.photons import PhotonNoise
 from hqrestore.priors.roughness import RoughnessPrior
 from hqrestore.problem import Problem
@@ -20,6 +22,9 @@ _BLOB_SHARE, _WIDEST = 0.9, 3.0  # Of the finest detail's width, and in pixels.
 _SOLID_SLOPE, _SOLID_WIDTH = 4.0, 1.0
 # In place of the 4: more for spots, which positivity would sharpen too far. Solids get half of it.
 _FOR_SPOTS = 7.0
+# Behind stars: the share of the values that tune beta, and a factor on it. That costs a nebula a
+# few percent in error, and keeps galaxies from looking mottled.
+_FAINT_SHARE, _BEHIND_STARS = 0.995, 3.0
 _FEATURELESS_BETA = 0.1  # For data that show nothing but noise.
 
 
@@ -36,19 +41,22 @@ def _tuned(prior: RoughnessPrior, problem: Problem) -> RoughnessPrior:
     if None not in (prior.beta, prior.width) and not needs_axial:
         return prior
     counts, steps = noise.in_photons(problem.filled()), problem.forward.spacing or (1.0,)
+    if prior.least_width:  # A star or a galaxy's core that is left would outweigh all the rest.
+        counts = np.minimum(counts, np.quantile(counts, _FAINT_SHARE))
     z_step, lateral, axial = steps[0] / steps[-1], _SOLID_WIDTH, _SOLID_WIDTH
     if seen := fit_scene(counts, problem.local.point_spread, z_step):
         # The steep spectrum of solid things hides the width of their edges.
         lateral = max(seen.width, _SOLID_WIDTH * min(seen.slope / _SOLID_SLOPE, 1))
         axial = max(seen.axial_width, lateral / z_step)
     width = _blob(lateral) if prior.width is None else prior.width
-    prior = replace(prior, width=width)
+    prior = replace(prior, width=max(width, prior.least_width) if prior.width is None else width)
     if needs_axial:
         prior = replace(prior, axial_width=min(_blob(axial), width))
     if prior.beta is not None:
         return prior
     light = (counts - noise.in_photons(noise.darkest)) / problem.smoothing
-    return replace(prior, beta=_beta(seen, float(light.mean(dtype=float)), width))
+    beta = _beta(seen, float(light.mean(dtype=float)), width)
+    return replace(prior, beta=beta * (_BEHIND_STARS if prior.least_width else 1))
 
 
 def _blob(detail: float) -> float:

@@ -17,7 +17,7 @@ from hqrestore.arrays import Array
 _PATCH = 128  # Pixels a side.
 _RING = 0.2  # The width in k of the rings over which power is averaged.
 _FIRST_RING, _LAST_RING = 2, 16  # Lower ones hold the background. The last takes in the corners.
-_OPAQUE = 1e-4  # Of |H|² at k = 0: a ring that gets less holds nothing but noise.
+_LEVEL_RINGS = 4  # If so many at the end have the same power, they hold nothing but noise.
 _SIGNIFICANT = 3.0  # Standard errors by which a ring's power must pass the noise.
 _MODEL_ERROR = 0.08  # Of log S, however well it is measured.
 # What p and σ² are taken to be where the data do not tell, and how far they may well lie from that.
@@ -99,18 +99,25 @@ def _rings(counts: Array, psf: Array) -> _Rings:
         np.array([*map(by_ring, _transfer(psf, sides))]),
     )
     passed = transfer.mean(axis=0)
-    # Where the optics pass nothing, the noise shows better than its estimated gain tells it.
-    noise = (
-        float(power[-1])
-        if passed[-1] < _OPAQUE * passed[0]
-        else min(max(mean, 0), float(power[-1]))
-    )
-    error = power * np.sqrt(2 / (patches * members))
-    is_seen = (power - noise > _SIGNIFICANT * error) & (passed > 1e-12 * passed.max())
+    # Where the light is uneven, the noise of a few bright pixels makes up most of each ring.
+    unevenness = max(float(np.mean(counts * (counts - 1), dtype=float)) / max(mean, 1e-9) ** 2, 1)
+    error = power * np.sqrt(2 * unevenness / (patches * members))
     first = int(np.searchsorted(k, (_FIRST_RING - 0.5) * _RING))
+    noise = _noise_floor(power[first:], error[first:], max(mean, 0))
+    is_seen = (power - noise > _SIGNIFICANT * error) & (passed > 1e-12 * passed.max())
     used = slice(first, first + int(np.argmin([*is_seen[first:], False])))
     rows = (values[..., used] for values in (k, power - noise, by_ring(overlap), error, transfer))
     return _Rings._make([*rows, noise])
+
+
+def _noise_floor(power: Array, error: Array, expected: float) -> float:
+    """Where the last rings are level, they show the noise better than its estimated gain does."""
+    if len(power) < _LEVEL_RINGS:
+        return expected
+    last, errors = power[-_LEVEL_RINGS:], error[-_LEVEL_RINGS:]
+    floor = float(np.average(last, weights=1 / np.maximum(errors, 1e-30) ** 2))
+    is_level = (np.abs(last - floor) <= _SIGNIFICANT * errors).all()
+    return floor if is_level else min(expected, float(last[-1]))
 
 
 def _as_stacks(planes: Array) -> Array:

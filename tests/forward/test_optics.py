@@ -93,7 +93,7 @@ def test_haze_that_reaches_the_ends_of_a_stack_lengthens_the_psf(slices, is_leng
     clean = signal.fftconvolve(scene, microscope_psf(optics, spacing, (slices, 63, 63)), "same")
     image = Image.from_array(np.random.default_rng(0).poisson(clean + 5), "ZYX")
     short = microscope_psf(optics, spacing, (13, 31, 31))
-    assert outreaches(image, short) == is_lengthened
+    assert outreaches(image, 0, short) == is_lengthened
 
 
 def restored(shape=(5, 16, 16), spacing=(0.25, 0.1, 0.1), axes="ZYX", **blur):
@@ -110,13 +110,12 @@ def restored(shape=(5, 16, 16), spacing=(0.25, 0.1, 0.1), axes="ZYX", **blur):
     ("settings", "cause"),
     [
         ({"na": None, "spacing": None}, r"set blur.na .*input.spacing"),
-        ({"psf": "confocal"}, "set blur.excitation"),
         ({"immersion_index": 1.0}, "NA of 1.3 is impossible"),
         ({"wavelength": 0.52}, "give it in nm"),
         ({"sample_index": 133}, "no medium's refractive index"),
         ({"wavelength": [460, 520]}, "2 values for 1 channel"),
         ({"spacing": (3e-7, 1e-7, 1e-7)}, "in µm"),
-        ({"shape": (40,), "spacing": (0.1,), "axes": "X"}, "needs the axes YX or ZYX"),
+        ({"shape": (40,), "spacing": (0.1,), "axes": "X"}, "needs a picture or a stack"),
     ],
 )
 def test_missing_and_impossible_optics_are_named(settings, cause):
@@ -128,7 +127,7 @@ def test_each_channel_has_its_own_optics_and_they_are_told():
     result = restored((2, 5, 16, 16), axes="CZYX", wavelength=[460, 650])
     assert [each["wavelength"] for each in result.summary["optics"]] == [460, 650]
     assert "channel 2: widefield PSF for NA 1.3, emission 650 nm" in "\n".join(result.notices)
-    assert "assumed oil" in "\n".join(result.notices)
+    assert "immersion index 1.515 (a guess)" in "\n".join(result.notices)
 
 
 def test_coarse_sampling_is_named_and_distant_slices_are_restored_apart():

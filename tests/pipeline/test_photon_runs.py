@@ -22,11 +22,11 @@ def counts_of(scene, psf=PSF):
 
 
 def test_a_widefield_stack_beats_richardson_lucy_and_keeps_its_flux():
-    microscope, random = specimens.Microscope(), np.random.default_rng(5)
+    microscope, random = specimens.Microscope(vectorial=False), np.random.default_rng(5)
     inside = specimens.filaments((16, 64, 64), random)[4:12, 16:48, 16:48]
     scene = ndimage.gaussian_filter(np.pad(inside, [(11, 11), (20, 20), (20, 20)]), 0.7)
     stack = specimens.photographed(scene, microscope, microscope.psf((15, 25, 25)), 100, random)
-    result = widefield.ours(stack, size=[15, 25, 25])
+    result = widefield.ours(stack, size=[15, 25, 25], vectorial=False)
     assert stack.psnr(result.image) > widefield.best_iteration(stack, momentum=False)[1] + 1
     assert result.image.sum() == pytest.approx(stack.truth.sum(), rel=0.03)
     assert result.image.min() >= result.summary["config"]["noise"]["background"] - 1e-4 > 4

@@ -20,10 +20,13 @@ from hqrestore.core.terms.likelihoods import PoissonTerm
 from hqrestore.core.terms.roughness import RoughnessTerm, blobs
 from hqrestore.errors import InputError
 
-_LENIENCY = 40.0  # Steps of this many times the usual change no longer alter the picture visibly.
+# Steps of this many times the default tolerance no longer alter the picture visibly. After a sketch
+# the haze has settled, which is the slowest part, so larger ones will do.
+_TOLERANCE_FACTOR, _AFTER_A_SKETCH = 40.0, 60.0
 _HAZE = 0.1  # The share of its mean that the start gets everywhere: a zero could never grow.
 # Added to the curvature. Without it the far margin, which the data hardly see, would leap about.
 _DAMPING = 0.5
+_LAST = 6  # One short step says little, so the default rule judges the mean of so many.
 _SHRINKING, _MOST_TRIES = 0.3, 12  # Of a step that does not lower J.
 
 
@@ -60,11 +63,14 @@ class Emission:
         bending = 8 * prior.beta * sum(prior.stiffness) ** 2 * self._smoothing
         self._scale = 1 / np.sqrt(4 * self._visibility + (bending + _DAMPING * self._most_visible))
 
-        x -= self._floor
-        blobs(x.shape, [1.0] * (x.ndim - 1), periodic=prior.periodic).forward_into(x, self._work)
-        z = np.maximum(self._work, 0) / data.gain
-        np.sqrt((z + _HAZE * max(float(z.mean()), 1e-6)) / (1 + _HAZE), out=self._before)
-        self._steps: deque[float] = deque(maxlen=6)
+        if (z := prior.sketch) is None:
+            smooth = blobs(x.shape, [1.0] * (x.ndim - 1), periodic=prior.periodic)
+            z = np.maximum(smooth.apply(x - self._floor), 0) / data.gain
+            z = (z + _HAZE * max(float(z.mean()), 1e-6)) / (1 + _HAZE)
+        np.sqrt(z, out=self._before)
+        self._factor = _TOLERANCE_FACTOR if prior.sketch is None else _AFTER_A_SKETCH
+        # The first steps from a sketch are short only because their scale is not yet known.
+        self._steps = deque([] if prior.sketch is None else [math.inf] * _LAST, _LAST)
         self.value = self._value_at(0)
         self._update_gradient()
 
@@ -86,10 +92,9 @@ class Emission:
         # The norms hardly count the margin, which the data hardly see and which is slow to settle.
         squares = moved, energy, max(energy - total**2 / self._seen, 0)
         step, norm, spread = (math.sqrt(s / self._most_visible) for s in squares)
-        # One short step says little, so the default rule is to judge the mean of the last few.
         self._steps.append(step)
         return Move(
-            step, float(size), 0, norm, spread, _LENIENCY * step / (fmean(self._steps) or 1)
+            step, float(size), 0, norm, spread, self._factor * step / (fmean(self._steps) or 1)
         )
 
     def _in_photons(self, values: Array, least: float) -> Array:

@@ -33,7 +33,7 @@ class RoughnessTerm(Term):
     G turns each sample of z into a Gaussian blob, whose standard deviations are `widths`. L is the
     Laplacian, with each axis's second difference times its entry in `stiffness`. Photon noise is
     even in √z, so bright and faint things are smoothed alike. The first axis of `shape` holds
-    channels, which are apart.
+    channels, which are apart. A `sketch` is a z near the minimum, from which the solver starts.
     """
 
     def __init__(
@@ -46,6 +46,7 @@ class RoughnessTerm(Term):
         smoothing: ArrayLike = 1.0,
         background: float = 0.0,
         periodic: bool = False,
+        sketch: Array | None = None,
     ) -> None:
         if not len(widths) == len(stiffness) == len(shape) - 1 <= 3:
             raise InputError(
@@ -56,6 +57,7 @@ class RoughnessTerm(Term):
         super().__init__(blobs(shape, widths, periodic=periodic), beta=beta)
         self.stiffness, self.background, self.periodic = tuple(stiffness), background, periodic
         self.smoothing = np.asarray(smoothing)  # One number, or like one channel of x.
+        self.sketch = sketch
 
     def laplacian(self, u: Array, out: Array, weights: Array | None = None) -> float:
         """out ← −weights · L u. With weights, returns Σ weights (L u)²."""

@@ -81,13 +81,19 @@ def _channels(xml: ElementTree.Element) -> tuple[Channel, ...]:
     if (used := xml.find(f"{image}/ObjectiveSettings/ObjectiveRef")) is not None:
         lenses = [lens for lens in lenses if lens.get("Id") == used.get("Id")]
     lens = lenses[0] if len(lenses) == 1 else ElementTree.Element("Objective")
-    index = xml.findtext(f"{image}/ObjectiveSettings/RefractiveIndex")
+    index = (
+        stated(xml.findtext(f"{image}/ObjectiveSettings/RefractiveIndex"))
+        or stated(lens.findtext("ImmersionRefractiveIndex"))
+        or microscope.index_of(
+            xml.findtext(f"{image}/ObjectiveSettings/Medium"), lens.findtext("Immersion")
+        )
+    )
     return tuple(
         Channel(
             name=channel.get("Name"),
-            modality=microscope.modality_of(channel.findtext("AcquisitionMode")),
+            modality=microscope.modality_of(*map(channel.findtext, microscope.MODE_KEYS)),
             na=stated(lens.findtext("LensNA")),
-            immersion_index=stated(index) or stated(lens.findtext("ImmersionRefractiveIndex")),
+            immersion_index=index,
             wavelength=stated(channel.findtext("EmissionWavelength")),
             excitation=stated(channel.findtext("ExcitationWavelength")),
             pinhole=stated(channel.findtext("PinholeSizeAiry")),

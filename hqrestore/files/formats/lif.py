@@ -1,5 +1,7 @@
 """Leica's LIF. Each image of the project, and each tile of a mosaic, is a series."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -63,35 +65,47 @@ def _channels(xml: ElementTree.Element, count: int) -> tuple[Channel, ...]:
     setting = xml.find(f"{hardware}/ATLCameraSettingDefinition") if confocal is None else confocal
     if setting is None:
         return ()
+    lens = Channel(
+        modality="widefield" if confocal is None else "confocal",
+        na=stated(setting.get("NumericalAperture")),
+        immersion_index=stated(setting.get("RefractionIndex"))
+        or microscope.index_of(setting.get("Immersion")),
+        pinhole=stated(setting.get("PinholeAiry")),
+        magnification=stated(setting.get("Magnification")),
+    )
     # A sequential scan has a setting for each pass, and its channels follow in that order.
     passes = xml.findall(f"{hardware}//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
-    bands = [band for scan in passes or [setting] for band in _detected_bands(scan, setting)]
-    airy = stated(setting.get("PinholeAiry"))
-    computed_at = stated(setting.get("EmissionWavelengthForPinholeAiryCalculation"))
-    channels = []
-    for name, wavelength in bands if len(bands) == count else [(None, None)] * count:
-        channel = Channel(
-            name=name,
-            modality="widefield" if confocal is None else "confocal",
-            na=stated(setting.get("NumericalAperture")),
-            immersion_index=stated(setting.get("RefractionIndex")),
-            wavelength=wavelength,
-            pinhole=stated(airy, computed_at / wavelength if computed_at and wavelength else 1),
-            magnification=stated(setting.get("Magnification")),
+    channels = [each for scan in passes or [setting] for each in _detected(scan, setting, lens)]
+    channels += [
+        replace(
+            lens,
+            name=info.get("UserDefName") or info.get("FluoCubeName") or None,
+            modality=microscope.modality_of("widefield", info.get("ContrastingMethodName")),
+            wavelength=stated(info.get("EmissionWavelength")),
         )
-        channels.append(channel)
-    return tuple(channels)
+        for info in setting.iter("WideFieldChannelInfo")
+    ]
+    return tuple(channels) if len(channels) == count else (lens,) * count
 
 
-def _detected_bands(
-    scan: ElementTree.Element, main: ElementTree.Element
-) -> list[tuple[str | None, float | None]]:
-    """For each active detector, its dye and the middle of its band in nm."""
+def _detected(
+    scan: ElementTree.Element, main: ElementTree.Element, lens: Channel
+) -> Iterator[Channel]:
+    """A channel for each active detector of a confocal. Its emission is the middle of its band."""
     bands = {band.get("Channel"): band for part in (main, scan) for band in part.iter("MultiBand")}
-    found = []
+    lines = scan.iterfind("AotfList/Aotf/LaserLineSetting")
+    lasers = [stated(line.get("LaserLine")) for line in lines if stated(line.get("IntensityDev"))]
+    computed_at = stated(main.get("EmissionWavelengthForPinholeAiryCalculation"))
     for detector in scan.findall("DetectorList/Detector[@IsActive='1']"):
         band = bands.get(detector.get("Channel"), detector)
         left, right = stated(band.get("LeftWorld")), stated(band.get("RightWorld"))
-        name = band.get("DyeName", "").removeprefix("Leica/") or detector.get("Name")
-        found.append((name, (left + right) / 2 if left and right else None))
-    return found
+        emission = (left + right) / 2 if left and right else None
+        is_transmitted = detector.get("ScanType") == "TLD" or "Trans" in detector.get("Name", "")
+        yield replace(
+            lens,
+            name=band.get("DyeName", "").removeprefix("Leica/") or detector.get("Name"),
+            modality="brightfield" if is_transmitted else lens.modality,
+            wavelength=emission,
+            excitation=microscope.exciting_line(lasers, emission),
+            pinhole=stated(lens.pinhole, computed_at / emission if computed_at and emission else 1),
+        )

@@ -1,5 +1,7 @@
 """What microscopes' formats share: stage positions, and the names of imaging modes."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,23 +12,39 @@ from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.windows import Section, Sliced
 
-# The first of these that a vendor's description holds, in lower case, decides.
+# The first of these that a vendor's description holds, in lower case, decides. "brightfield"
+# stands for all that is not fluorescence, which a confocal can record too.
 _MODALITIES = {
+    "brightfield": "brightfield|transmit|phase|dicontrast|darkfield|hoffman|oblique"
+    r"|polarizedlight|reflect|secondharmonic|\bdic\b|\btl-",
     "multiphoton": "multiphoton",
-    "sted": "sted",
-    "tirf": "tirf",
-    "totalinternal": "tirf",
-    "spim": "light sheet",
-    "structured": "structured illumination",
+    "sted": r"\bsted\b",
+    "tirf": "tirf|totalinternal",
+    "light sheet": "spim",
+    "structured illumination": r"structured|\bi?sim\b",
     "confocal": "confocal",
-    "brightfield": "brightfield",
     "widefield": "widefield",
 }
+MODE_KEYS = "AcquisitionMode", "IlluminationType", "ContrastMethod"  # In OME's XML and in Zeiss's.
+_IMMERSIONS = {"air": 1.0, "dry": 1.0, "water": 1.333, "sil": 1.405, "glyc": 1.46, "oil": 1.515}
 
 
-def modality_of(description: str | None) -> str | None:
-    text = (description or "").lower()
-    return next((mode for word, mode in _MODALITIES.items() if word in text), text or None)
+def modality_of(mode: str | None, *contrast: str | None) -> str | None:
+    """From a channel's mode of acquisition, and its kinds of illumination and contrast."""
+    text = " ".join(filter(None, (mode, *contrast))).lower()
+    known = (name for name, words in _MODALITIES.items() if re.search(words, text))
+    return next(known, mode.lower() if mode and mode != "Other" else None)
+
+
+def index_of(*media: str | None) -> float | None:
+    """The refractive index of the first immersion medium that these texts name."""
+    words = re.findall("[a-z]+", " ".join(filter(None, media)).lower())
+    return next((n for w in words for name, n in _IMMERSIONS.items() if w.startswith(name)), None)
+
+
+def exciting_line(lasers: Iterable[float | None], emission: float | None) -> float | None:
+    """Of the lasers that are on, the nearest below a channel's emission."""
+    return max((line for line in lasers if line and emission and line < emission), default=None)
 
 
 def as_ome(metadata: Metadata, seconds: float | None) -> Metadata:

@@ -64,7 +64,8 @@ def _channel(channel: Any) -> Channel:
         name=light.name,
         modality="widefield" if is_widefield else microscope.modality_of(flags),
         na=stated(lens.objectiveNumericalAperture),
-        immersion_index=stated(lens.immersionRefractiveIndex),
+        immersion_index=stated(lens.immersionRefractiveIndex)
+        or microscope.index_of(lens.objectiveName),
         wavelength=stated(light.emissionLambdaNm),
         excitation=stated(light.excitationLambdaNm),
         pinhole_um=stated(lens.pinholeDiameterUm),

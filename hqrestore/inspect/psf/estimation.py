@@ -14,7 +14,7 @@ from hqrestore.files.layout import Layout
 from hqrestore.files.windows import Window
 from hqrestore.forward.psfs.measured import prepare_psf
 from hqrestore.inspect.findings import Psfs
-from hqrestore.inspect.psf.sources import from_formula, of_grid
+from hqrestore.inspect.psf.sources import from_formula, of_grids
 
 Reader = Callable[[Window], Array]  # Gives all channels, with NaN where nothing was measured.
 
@@ -68,7 +68,7 @@ def estimated(config: Config, read: Reader, shape: Shape, watcher: Watcher) -> P
             f"{found.doubt}, so the restoration is cautious: give the PSF if you know it"
         )
     if saved.ndim == 4:
-        psfs = of_grid("estimate", saved, blur)
+        psfs = of_grids("estimate", saved[None], blur)
     elif found.model:
         psfs = Psfs("estimate", (from_formula(Blur.model_validate(found.model), 2),))
     else:

@@ -20,7 +20,7 @@ def has_haze(psf: Array) -> bool:
     return psf.ndim == 3 and bool(psf[psf < _FAINT * psf.max()].sum() > psf.sum() / 3)
 
 
-def outreaches(image: Image, psf: Array) -> bool:
+def outreaches(image: Image, channel: int, psf: Array) -> bool:
     """Whether both end slices hold clearly more light than the sharp slices can send there."""
     from scipy import ndimage
 
@@ -29,7 +29,10 @@ def outreaches(image: Image, psf: Array) -> bool:
     if min(sides) < 2 * _BLOCK:
         return False
     middle = (slice(max(n - _SIDE, 0) // 2, min((n + _SIDE) // 2, n)) for n in sides)
-    stack = layout.read(image.pixels, 0, (slice(0, depth), *middle))[0].astype(np.float32)
+    number = next(
+        n for n, at in enumerate(layout.planes) if at.get(layout.channel_axis, 0) == channel
+    )
+    stack = layout.read(image.pixels, number, (slice(0, depth), *middle))[0].astype(np.float32)
     if not np.isfinite(stack).all():
         return False
     darkest = ndimage.uniform_filter(stack, (1, _BLOCK, _BLOCK)).min()

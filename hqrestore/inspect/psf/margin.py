@@ -17,6 +17,7 @@ from hqrestore.files.layout import Layout
 
 _CORE = 0.96  # The share of the PSF's energy that the margin must hold.
 _ALIKE = 0.03  # Opposite faces may differ by this share of the data's range, which costs 0.1 dB.
+_PATCH = 15  # The side of a local mean.
 _LEAST_SAVING = 1.5
 _WIDEST_READ = 256  # The faces are compared over their middles.
 
@@ -47,7 +48,9 @@ def _core_radius(psf: Array, axis: int) -> int:
 
 
 def _has_alike_faces(image: Image, layout: Layout, axis: int) -> bool:
-    """Whether their means agree in every channel of the first time point."""
+    """Whether their local means agree in every channel of the first time point."""
+    from scipy import ndimage
+
     shape, half = layout.spatial_shape, _WIDEST_READ // 2
     middle = tuple(slice(max(n // 2 - half, 0), min(n // 2 + half, n)) for n in shape)
     for number in (n for n, index in enumerate(layout.planes) if not index.get("T")):
@@ -58,7 +61,7 @@ def _has_alike_faces(image: Image, layout: Layout, axis: int) -> bool:
         ):
             # The lesser of two neighbours, so that hot pixels do not widen the range.
             brightest = np.minimum(inside, np.roll(inside, 1, -1)).max()
-            step = abs(first.mean(dtype=float) - last.mean(dtype=float))
+            step = np.sqrt(np.mean(ndimage.uniform_filter(first.astype(float) - last, _PATCH) ** 2))
             if not step <= _ALIKE * (brightest - np.median(inside)):
                 return False
     return True

@@ -1,17 +1,20 @@
 """A microscope's PSFs for an image, from the optics that the config and the file state."""
 
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
 
-from hqrestore.arrays import Array
-from hqrestore.config import Blur
+import numpy as np
+
+from hqrestore.config import Blur, Config
 from hqrestore.config.blur import PSF_KEYS
 from hqrestore.config.values import per_axis
 from hqrestore.errors import InputError
 from hqrestore.files import Image
 from hqrestore.files.layout import Layout
+from hqrestore.forward.psfs.measured import trimmed
 from hqrestore.forward.psfs.optics import Optics, default_shape, long_shape, microscope_psf
+from hqrestore.inspect.findings import Psfs
 from hqrestore.inspect.psf.haze import outreaches
+from hqrestore.inspect.psf.optics import Lens, lenses_of
 from hqrestore.text import Notify
 
 # With a z step of more depths of focus than this, most of the specimen is in focus in no slice.
@@ -19,127 +22,128 @@ _COARSEST_Z_STEP = 2.0
 # Pixel sizes in Nyquist steps: from which detail is lost, and from which a pixel holds the PSF.
 _COARSE_PIXEL, _HOPELESS_PIXEL = 1.5, 4.0
 _FINEST_STEP = 1e-3  # µm. Anything smaller was given in metres or millimetres.
-_USUAL_IMMERSIONS = ((0.96, 1.0, "air"), (1.24, 1.333, "water"), (float("inf"), 1.515, "oil"))
-_NEEDED = {
-    "na": "the objective's numerical aperture",
-    "wavelength": "the emission, in nm",
-    "excitation": "in nm",
-}
+_NEEDED = {"na": "the objective's numerical aperture", "wavelength": "the emission, in nm"}
 
 
-def stated_psf(image: Image) -> str | None:
-    """The value of blur.psf for which the file states all that is needed, if there is one."""
-    kinds = {channel.modality or "widefield" for channel in image.optics}
-    if kinds not in ({"widefield"}, {"confocal"}) or not {"Y", "X"} <= image.spacing_um.keys():
-        return None
-    kind = kinds.pop()
-    needed = [key for key in _NEEDED if key in PSF_KEYS[kind]]
-    return kind if all(getattr(each, key) for each in image.optics for key in needed) else None
-
-
-def psfs_for(
-    kind: str, blur: Blur, image: Image, channels: int, notify: Notify
-) -> tuple[list[Array], dict[str, Any]]:
-    """A PSF for each channel, and facts for the summary. The PSFs of a stack whose z step is too
-    coarse have no z axis."""
+def stated_psf(blur: Blur, image: Image) -> str | None:
+    """The value of blur.psf for which the file and the config state enough, if there is one. A
+    stack's blur cannot be estimated, so some of its optics are enough to ask for the rest."""
     layout = Layout(image.axes, image.shape)
-    if layout.spatial not in ("YX", "XY", "ZYX", "ZXY"):
+    lenses = lenses_of(blur, image.optics, layout.sizes.get(layout.channel_axis, 1))
+    has_steps = len(layout.spatial) > 1 and set(layout.spatial) - {"Z"} <= image.spacing_um.keys()
+    usable = [lens for lens in lenses if lens.is_known and has_steps]
+    if not usable and len(layout.spatial) == 3:
+        usable = [lens for lens in lenses if lens.kind and lens.values]
+    return min((lens.kind for lens in usable if lens.kind), default=None)
+
+
+def psfs_for(kind: str, config: Config, image: Image, channels: int, notify: Notify) -> Psfs:
+    """One for each channel, of its own shape. A channel that is to pass through gets a point."""
+    layout, blur = Layout(image.axes, image.shape), config.blur
+    if len(layout.spatial) < 2:
         raise InputError(
-            f'blur.psf = "{kind}" needs the axes YX or ZYX, not {layout.spatial}: '
+            f'blur.psf = "{kind}" needs a picture or a stack, not the axes {layout.spatial}: '
             "correct them with input.axes, or give a PSF file"
         )
-    settings = [_settings(kind, blur, image, channel, channels) for channel in range(channels)]
-    _refuse_missing(kind, settings, [a for a in layout.spatial if a not in image.spacing_um])
-    spacing, shape = [image.spacing_um[axis] for axis in layout.spatial], layout.spatial_shape
+    lenses = lenses_of(blur, image.optics, channels)
+    labels = [f"channel {n + 1}: " * (channels > 1) for n in range(channels)]
+    for label, lens in zip(labels, lenses, strict=True):
+        for notice in lens.notices:
+            notify(label + notice)
+    _refuse_missing(kind, lenses, [a for a in layout.spatial if a not in image.spacing_um])
+    axes = "".join(sorted(layout.spatial, key=lambda axis: axis != "Z"))
+    spacing, shape = [image.spacing_um[a] for a in axes], tuple(layout.sizes[a] for a in axes)
+    if is_section := len(axes) == 2 and "Z" in axes:  # A scan along z and one other axis.
+        spacing, shape = [*spacing, spacing[1]], (*shape, shape[1])
     if min(spacing) < _FINEST_STEP:
         raise InputError(f"a pixel of {min(spacing):g} µm is too small: give input.spacing in µm")
-    optics = [_completed(each, notify) for each in settings]
-    if kind == "confocal" and not all("pinhole" in each for each in settings):
-        notify("blur.pinhole is not stated in Airy units: assumed 1")
-    for channel, each in enumerate(optics):
-        label = f"channel {channel + 1}: " * (channels > 1)
-        notify(f"{label}{kind} PSF for {_described(each, spacing)}")
-    size = None if blur.size is None else per_axis(blur.size, len(shape), "blur.size")
-    if _check_sampling(optics, spacing, notify):
-        spacing, shape, size = spacing[1:], shape[1:], size and size[1:]
-    kernels = [
-        microscope_psf(each, spacing, tuple(size or default_shape(each, spacing, shape)))
-        for each in optics
-    ]
-    may_grow = size is None and kind == "widefield" and len(shape) == 3
-    if may_grow and outreaches(image, kernels[0]):
-        long = long_shape(optics[0], spacing, shape)
-        kernels = [microscope_psf(each, spacing, long) for each in optics]
+    optics = {n: lens.optics() for n, lens in enumerate(lenses) if lens.is_known}
+    if config.chooses_models and blur.vectorial is None:
+        optics = {n: replace(each, vectorial=True) for n, each in optics.items()}
+    for n, (label, lens) in enumerate(zip(labels, lenses, strict=True)):
+        notify(label + (_described(lens, optics[n], spacing) if n in optics else _passed(lens)))
+    sizes = blur.size and dict(
+        zip(layout.spatial, per_axis(blur.size, len(axes), "blur.size"), strict=True)
+    )
+    if by_slice := _check_sampling(list(optics.values()), spacing, notify) and not is_section:
+        axes, spacing, shape = axes[1:], spacing[1:], shape[1:]
+    size = tuple(sizes[axis] for axis in axes + axes[-1] * is_section) if sizes else None
+    kernels = {
+        n: microscope_psf(each, spacing, size or default_shape(each, spacing, shape))
+        for n, each in optics.items()
+    }
+    if is_section:  # The specimen is taken to go on unchanged to both sides of it.
+        kernels = {n: kernel.sum(axis=1) for n, kernel in kernels.items()}
+    hazy = [n for n, each in optics.items() if each.excitation is None]
+    may_grow = hazy and size is None and len(axes) == 3 and axes == layout.spatial
+    if may_grow and outreaches(image, hazy[0], kernels[hazy[0]]):
+        long = long_shape(optics[hazy[0]], spacing, shape)
+        kernels |= {n: microscope_psf(optics[n], spacing, long) for n in hazy}
         notify(f"the haze reaches both ends of the stack, so blur.size is {list(long)}")
-    keys = PSF_KEYS[kind]
-    used = [{key: value for key, value in asdict(each).items() if key in keys} for each in optics]
-    return kernels, {"optics": used}
+    order, point = [axes.index(a) for a in layout.spatial if a in axes], np.ones((1,) * len(axes))
+    each = tuple(trimmed(kernels.get(n, point)).transpose(order) for n in range(channels))
+    used = [
+        {k: v for k, v in asdict(optics[n]).items() if k in PSF_KEYS[lens.kind or kind]}
+        if n in optics
+        else {}
+        for n, lens in enumerate(lenses)
+    ]
+    passed = frozenset(range(channels)) - optics.keys()
+    return Psfs(kind, each, by_slice=by_slice, passed=passed, facts={"optics": used})
 
 
-def _settings(kind: str, blur: Blur, image: Image, channel: int, channels: int) -> dict[str, Any]:
-    """What the config says of one channel, and where it is silent, what the file does."""
-    stated, settings = {}, {}
-    if image.optics:
-        stated = asdict(image.optics[channel if len(image.optics) == channels else 0])
-    for key in set(PSF_KEYS[kind]) - {"size"}:
-        value = getattr(blur, key)
-        if isinstance(value, tuple) and len(value) not in (1, channels):
-            raise InputError(
-                f"blur.{key} has {len(value)} values for {channels} channel(s): "
-                "give one, or one for each channel"
-            )
-        value = value[channel % len(value)] if isinstance(value, tuple) else value
-        if (value := stated.get(key) if value is None else value) is not None:
-            settings[key] = value if isinstance(value, bool) else float(value)
-    return settings
-
-
-def _refuse_missing(kind: str, settings: list[dict[str, float]], unknown_axes: list[str]) -> None:
+def _refuse_missing(kind: str, lenses: list[Lens], unknown_axes: list[str]) -> None:
+    best = max(lenses, key=lambda lens: (bool(lens.kind), len(_NEEDED.keys() & lens.values.keys())))
     missing = [
-        f"blur.{key} ({meaning})"
-        for key, meaning in _NEEDED.items()
-        if key in PSF_KEYS[kind] and not all(key in each for each in settings)
+        f"blur.{key} ({meaning})" for key, meaning in _NEEDED.items() if key not in best.values
     ]
     if unknown_axes:
         missing.append(f"input.spacing (in µm; it is unknown along {', '.join(unknown_axes)})")
-    if missing:
+    if missing or not best.kind:
         raise InputError(
             f'blur.psf = "{kind}" needs what the file does not state: set {", ".join(missing)}'
+            if best.kind
+            else "there is no model of these channels' optics: give a PSF file"
         )
 
 
-def _completed(settings: dict[str, Any], notify: Notify) -> Optics:
-    if "immersion_index" not in settings:
-        index, medium = next(row[1:] for row in _USUAL_IMMERSIONS if settings["na"] < row[0])
-        notify(f"blur.immersion_index is not stated: assumed {medium}, as is usual at this NA")
-        settings = settings | {"immersion_index": index}
-    optics = Optics(**{"sample_index": settings["immersion_index"]} | settings)
-    if optics.aperture < optics.na:
-        notify(f"a sample of index {optics.sample_index:g} limits the NA to that value")
-    return optics
+def _passed(lens: Lens) -> str:
+    if lens.modality == "brightfield":
+        return "it is not fluorescence, so it is passed through unchanged"
+    if lens.kind is None:
+        return f"there is no PSF for {lens.modality}, so it is passed through: give a PSF file"
+    return "it states no emission, so it is passed through: set blur.wavelength to deconvolve it"
 
 
-def _described(optics: Optics, spacing: list[float]) -> str:
-    parts = [f"NA {optics.na:g}", f"emission {optics.wavelength:g} nm"]
+def _described(lens: Lens, optics: Optics, spacing: list[float]) -> str:
+    parts = {"na": f"NA {optics.na:g}", "wavelength": f"emission {optics.wavelength:.0f} nm"}
     if optics.excitation is not None:
-        parts += [f"excitation {optics.excitation:g} nm", f"pinhole {optics.pinhole:.3g} AU"]
-    parts += [
-        f"immersion index {optics.immersion_index:g}",
-        f"sample index {optics.sample_index:g}",
-        f"depth {optics.depth:g} µm",
-        f"spacing {' × '.join(f'{step:.4g}' for step in spacing)} µm",
-    ]
-    return ", ".join(parts + ["vectorial"] * optics.vectorial)
+        parts["excitation"] = f"excitation {optics.excitation:.0f} nm"
+        parts["pinhole"] = f"pinhole {optics.pinhole:.3g} AU"
+    parts["immersion_index"] = f"immersion index {optics.immersion_index:g}"
+    if "sample_index" in lens.values or optics.depth:
+        parts["sample_index"] = f"sample index {optics.sample_index:g}, depth {optics.depth:g} µm"
+    if optics.aperture < optics.na:
+        parts["sample_index"] += " (which limits the NA to that index)"
+    parts["spacing"] = f"spacing {' × '.join(f'{step:.4g}' for step in spacing)} µm"
+    marked = (text + " (a guess)" * (key in lens.guessed) for key, text in parts.items())
+    kind = f"{lens.kind} PSF" + " (a guess)" * ("kind" in lens.guessed)
+    return f"{'vectorial ' * optics.vectorial}{kind} for {', '.join(marked)}"
 
 
 def _check_sampling(optics: list[Optics], spacing: list[float], notify: Notify) -> bool:
-    """Name what is too coarse. True if the slices lie too far apart to be restored together."""
+    """Name what is too coarse. True if a stack's slices cannot be restored together."""
     pixel, finest = max(spacing[-2:]), min(each.nyquist[1] for each in optics)
     if pixel > _HOPELESS_PIXEL * finest:
         notify(
             f"pixels of {pixel:.3g} µm are too coarse to deconvolve, since these optics need "
-            f"{finest:.3g} µm: the result will be denoised, but hardly sharper"
+            f"{finest:.3g} µm: the result will be denoised, but hardly sharper. If that is the "
+            "camera's own pixel, or a placeholder, give the true size as input.spacing"
         )
+        if len(spacing) == 3 and any(each.excitation is None for each in optics):
+            # Without a pinhole, such a pixel gets the same light from every slice.
+            notify("the stack is restored plane by plane, which leaves its out-of-focus haze")
+            return True
     elif pixel > _COARSE_PIXEL * finest:
         notify(
             f"pixels of {pixel:.3g} µm are coarser than the {finest:.3g} µm that these optics "

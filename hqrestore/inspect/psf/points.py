@@ -1,13 +1,18 @@
-"""A PSF averaged from the isolated, unsaturated beads or stars of a picture."""
+"""A PSF from the unsaturated beads or stars of a picture, or the isolated ones of a stack."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hqrestore.arrays import Array
+from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
+from hqrestore.inspect.clipping import clipping_level
 from hqrestore.inspect.noise.level import sigma_of
+from hqrestore.inspect.stars.field import width_of
+from hqrestore.inspect.stars.psf import Found, psf_of_stars
+from hqrestore.problem import fill_gaps
 
 _FAINTEST = 13.0  # A usable point's height, in standard deviations of the noise.
 _MOST_CANDIDATES, _MOST_POINTS = 600, 100
@@ -16,9 +21,15 @@ _FIRST_REACH = 24  # Pixels from a peak within which its width is measured.
 _NARROWEST = 1.15  # Pixels at half maximum. A hot pixel or a cosmic ray has 1.
 _ALIKE = 0.15  # Points are this close to a common width. Galaxies and clumps are wider.
 _REACH = 4.0  # The PSF's default radius, in widths at half maximum.
+_LEAST_REACH = 9  # Pixels. A star that is narrower than its pixels still has a halo.
 _NEIGHBOUR = 0.1  # A peak of this share of a point's height spoils its cut-out.
 _HARMLESS_SHIFT = 0.15  # In widths at half maximum.
 _FLAT_TOP = 3  # This many samples at a peak's very value show saturation.
+_SKY_STEP = 5  # Pixels.
+_NONE = (
+    "found no bead or star that is bright, unsaturated and clear of the edges; "
+    "give a picture of some in blur.path, or another blur.psf"
+)
 
 
 class _Point(NamedTuple):
@@ -27,18 +38,58 @@ class _Point(NamedTuple):
     widths: Array  # At half maximum, along each axis.
 
 
+def psf_from_points(
+    picture: Array, size: Sequence[int] | None, frame: Shape, regions: Shape | int | str
+) -> tuple[Found, str]:
+    """With a line on how it was found. `regions` is as blur.regions."""
+    if picture.ndim != 2:
+        psf, notice = average_points(picture, size)
+        return Found(psf[None, None], 0, 0.0), notice
+    found = _fitted(picture, size, frame, regions)
+    widths = [width_of(psf) for row in found.grid for psf in row]
+    shown = " to ".join(dict.fromkeys(f"{end(widths):.2f}" for end in (min, max)))
+    what = "{}×{} PSFs".format(*found.grid.shape) if len(widths) > 1 else "the PSF"
+    count = f"{found.count} point{'s' * (found.count > 1)}"
+    return found, f"averaged {what} from {count}, {shown} pixels wide at half maximum"
+
+
+def _fitted(
+    picture: Array, size: Sequence[int] | None, frame: Shape, regions: Shape | int | str
+) -> Found:
+    """For a picture that is the middle of the `frame`, and may have a nebula behind its stars."""
+    from scipy import ndimage
+
+    picture = np.where(np.isfinite(picture), picture, np.nan).astype(np.float32)
+    guide = fill_gaps(picture[None], ~np.isnan(picture[None]))[0]
+    # A median over a sparse window is cheap, and follows a nebula but no star.
+    sky = ndimage.median_filter(guide[::_SKY_STEP, ::_SKY_STEP], 7, mode="nearest")
+    light = picture - ndimage.map_coordinates(
+        sky, np.indices(guide.shape, "f4") / _SKY_STEP, order=1, mode="nearest"
+    )
+    clutter = 1.48 * float(np.median(np.abs(np.nan_to_num(light))))
+    width = float(np.mean(np.median([p.widths for p in _points(light, clutter)[0]], axis=0)))
+    reach = max(math.ceil(_REACH * width), _LEAST_REACH) if size is None else max(size) // 2
+    picture[picture >= clipping_level(guide, sigma_of(picture))] = np.nan
+    if (found := psf_of_stars(picture, guide, width, max(reach, 2), frame, regions)) is None:
+        raise InputError(_NONE)
+    return found
+
+
+def _points(picture: Array, clutter: float = 0.0) -> tuple[list[_Point], Array, Array, float]:
+    """Those of a common width that also stand out of the `clutter`, and what `_peaks` gives."""
+    places, heights, noise = _peaks(picture)
+    least = max(noise, clutter / 2)
+    measured = (_measured(picture, place, least) for place in places[:_MOST_CANDIDATES])
+    if not (points := _of_common_width([each for each in measured if each is not None], least)):
+        raise InputError(_NONE)
+    return points, places, heights, noise
+
+
 def average_points(picture: Array, size: Sequence[int] | None = None) -> tuple[Array, str]:
     """The PSF, with sum 1 and its centre at n // 2, and a line on how it was found."""
     picture = picture.astype(np.float32)
     picture[~np.isfinite(picture)] = np.nan
-    places, heights, noise = _peaks(picture)
-    measured = (_measured(picture, place, noise) for place in places[:_MOST_CANDIDATES])
-    points = _of_common_width([point for point in measured if point is not None], noise)
-    if not points:
-        raise InputError(
-            "found no bead or star that is bright, unsaturated and clear of the edges; "
-            "give a picture of some in blur.path, or another blur.psf"
-        )
+    points, places, heights, noise = _points(picture)
     widths = np.median([point.widths for point in points], axis=0)
     reach = np.ceil(_REACH * widths).astype(int) if size is None else np.array(size) // 2
     if picture.ndim == 3 and size is None:

@@ -1,10 +1,14 @@
 """From the [blur] table to a PSF for each channel."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.config import Blur, Config
@@ -17,11 +21,13 @@ from hqrestore.forward.psfs.formulas import FWHM_PER_SIGMA
 from hqrestore.forward.psfs.measured import prepare_psf, trimmed
 from hqrestore.inspect.findings import Psfs
 from hqrestore.inspect.psf import microscope
-from hqrestore.inspect.psf.points import average_points
+from hqrestore.inspect.psf.points import psf_from_points
+from hqrestore.inspect.stars.psf import Found
 from hqrestore.text import Notify
 
 _SAME_SIZE = 0.02  # Pixel sizes that differ by less than this share were merely rounded.
 _MOST_ZOOM = 20.0  # A larger ratio of pixel sizes is a wrong unit.
+_POOR_FIT = 0.15
 _MOST_TO_SEARCH = 2**24  # Samples in which points are sought.
 
 
@@ -32,17 +38,16 @@ def make_psfs(
     blur, layout = config.blur, Layout(image.axes, image.shape)
     channels = layout.sizes.get(layout.channel_axis, 1)
     if source in ("widefield", "confocal"):
-        kernels, facts = microscope.psfs_for(source, blur, image, channels, notify)
-        each = _one_or_each([*map(trimmed, kernels)], channels)
-        return Psfs(source, each, each, kernels[0].ndim < len(layout.spatial), facts=facts)
+        found = microscope.psfs_for(source, config, image, channels, notify)
+        each = _one_or_each(list(found.each), channels)
+        return replace(found, each=each, computed=each)
     if source == "points":
-        each = _one_or_each(_from_points(blur, image, notify), channels)
-        return Psfs(source, each, each)
+        return _from_points(config, image, channels, notify)
     if source == "array" and not given:
         raise InputError('blur.psf = "array" stands for the `psf` given to `restore`: give one')
     if source in ("file", "array"):
         if (grid := _given_grid(blur, layout, given)) is not None:
-            return of_grid(source, grid, blur)
+            return of_grids(source, grid, blur)
         # Resampling changes the objective, so a config that fixes beta has to ask for it.
         may_resample = blur.resample if blur.resample is not None else config.tunes_beta or None
         kernels, resampled = _measured(blur, image, notify, given, may_resample=may_resample)
@@ -50,23 +55,26 @@ def make_psfs(
     return Psfs(source, () if source == "none" else (from_formula(blur, len(layout.spatial)),))
 
 
-def of_grid(source: str, grid: Array, blur: Blur) -> Psfs:
-    """`grid` is (rows, columns, height, width). Its PSFs keep their places in their frames."""
+def of_grids(source: str, grids: ArrayLike, blur: Blur) -> Psfs:
+    """`grids` is (1 or channels, rows, columns, height, width). Their PSFs keep their places in
+    their frames."""
+    grid = np.asarray(grids)
     if blur.boundary != "unknown" or blur.margin or blur.centre or blur.origin is not None:
         raise InputError(
             "a PSF for each region needs the whole margin and the PSFs' own centres: "
             "leave out blur.boundary, blur.margin, blur.centre and blur.origin"
         )
-    sums = grid.sum((2, 3), float, keepdims=True) if np.isrealobj(grid) else np.zeros(1)
+    sums = grid.sum((3, 4), float, keepdims=True) if np.isrealobj(grid) else np.zeros(1)
     if not (np.isfinite(sums) & (sums > 0)).all():
         raise InputError("each region's PSF must be real and finite with a positive sum")
-    grid, (rows, columns) = grid / sums, grid.shape[:2]
-    middle = grid[rows // 2, columns // 2]
-    return Psfs(source, (middle,), grid=grid, facts={"regions": [rows, columns]})
+    grid, (rows, columns) = grid / sums, grid.shape[1:3]
+    middles = tuple(grid[:, rows // 2, columns // 2])
+    return Psfs(source, middles, grids=tuple(grid), facts={"regions": [rows, columns]})
 
 
 def _given_grid(blur: Blur, layout: Layout, given: Sequence[Array]) -> Array | None:
-    """A stack of PSFs for a picture, if blur.regions or its own four axes make it a grid."""
+    """A stack of PSFs for a picture, if blur.regions or its own axes make it a grid. A third axis
+    may hold channels."""
     counts: Shape | None = blur.regions if isinstance(blur.regions, tuple) else None
     stack: Array = np.zeros(0)
     if len(layout.spatial) == 2 and given:
@@ -74,14 +82,16 @@ def _given_grid(blur: Blur, layout: Layout, given: Sequence[Array]) -> Array | N
     elif len(layout.spatial) == 2 and len(paths := _paths(blur)) == 1:
         kernel = read_kernel(paths[0])
         stack = stack if "S" in kernel.axes else np.asarray(kernel.pixels)
-    if counts is None and blur.regions != 1 and stack.ndim == 4 and min(stack.shape[:2]) > 1:
+    if counts is None and blur.regions != 1 and stack.ndim > 3 and min(stack.shape[:2]) > 1:
         counts = stack.shape[:2]
+    if stack.shape[:-2] == (*(counts or ()), layout.sizes.get(layout.channel_axis)) and counts:
+        return np.moveaxis(stack, 2, 0)
     if counts and (stack.ndim < 3 or math.prod(stack.shape[:-2]) != math.prod(counts)):
         raise InputError(
             f"blur.regions = {list(counts)} needs a picture, and one stack of {math.prod(counts)} "
             "grey PSFs, row by row: give that, or leave blur.regions out"
         )
-    return stack.reshape(*counts, *stack.shape[-2:]) if counts else None
+    return stack.reshape(1, *counts, *stack.shape[-2:]) if counts else None
 
 
 def from_formula(blur: Blur, ndim: int) -> Array:
@@ -126,24 +136,55 @@ def _measured(
     return prepared, any(zoom for *_, zoom in found)
 
 
-def _from_points(blur: Blur, image: Image, notify: Notify) -> list[Array]:
+def _from_points(config: Config, image: Image, channels: int, notify: Notify) -> Psfs:
     """One for each channel of the files in `path`, or else of the image itself."""
-    if blur.path is None:
-        return _averaged("the input", image, image, None, blur, notify)
-    found = []
-    for path in _paths(blur):
-        with open_image(path) as beads:
-            zoom = _agreed_zoom(path, beads, image, notify, wanted=True)
-            found += _averaged(str(path), beads, image, zoom, blur, notify)
-    return found
+    blur, found = config.blur, []
+    regions = blur.regions or ("auto" if config.chooses_models else 1)
+    if regions == "auto" and (blur.boundary != "unknown" or blur.margin):
+        regions = 1
+    with ExitStack() as stack:
+        pictures: list[tuple[str, Image, list[float] | None]] = [("the input", image, None)]
+        if blur.path is not None:
+            opened = [(path, stack.enter_context(open_image(path))) for path in _paths(blur)]
+            pictures = [
+                (str(p), i, _agreed_zoom(p, i, image, notify, wanted=True)) for p, i in opened
+            ]
+        for name, beads, zoom in pictures:
+            found += _averaged(name, beads, image, zoom, regions, blur, notify)
+    misfit = max(each.misfit for each in found)
+    facts: dict[str, Any] = {"psf_misfit": round(misfit, 3)}
+    if misfit > _POOR_FIT:
+        facts["psf_doubt"] = f"the PSF misses the stars that it came from by {misfit:.0%}"
+    counts = max(each.grid.shape[:2] for each in found)
+    if counts == (1, 1):
+        each = _one_or_each([each.grid[0, 0] for each in found], channels)
+        return Psfs("points", each, each, facts=facts)
+    grids = _one_or_each(
+        [np.broadcast_to(f.grid, counts + f.grid.shape[2:]) for f in found], channels
+    )
+    psfs = of_grids("points", grids, blur)
+    return replace(psfs, computed=grids, facts=psfs.facts | facts)
 
 
 def _averaged(
-    name: str, beads: Image, image: Image, zoom: list[float] | None, blur: Blur, notify: Notify
-) -> list[Array]:
+    name: str,
+    beads: Image,
+    image: Image,
+    zoom: list[float] | None,
+    regions: Shape | int | str,
+    blur: Blur,
+    notify: Notify,
+) -> Iterator[Found]:
     """From the middle of each channel's first time point."""
-    layout, found = Layout(beads.axes, beads.shape, coupled=False), []
+    layout, target = Layout(beads.axes, beads.shape, coupled=False), Layout(image.axes, image.shape)
     axis, shape = layout.channel_axis, layout.spatial_shape
+    if len(shape) != 2 or shape != target.spatial_shape or zoom:
+        if isinstance(regions, tuple):
+            raise InputError(
+                "blur.regions needs beads or stars in a single picture of the input's size and "
+                "pixel size: leave it out"
+            )
+        regions = 1
     side = math.isqrt(_MOST_TO_SEARCH // math.prod(shape[:-2]))
     trims = [0] * len(shape[:-2]) + [max(n - side, 0) // 2 for n in shape[-2:]]
     window = tuple(slice(trim, n - trim) for trim, n in zip(trims, shape, strict=True))
@@ -152,14 +193,16 @@ def _averaged(
         if any(index for letter, index in at.items() if letter != axis):
             continue
         where = f"channel {at[axis] + 1} of {name}" if axis in at else name
+        picture = layout.read(beads.pixels, number, window)[0]
         try:
-            psf, notice = average_points(layout.read(beads.pixels, number, window)[0], size)
-            target = Layout(image.axes, image.shape).spatial_shape
-            found.append(prepare_psf(psf, target, zoom=zoom)[0])
+            found, notice = psf_from_points(picture, size, shape, regions)
+            if found.grid.shape[:2] == (1, 1):
+                psf = prepare_psf(found.grid[0, 0], target.spatial_shape, zoom=zoom)[0]
+                found = found._replace(grid=psf[None, None])
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         notify(f"{where}: {notice}")
-    return found
+        yield found
 
 
 def _paths(blur: Blur) -> tuple[Path, ...]:

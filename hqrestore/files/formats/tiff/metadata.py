@@ -1,19 +1,20 @@
 """What a TIFF says besides its pixels. The flavours add to what any TIFF can say."""
 
 import re
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
-from hqrestore.files.formats.microscope import as_ome
+from hqrestore.files.formats.microscope import as_ome, exciting_line, index_of
 from hqrestore.files.formats.photo import spacing_of
 from hqrestore.files.formats.tiff import imagej, ome
 from hqrestore.files.formats.tiff.contents import Contents
 from hqrestore.files.metadata import Channel, Metadata, stated
 
 NODATA_TAG = 42113  # GDAL's.
+_LSM_RELAY = 1.9  # That of the LSM 710 to 880. The file does not state it.
 _GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 
@@ -57,20 +58,41 @@ def _density(page: Any) -> tuple[float, float] | None:
 
 
 def _from_lsm(info: dict[str, Any], axes: str, metadata: Metadata) -> dict[str, Any]:
-    """Zeiss states lengths in metres, and the aperture only in the objective's name."""
+    """Zeiss states lengths in metres."""
     steps = {axis: stated(info.get(f"VoxelSize{axis}"), 1e6) for axis in "ZYX" if axis in axes}
-    lens = re.search(r"(\d+)x/(\d\.\d+)", str(info.get("ScanInformation", {}).get("Objective")))
-    common = Channel(
-        None, "confocal", stated(lens and lens[2]), magnification=stated(lens and lens[1])
-    )
-    names = (info.get("ChannelColors") or {}).get("ColorNames", [])
-    middles = [stated(sum(band) / 2, 1e9) for band in info.get("ChannelWavelength", ())]
-    wavelengths = middles if len(middles) == len(names) else [None] * len(names)
     return {
         "spacing": {axis: step for axis, step in steps.items() if step},
         "metadata": as_ome(metadata, stated(info.get("TimeIntervall"))),
-        "optics": tuple(
-            replace(common, name=name, wavelength=wavelength)
-            for name, wavelength in zip(names, wavelengths, strict=True)
-        ),
+        "optics": tuple(_lsm_channels(info)),
     }
+
+
+def _lsm_channels(info: dict[str, Any]) -> Iterator[Channel]:
+    """The aperture and the immersion stand only in the objective's name. Channels follow the
+    detectors of each track in turn, and the detector of transmitted light is called ChD."""
+    scan = info.get("ScanInformation", {})
+    objective = str(scan.get("Objective"))
+    lens = re.search(r"(\d+)x/(\d\.\d+)", objective)
+    names = (info.get("ChannelColors") or {}).get("ColorNames", [])
+    middles = [stated(sum(band) / 2, 1e9) for band in info.get("ChannelWavelength", ())]
+    detectors = [
+        (detector, track.get("IlluminationChannels", ()))
+        for track in scan.get("Tracks", ())
+        for detector in track.get("DetectionChannels", ())
+        if track.get("Acquire", 1) and detector.get("Acquire", 1)
+    ]
+    for number, name in enumerate(names):
+        emission = middles[number] if len(middles) == len(names) else None
+        detector, lasers = detectors[number] if len(detectors) == len(names) else ({}, ())
+        lines = [stated(laser.get("Wavelength")) for laser in lasers if laser.get("Aquire", 1)]
+        yield Channel(
+            name=name,
+            modality="brightfield" if name.startswith("ChD") else "confocal",
+            na=stated(lens and lens[2]),
+            immersion_index=index_of(re.sub(r"\bW\b", "water", objective)),
+            wavelength=emission,
+            excitation=exciting_line(lines, emission) or (lines[0] if len(lines) == 1 else None),
+            pinhole_um=stated(detector.get("PinholeDiameter")),
+            magnification=stated(lens and lens[1]),
+            relay=_LSM_RELAY,
+        )

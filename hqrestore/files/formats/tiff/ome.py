@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import tifffile
 
 from hqrestore.errors import InputError
-from hqrestore.files.formats.microscope import modality_of
+from hqrestore.files.formats.microscope import MODE_KEYS, index_of, modality_of
 from hqrestore.files.formats.units import in_one_unit, unit_of
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import METRES, Channel, Metadata, stated
@@ -112,9 +112,10 @@ def _channel(channel: Element, root: Element) -> Channel:
 
     return Channel(
         name=channel.get("Name"),
-        modality=modality_of(channel.get("AcquisitionMode")),
+        modality=modality_of(*map(channel.get, MODE_KEYS)),
         na=stated(lens.get("LensNA")),
-        immersion_index=stated(settings.get("RefractiveIndex")),
+        immersion_index=stated(settings.get("RefractiveIndex"))
+        or index_of(settings.get("Medium"), lens.get("Immersion")),
         wavelength=length("EmissionWavelength", "nm"),
         excitation=length("ExcitationWavelength", "nm"),
         pinhole_um=length("PinholeSize", "µm"),
