@@ -102,6 +102,7 @@ def _config_for(source: Path, job: Job | None, folder: Path) -> tuple[Job, str]:
 
 def _psf_for(image: "Image") -> str:
     """The optics that the file states, an estimate if the picture allows one, or a placeholder."""
+    from hqrestore.config import Blur
     from hqrestore.files.layout import Layout
     from hqrestore.inspect.psf.blind.pyramid import SMALLEST_SIDE
     from hqrestore.inspect.psf.microscope import stated_psf
@@ -109,7 +110,7 @@ def _psf_for(image: "Image") -> str:
     layout = Layout(image.axes, image.shape)
     is_single = len(layout.spatial) == 2 and layout.sizes.get("T", 1) == 1
     is_estimable = is_single and min(layout.spatial_shape) >= SMALLEST_SIDE
-    return stated_psf(image) or ("estimate" if is_estimable else "gaussian")
+    return stated_psf(Blur(), image) or ("estimate" if is_estimable else "gaussian")
 
 
 def _path_from(folder: Path, source: Path) -> str:

@@ -11,6 +11,7 @@ from hqrestore.files.formats import (
 )
 from hqrestore.files.image import Image
 from hqrestore.files.kspace import KSpace
+from hqrestore.files.losses import losses
 from hqrestore.files.matrix import read_matrix
 from hqrestore.files.metadata import Channel, Metadata
 from hqrestore.files.read import (
@@ -38,6 +39,7 @@ __all__ = [
     "files_of",
     "holds_kspace",
     "is_input",
+    "losses",
     "open_image",
     "output_suffix",
     "read_coil_maps",

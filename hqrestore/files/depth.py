@@ -22,6 +22,11 @@ class Depth:
     top: int | None = None
 
 
+def is_for_screens(target: Format, template: Image) -> bool:
+    """Whether a raw file's light goes to a format that viewers take to be coded."""
+    return template.metadata.is_raw and bool(target.bits) and not target.any_white
+
+
 def choose_depth(target: Format, template: Image, dtype: str) -> Depth:
     """The depth that `output.dtype` asks for, or why the format cannot hold it."""
     source = template.dtype
@@ -30,6 +35,8 @@ def choose_depth(target: Format, template: Image, dtype: str) -> Depth:
     if target.holds in ("array", "table"):
         is_single = dtype == "float32" or source in (np.float16, np.float32, np.complex64)
         return Depth(np.dtype(np.float32 if is_single else np.float64))
+    if dtype == "same" and is_for_screens(target, template):
+        dtype = f"uint{target.bits}"
     if dtype != "same":
         chosen = np.dtype(dtype)
     elif target.bits:

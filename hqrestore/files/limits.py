@@ -5,6 +5,7 @@ import math
 import os
 import struct
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ MAX_PSF_VALUES = 300_000_000
 MAX_MATRIX_ENTRIES = 300_000_000
 MAX_TEXT_BYTES = 64_000_000
 MAX_PROFILE_BYTES = 16_000_000
+# A file of more values than the first must store one in so many of them.
+_MOST_SPARSE_VALUES, _SPARSEST = 100_000_000, 100
 BEST_DEFLATE_RATIO = 1032  # No deflated stream grows more than this when it is unpacked.
 
 
@@ -33,6 +36,16 @@ def check_count(shape: Shape, limit: int, what: str) -> None:
 
 def check_file(shape: Shape) -> None:
     check_count(shape, MAX_FILE_VALUES, "values in a file")
+
+
+def check_dense(shape: Shape, count_stored: Callable[[], float]) -> None:
+    """Refuse a large mosaic that is nearly all gaps. Its file is small, but its run is not."""
+    values = math.prod(shape)
+    if values > _MOST_SPARSE_VALUES and values > _SPARSEST * (stored := count_stored()):
+        raise InputError(
+            f"spans {' × '.join(map(str, shape))} values but stores only {stored:,.0f}: "
+            "export its tiles one by one, or crop it"
+        )
 
 
 def physical_memory() -> int:

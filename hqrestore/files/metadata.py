@@ -45,6 +45,12 @@ def stated(value: Any, factor: float = 1.0) -> float | None:
     return None
 
 
+def is_sheared(affine: Array) -> bool:
+    """Whether its axes are not at right angles, as under a tilted gantry."""
+    axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+    return not np.allclose(axes.T @ axes, np.eye(3), atol=1e-3)
+
+
 @dataclass(frozen=True)
 class Scaling:
     """How a file packs real values into integers: value = slope · stored + intercept."""
@@ -86,6 +92,11 @@ class Metadata:
     unit: str = ""  # of Image.spacing; empty if the file names none
     icc_profile: bytes | None = None
     exif: bytes | None = None  # with the orientation of the upright picture
+    xmp: bytes | None = None
+    png_text: tuple[tuple[bytes, bytes], ...] = ()  # as PNG chunks
+    jpeg_segments: bytes = b""  # comments and captions
+    is_raw: bool = False  # the values are a camera's linear light, which a screen needs coded
+    seconds: float | None = None  # between time points
     png_colour: tuple[tuple[bytes, bytes], ...] = ()  # gamma and primaries, as PNG chunks
     chroma_cell: tuple[int, int] = (1, 1)  # the rows and columns that share a stored chroma
     premultiplied: bool = False  # the pixels have been multiplied by alpha
@@ -95,6 +106,7 @@ class Metadata:
     geotiff_tags: tuple[tuple[Any, ...], ...] = ()
     scaling: Scaling | None = None
     fits_headers: tuple[Any, ...] = ()  # the primary header, then the image's if it is another
+    fits_tables: tuple[Any, ...] = ()  # the extensions that its coordinates refer to
     nifti_header: Any = None
     affine: Array | None = None  # from (x, y, z) indices to millimetres right, anterior, superior
     bart_dimensions: dict[str, dict[int, int]] = field(default_factory=dict)  # sizes, by axis

@@ -13,6 +13,7 @@ from hqrestore.files import limits
 from hqrestore.files.axes import SPATIAL
 from hqrestore.files.formats import files_of, named_format, recognise
 from hqrestore.files.image import Image
+from hqrestore.files.isolated import read_apart
 from hqrestore.files.kspace import KSpace
 from hqrestore.files.source import PathLike, Source, blamed
 from hqrestore.files.windows import Lazy, Sliced
@@ -28,7 +29,9 @@ def open_image(
     with ExitStack() as stack:
         with blamed(file):
             source = Source(file, axes, stack, series or 0)
-            image = recognise(source).module.read(source)
+            known = recognise(source)
+            read = known.module.read  # A missing library is named here.
+            image = stack.enter_context(read_apart(source)) if known.may_crash else read(source)
             source.choose(range(image.series_count))
             limits.check_file(image.shape)
         alpha = None if image.alpha is None else _blaming(file, image.alpha)

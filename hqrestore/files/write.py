@@ -9,7 +9,7 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 from hqrestore.files.axes import SPATIAL
-from hqrestore.files.depth import Depth, choose_depth, convert
+from hqrestore.files.depth import Depth, choose_depth, convert, is_for_screens
 from hqrestore.files.formats import WRITABLE, Format, photo, suffix_of
 from hqrestore.files.image import Image
 from hqrestore.files.source import FileError, PathLike
@@ -26,7 +26,11 @@ def write_image(path: PathLike, values: Sliced, template: Image, dtype: str = "s
         depth = Depth(np.dtype(np.float32))
     if values.dtype.kind == "c" and target.holds == "array":
         depth = Depth(np.result_type(depth.dtype, np.complex64))
-    clipped = 0
+    clipped, is_coded = 0, is_for_screens(target, template)
+    if is_coded:
+        template = template.updated(
+            metadata=replace(template.metadata, png_colour=((b"sRGB", b"\0"),))
+        )
 
     def pixels_at(window: Window) -> Array:
         nonlocal clipped
@@ -36,6 +40,8 @@ def write_image(path: PathLike, values: Sliced, template: Image, dtype: str = "s
         if template.metadata.premultiplied and target.holds == "one image":
             opacity = template.alpha_at(window) / np.float32(template.full_scale)
             block = block / np.where(opacity > 0, opacity, 1)
+        if is_coded:
+            block = _in_srgb(block / template.full_scale) * template.full_scale
         block, outside = convert(block, depth)
         if "S" in template.axes and outside.any():
             outside = np.asarray(outside.any(axis=template.axes.index("S")))
@@ -52,6 +58,11 @@ def write_image(path: PathLike, values: Sliced, template: Image, dtype: str = "s
         result = replace(result, alpha=converted)
     target.module.write(Path(path), result)
     return clipped
+
+
+def _in_srgb(light: Array) -> Array:
+    curved = 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055
+    return np.where(light < 0.0031308, 12.92 * light, curved)
 
 
 def encoding_bytes(path: PathLike, template: Image) -> int:

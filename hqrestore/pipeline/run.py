@@ -7,6 +7,7 @@ import numpy as np
 
 from hqrestore.config import to_mapping
 from hqrestore.core.solvers import StopReason
+from hqrestore.files import losses
 from hqrestore.pipeline import check
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
@@ -88,5 +89,7 @@ def dry_run(job: Job, monitor: Monitor) -> dict[str, Any]:
 
 def _announce(job: Job, monitor: Monitor) -> None:
     output = job.outputs.result if job.outputs else None
-    for notice in *job.recipe.notices, *explain(job.sizing, output, job.acquisition.result):
+    image = job.acquisition.result
+    lost = losses(output, image) if output else []
+    for notice in *job.recipe.notices, *explain(job.sizing, output, image), *lost:
         monitor.notice(notice)

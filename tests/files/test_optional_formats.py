@@ -154,9 +154,7 @@ def test_real_heic_and_raw(data):
     file = pi_heif.open_heif(heic)  # It owns the memory of its array, so it must be kept.
     assert np.array_equal(read_image(heic).pixels, np.asarray(file))
     with rawpy.imread(str(dng)) as raw:
-        linear = raw.postprocess(
-            gamma=(1, 1), no_auto_bright=True, output_bps=16, use_camera_wb=True
-        )
+        linear = raw.postprocess(**examples.LINEAR)
     assert np.array_equal(read_image(dng).pixels, linear)
 
 

@@ -36,6 +36,8 @@ class Format:
     is_folder: Callable[[Path], bool] | None = None  # Whether a folder is one such image.
     companion: str = ""  # The suffix of a second file that goes with it.
     result: str = ""  # The suffix of results, if it is only read.
+    keeps: str = ""  # The kinds of metadata that it can hold, as in `files.losses`.
+    may_crash: bool = False  # Its decoder is little-tried native code, so it runs in a helper.
     extra: str = ""  # The optional dependencies that its module needs.
 
     @property
@@ -73,10 +75,13 @@ _RAW_SUFFIXES = ".dng .cr2 .cr3 .nef .nrw .arw .raf .orf .rw2 .pef .srw"
 # fmt: off
 FORMATS = (
     Format("DICOM", (".dcm", ".dicom", ".ima"), rb".{128}DICM", is_folder=_is_dicom_series,
-           result=".nii.gz", extra="formats"),
-    Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", bits=16, alpha=True, longest_side=10**6),
-    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "stack", alpha=True, piecewise=True),
-    Format("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", bits=8, longest_side=65500),
+           result=".nii.gz", may_crash=True, extra="formats"),
+    Format("PNG", (".png",), rb"\x89PNG\r\n\x1a\n", bits=16, alpha=True, longest_side=10**6,
+           keeps="profile coding exif names xmp text"),
+    Format("TIFF", (".tif", ".tiff"), rb"II[*+]\0|MM\0[*+]", "stack", alpha=True, piecewise=True,
+           keeps="profile names xmp map"),
+    Format("JPEG", (".jpg", ".jpeg"), rb"\xff\xd8\xff", bits=8, longest_side=65500,
+           keeps="profile exif names xmp captions"),
     Format("BMP", (".bmp",), rb"BM", bits=8, alpha=True),
     Format("Netpbm", (".pnm", ".pgm", ".ppm"), rb"P[2356]", bits=16, any_white=True),
     Format("npy", (".npy",), rb"\x93NUMPY", "array", alpha=True, piecewise=True),
@@ -85,19 +90,24 @@ FORMATS = (
     Format("Zarr", (".zarr",), holds="stack", alpha=True, piecewise=True, is_folder=is_zarr,
            extra="cluster"),
     Format("fastMRI", (".h5", ".hdf5"), holds="k-space", result=".npy", extra="mri"),
-    Format("web", (".webp",), rb"RIFF....WEBP", bits=8, alpha=True, longest_side=16383),
+    Format("web", (".webp",), rb"RIFF....WEBP", bits=8, alpha=True, longest_side=16383,
+           keeps="profile exif names xmp", may_crash=True),
     Format("web", (".gif",), rb"GIF8[79]a", result=".png"),
-    Format("AVIF", (".avif",), rb"....ftyp(avi[fs]|mif1.{4,20}avif)", result=".png"),
+    Format("AVIF", (".avif",), rb"....ftyp(avi[fs]|mif1.{4,20}avif)", result=".png",
+           may_crash=True),
     Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", result=".png",
+           may_crash=True, extra="formats"),
+    Format("camera raw", tuple(_RAW_SUFFIXES.split()), result=".tif", may_crash=True,
            extra="formats"),
-    Format("camera raw", tuple(_RAW_SUFFIXES.split()), result=".tif", extra="formats"),
     Format("TIFF", (".lsm",), result=".ome.tif"),
-    Format("ND2", (".nd2",), rb"\xda\xce\xbe\x0a", result=".ome.tif", extra="formats"),
-    Format("CZI", (".czi",), rb"ZISRAWFILE", result=".ome.tif", extra="formats"),
+    Format("ND2", (".nd2",), rb"\xda\xce\xbe\x0a", result=".ome.tif", may_crash=True,
+           extra="formats"),
+    Format("CZI", (".czi",), rb"ZISRAWFILE", result=".ome.tif", may_crash=True, extra="formats"),
     Format("LIF", (".lif",), rb"p\0\0\0....\*", result=".ome.tif", extra="formats"),
     Format("FITS", (".fits", ".fit", ".fts"), rb"SIMPLE  =", "stack", signals=True,
-           half_floats=False, extra="formats"),
-    Format("NIfTI", (".nii", ".nii.gz"), holds="stack", half_floats=False, extra="formats"),
+           half_floats=False, keeps="header", extra="formats"),
+    Format("NIfTI", (".nii", ".nii.gz"), holds="stack", half_floats=False, keeps="place",
+           extra="formats"),
 )
 # fmt: on
 WRITABLE = {suffix: known for known in FORMATS for suffix in known.suffixes if not known.result}

@@ -16,12 +16,13 @@ from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source
 
 _NOTICE = (
-    "developed to linear 16 bits with the camera's white balance, so it looks dark in a viewer"
+    "developed with the camera's white balance. A TIFF gets linear light, which looks dark in a "
+    "viewer; a JPEG or PNG gets the sRGB curve"
 )
 
 
 def read(source: Source) -> Image:
-    metadata = Metadata(exif=exif.from_tiff(source.handle))
+    metadata = Metadata(exif=exif.from_tiff(source.handle), is_raw=True)
     source.handle.seek(0)
     raw = source.stack.enter_context(rawpy.RawPy())
     with _truncation_named():
@@ -32,7 +33,13 @@ def read(source: Source) -> Image:
     @cache
     @_truncation_named()
     def develop() -> Array:
-        linear = {"gamma": (1, 1), "no_auto_bright": True, "output_bps": 16}
+        # By default LibRaw takes a frame's own brightest pixel for white, if that is near enough.
+        linear = {
+            "gamma": (1, 1),
+            "no_auto_bright": True,
+            "output_bps": 16,
+            "adjust_maximum_thr": 0,
+        }
         return np.atleast_3d(raw.postprocess(use_camera_wb=True, **linear))
 
     sides = (sizes.width, sizes.height) if sizes.flip & 4 else (sizes.height, sizes.width)

@@ -1,6 +1,7 @@
 """Zeiss's CZI, at full resolution with a mosaic's tiles joined. Each scene is a series."""
 
 import struct
+from collections.abc import Iterator
 from typing import BinaryIO
 from xml.etree import ElementTree
 
@@ -16,42 +17,56 @@ from hqrestore.files.metadata import Channel, stated
 from hqrestore.files.source import Source, file_size
 from hqrestore.files.windows import Window, framewise, shape_of
 
-_DTYPES = {"Gray8": "u1", "Gray16": "u2", "Gray32Float": "f4"}
-_DTYPES |= {"Bgr24": "u1", "Bgr48": "u2", "Bgr96Float": "f4"}
+# By their numbers in the file: the library's name, and the dtype.
+_KINDS = {0: ("Gray8", "u1"), 1: ("Gray16", "u2"), 2: ("Gray32Float", "f4")}
+_KINDS |= {3: ("Bgr24", "u1"), 4: ("Bgr48", "u2"), 8: ("Bgr96Float", "f4")}
 _SEGMENT_HEADER = struct.Struct("<16sqq")  # The kind, and the bytes allocated and used.
+_ENTRY = struct.Struct("<2xi22xi")  # Of the directory: the kind of pixel, and the number of axes.
+_EXTENT = struct.Struct("<4sii4xi")  # An axis's letter, start, size, and size as stored.
+_Block = tuple[int, dict[str, range]]  # The kind of pixel, and what it spans along each axis.
 
 
 def read(source: Source) -> Image:
     _check_complete(source.handle)
+    blocks = list(_blocks(source.handle))
     file = source.stack.enter_context(czi.open_czi(str(source.path.absolute())))
-    box = file.total_bounding_box
-    loops = {axis: box[axis][1] for axis in "BVHIRTCZ" if axis in box}
+    # The library counts every axis from 0, but a part cut from a file keeps its numbers.
+    starts = {a: [spans[a].start for _, spans in blocks if a in spans] for a in "BVHIRTCZ"}
+    firsts = {axis: min(each, default=0) for axis, each in starts.items() if each or axis in "TCZ"}
+    loops = {axis: max(starts[axis], default=0) + 1 - first for axis, first in firsts.items()}
     if max(loops.values()) * _SEGMENT_HEADER.size > file_size(source.handle):
         raise InputError("is damaged: it lists more planes than it can hold; copy it again")
-    kinds = set(file.pixel_types.values())
-    if len(kinds) != 1 or not kinds <= _DTYPES.keys():
-        raise InputError(f"has channels of type {', '.join(sorted(kinds))}; export them as TIFF")
-    kind = kinds.pop()
+    kinds = {_KINDS.get(number) for number, _ in blocks}
+    if len(kinds) != 1 or (pair := kinds.pop()) is None:
+        raise InputError("has channels of different or unusual types; export them as TIFF")
+    kind, dtype = pair
     scenes = file.scenes_bounding_rectangle_no_pyramid
     scenes = scenes or {None: file.total_bounding_rectangle_no_pyramid}
     series = [(scene, position) for scene in scenes for position in microscope.positions(loops)]
     scene, position = source.choose(series)
     left, top, width, height = scenes[scene]
     sizes = loops | {"Y": height, "X": width} | ({"S": 3} if kind.startswith("Bgr") else {})
+    own = (s for _, s in blocks if scene is None or scene in s.get("S", [scene]))
+    limits.check_dense(
+        (*loops.values(), height, width), lambda: sum(len(s["Y"]) * len(s["X"]) for s in own)
+    )
 
     def read_frame(index: Shape, window: Window) -> Array:
         rows, columns = shape_of(window)[:2]
         region = (left + window[1].start, top + window[0].start, columns, rows)
-        values: Array = file.read(region, dict(zip(loops, index, strict=True)), scene)
+        plane = {axis: firsts[axis] + at for axis, at in zip(loops, index, strict=True)}
+        values: Array = file.read(region, plane, scene, pixel_type=kind)
         return values[..., ::-1][..., window[2]] if "S" in sizes else values[..., 0]
 
     xml = ElementTree.fromstring(file.raw_metadata)
     step = "Metadata/Scaling/Items/Distance[@Id='{}']/Value".format
     times = "Metadata/Information/Image/Dimensions/T/Positions/Interval/Increment"
     optics = _channels(xml)
+    if len(optics) != sizes["C"]:
+        optics = optics[firsts["C"] :][: sizes["C"]]
     return microscope.image_at(
         position,
-        framewise(tuple(sizes.values()), np.dtype(_DTYPES[kind]), len(loops), read_frame),
+        framewise(tuple(sizes.values()), np.dtype(dtype), len(loops), read_frame),
         sizes,
         "S",
         spacing={axis: stated(xml.findtext(step(axis)), 1e6) for axis in "ZYX"},
@@ -59,6 +74,20 @@ def read(source: Source) -> Image:
         optics=optics if len(optics) == sizes["C"] else (),
         series_count=len(series),
     ).renamed(source.axes)
+
+
+def _blocks(handle: BinaryIO) -> Iterator[_Block]:
+    """Those at full resolution, from the directory."""
+    handle.seek(84)
+    handle.seek(struct.unpack("<q", handle.read(8))[0] + _SEGMENT_HEADER.size)
+    for _ in range(struct.unpack("<i124x", handle.read(128))[0]):
+        kind, count = _ENTRY.unpack(handle.read(_ENTRY.size))
+        extents = list(_EXTENT.iter_unpack(handle.read(count % 64 * _EXTENT.size)))
+        if all(stored in (0, size) for *_, size, stored in extents):
+            yield (
+                kind,
+                {chr(name[0]): range(start, start + size) for name, start, size, _ in extents},
+            )
 
 
 def _check_complete(handle: BinaryIO) -> None:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -20,14 +21,16 @@ from hqrestore.files.windows import Lazy, whole
 
 _BLOCK = 2880  # Bytes.
 _INTEGERS = {8: "u1", 16: "i2", 32: "i4", 64: "i8"}
+_DISTORTIONS = "WCSDVARR", "D2IMARR"  # Extensions that a header's coordinates may refer to.
 # These describe how the input's values were stored, and would be false of the result.
-_STALE_KEYS = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
+_STALE_KEYS = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX")
 
 
 def read(source: Source) -> Image:
     with silenced("astropy"):  # Observatories' headers are seldom to the letter.
         units = source.stack.enter_context(fits.open(source.handle, memmap=False))
         images = [unit for unit in units if unit.is_image and unit.shape and all(unit.shape)]
+        images = [unit for unit in images if unit.name not in _DISTORTIONS]
         _check_complete(source, units.fileinfo(len(units) - 1))
         # Where science images are named, the others are their errors and quality flags.
         series = [unit for unit in images if unit.name == "SCI"] or images
@@ -37,11 +40,16 @@ def read(source: Source) -> Image:
         if not isinstance(unit, fits.CompImageHDU):
             end = unit.fileinfo()["datLoc"] + math.prod(shape) * abs(header["BITPIX"]) // 8
             limits.check_complete(end, file_size(source.handle))
+        named = {
+            *_DISTORTIONS,
+            *(header[key] for key in header if re.fullmatch(r"PS\d+_0\w?", key)),
+        }
+        tables = tuple(each.copy() for each in units[1:] if each.name in named)
         dtype = pixel_dtype(unit.section[whole((1,) * len(shape))].dtype)
     stored = Lazy(shape, dtype, lambda window: np.asarray(unit.section[window], dtype))
     axes, notices = _axes(shape)
     notices = () if source.axes else notices
-    if others := sum(unit.size > 0 for unit in units) - len(series):
+    if others := sum(unit.size > 0 for unit in units) - len(series) - len(tables):
         notices += (f"left out {others} other extension(s) of the file",)
     scaling, nodata = None, math.nan if dtype.kind == "f" else None
     if header["BITPIX"] > 0:
@@ -57,7 +65,7 @@ def read(source: Source) -> Image:
         (*(1,) * (len(shape) - 1), shape[-1]),
         notices=notices,
         nodata=nodata,
-        metadata=Metadata(scaling=scaling, fits_headers=headers),
+        metadata=Metadata(scaling=scaling, fits_headers=headers, fits_tables=tables),
         series_count=len(series),
     )
 
@@ -98,5 +106,11 @@ def write(path: Path, image: Image) -> None:
             unit.header["EXTEND"] = header["EXTEND"]
         encoded = io.BytesIO()
         units = [*(fits.PrimaryHDU(header=own) for own in primary), unit]
+        units += [table.copy() for table in image.metadata.fits_tables]
+        for each in units:
+            for key in "CHECKSUM", "DATASUM":
+                each.header.remove(key, ignore_missing=True, remove_all=True)
+        if "NEXTEND" in units[0].header:
+            units[0].header["NEXTEND"] = len(units) - 1
         fits.HDUList(units).writeto(encoded, output_verify="ignore")
     write_bytes(path, encoded.getbuffer())

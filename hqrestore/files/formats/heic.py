@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pi_heif
 
-from hqrestore.files.formats import boxes, exif, photo
+from hqrestore.files.formats import boxes, photo
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source
@@ -19,8 +19,8 @@ def read(source: Source) -> Image:
     colours, _, deep = file.mode.partition(";")
     metadata = Metadata(
         icc_profile=file.info.get("icc_profile"),
-        # libheif turns the image by the container's own rotation, which EXIF only repeats.
-        exif=exif.made_upright(file.info.get("exif"))[1],
+        exif=file.info.get("exif"),
+        xmp=file.info.get("xmp"),
         png_colour=boxes.coded_colour(content),
         chroma_cell={420: (2, 2), 422: (1, 2)}.get(file.info.get("chroma"), (1, 1)),
         premultiplied=file.premultiplied_alpha,
@@ -28,5 +28,12 @@ def read(source: Source) -> Image:
     notices = (f"left out {len(file) - 1} other image(s) in the file",) if len(file) > 1 else ()
     shape, dtype = (height, width, len(colours)), np.uint16 if deep else np.uint8
     return photo.image_of(
-        source, shape, dtype, lambda: np.array(file)[:, :width], metadata, notices=notices
+        source,
+        shape,
+        dtype,
+        lambda: np.array(file)[:, :width],
+        metadata,
+        notices=notices,
+        is_turned=True,  # By the container's own rotation, which EXIF only repeats.
+        has_gain_map=boxes.has_gain_map(content),
     )

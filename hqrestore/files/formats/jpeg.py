@@ -10,7 +10,7 @@ import PIL.Image
 from PIL import JpegImagePlugin
 
 from hqrestore.files.atomic import write_bytes
-from hqrestore.files.formats import photo
+from hqrestore.files.formats import jpeg_segments, photo
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source
@@ -32,10 +32,13 @@ def read(source: Source) -> Image:
         lambda: np.asarray(_cmyk_to_rgb(file, profile) if is_cmyk else file),
         spacing=photo.spacing_of(file.info.get("dpi")),
         notices=("converted CMYK to RGB",) if is_cmyk else (),
+        has_gain_map=jpeg_segments.has_gain_map(file),
         metadata=Metadata(
             unit="inch",
             icc_profile=None if is_cmyk else profile,
             exif=file.info.get("exif"),
+            xmp=file.info.get("xmp"),
+            jpeg_segments=jpeg_segments.captions_of(file),
             chroma_cell={1: (1, 2), 2: (2, 2)}.get(JpegImagePlugin.get_sampling(file), (1, 1)),
         ),
     )
@@ -43,7 +46,7 @@ def read(source: Source) -> Image:
 
 def write(path: Path, image: Image) -> None:
     options: dict[str, Any] = {"icc_profile": image.metadata.icc_profile}
-    options["exif"] = image.metadata.exif or b""
+    options["extra"] = jpeg_segments.encoded(image.metadata)
     if dpi := photo.density_of(image, "inch", 65535):
         options["dpi"] = dpi
     # Encoded in memory, because Pillow can miss a short write to a full disk.

@@ -49,8 +49,7 @@ def exciting_line(lasers: Iterable[float | None], emission: float | None) -> flo
 
 def as_ome(metadata: Metadata, seconds: float | None) -> Metadata:
     """For a result in OME-TIFF, with its spacing in µm and `seconds` between time points."""
-    details = {"TimeIncrement": seconds, "TimeIncrementUnit": "s"} if seconds else {}
-    return replace(metadata, unit="µm", tiff_flavour="ome", tiff_details=details)
+    return replace(metadata, unit="µm", tiff_flavour="ome", seconds=seconds)
 
 
 def positions(sizes: dict[str, int]) -> list[dict[str, int]]:

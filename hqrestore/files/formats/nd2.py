@@ -15,6 +15,8 @@ from hqrestore.files.metadata import Channel, stated
 from hqrestore.files.source import Source, file_size
 from hqrestore.files.windows import Window, framewise
 
+_EVEN = 1.05  # The longest period over the shortest.
+
 
 def read(source: Source) -> Image:
     try:
@@ -36,12 +38,13 @@ def read(source: Source) -> Image:
     def read_frame(index: Shape, window: Window) -> Array:
         number = int(np.ravel_multi_index(index, loops)) if loops else 0
         values: Array = file.read_frame(number).reshape(frame)
-        return values[window]
+        return (values[..., ::-1] if "S" in sizes else values)[window]  # Colours are stored as BGR.
 
     channels = file.metadata.channels or []
     volume = channels[0].volume if channels else None
     steps = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True) if volume else ()
-    periods = [loop.parameters.periodMs for loop in file.experiment if loop.type == "TimeLoop"]
+    periods = [_period(phase) for loop in file.experiment for phase in _phases(loop)]
+    is_even = max(periods, default=0) <= _EVEN * min(periods, default=0)
     positions = microscope.positions(sizes)
     return microscope.image_at(
         source.choose(positions),
@@ -49,10 +52,25 @@ def read(source: Source) -> Image:
         sizes,
         "CYXS",
         spacing={axis: stated(step) for axis, step, is_calibrated in steps if is_calibrated},
-        seconds=stated(periods[0], 1e-3) if periods else None,
+        seconds=stated(periods[0], 1e-3) if periods and is_even else None,
+        notices=()
+        if is_even
+        else ("the time points are not evenly spaced, so no time step is kept",),
         optics=tuple(map(_channel, channels)) if len(channels) == sizes.get("C", 1) else (),
         series_count=len(positions),
     ).renamed(source.axes)
+
+
+def _phases(loop: Any) -> list[Any]:
+    """Of a loop over time. An ND acquisition may have several."""
+    if loop.type == "NETimeLoop":
+        return [phase for phase in loop.parameters.periods if phase.count > 1]
+    return [loop.parameters] if loop.type == "TimeLoop" else []
+
+
+def _period(phase: Any) -> float:
+    """In ms: the one that was measured, or else the one that was asked for."""
+    return stated(phase.periodDiff.avg) or stated(phase.periodMs) or 0.0
 
 
 def _channel(channel: Any) -> Channel:

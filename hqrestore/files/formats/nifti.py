@@ -13,8 +13,9 @@ from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.atomic import write_bytes
 from hqrestore.files.axes import in_order, last_letters
+from hqrestore.files.formats.units import in_seconds
 from hqrestore.files.image import Image, pixel_dtype
-from hqrestore.files.metadata import Metadata, Scaling, stated
+from hqrestore.files.metadata import Metadata, Scaling, is_sheared, stated
 from hqrestore.files.source import Source, file_size, silenced
 from hqrestore.files.windows import decoded
 
@@ -51,11 +52,14 @@ def read(source: Source) -> Image:
 
     steps = zip("XYZ", map(stated, header.get_zooms()), strict=False)
     unit = _UNITS.get(header.get_xyzt_units()[0], "")
+    seconds = (
+        in_seconds(header["pixdim"][4], header.get_xyzt_units()[1]) if len(shape) > 3 else None
+    )
     return Image.from_stored(
         decoded(shape, dtype, decode),
         last_letters(_ORDER, shape),
         spacing={axis: step for axis, step in steps if step},
-        metadata=Metadata(unit, scaling=scaling, nifti_header=header),
+        metadata=Metadata(unit, seconds=seconds, scaling=scaling, nifti_header=header),
     ).renamed(source.axes)
 
 
@@ -95,6 +99,9 @@ def _new_file(values: Array, image: Image) -> Any:
     file: Any = kind(values.T, affine, dtype=values.dtype)
     if image.metadata.affine is not None:
         file.set_sform(affine, "scanner")
-        file.set_qform(affine, "scanner")
-    file.header.set_xyzt_units("mm" if is_measured else "unknown")
+        file.set_qform(affine, "unknown" if is_sheared(affine) else "scanner")
+    seconds = image.metadata.seconds if "T" in axes else None
+    if seconds:
+        file.header["pixdim"][4] = seconds
+    file.header.set_xyzt_units("mm" if is_measured else "unknown", "sec" if seconds else "unknown")
     return file

@@ -11,13 +11,15 @@ from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.axes import SPATIAL
-from hqrestore.files.formats import exif
+from hqrestore.files.formats import exif, xmp
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import METRES, Metadata
 from hqrestore.files.source import Source, file_size
 from hqrestore.files.windows import Sliced, decoded, whole
 
 FIRST_FRAME = "only the first frame of this animation is read"
+_ATTACHED = "left out the film, depth map or extended XMP that goes with the picture"
+_FINEST_PRINT = 1e-5  # Metres, or 2540 dots an inch.
 # The axes to reverse for each EXIF orientation. From 5 on, Y and X are swapped first.
 _REVERSED = {2: "X", 3: "YX", 4: "Y", 5: "", 6: "X", 7: "YX", 8: "Y"}
 
@@ -34,15 +36,26 @@ def image_of(
     dtype: Any,
     decode: Callable[[], Array],
     metadata: Metadata,
+    *,
+    is_turned: bool = False,
+    has_gain_map: bool = False,
     **fields: Any,
 ) -> Image:
-    """The image that `decode` will give, shaped (Y, X, samples). It is turned as its EXIF says."""
+    """The image that `decode` will give, shaped (Y, X, samples). It is turned as its EXIF says,
+    unless the decoder has done that and it `is_turned`."""
     axes = "YXS" if shape[2] > 1 else "YX"
     stored = decoded(shape[: len(axes)], np.dtype(dtype), decode)
-    orientation, block = exif.made_upright(metadata.exif)
+    orientation, block = exif.made_upright(metadata.exif, shape, is_turned=is_turned)
     down, across = metadata.chroma_cell
     cell = (across, down) if orientation in (5, 6, 7, 8) else (down, across)
-    fields["metadata"] = replace(metadata, exif=block, chroma_cell=cell)
+    notices = fields.get("notices", ())
+    notices += (xmp.GAIN_MAP,) * (has_gain_map or xmp.has_gain_map(metadata.xmp))
+    notices += (_ATTACHED,) * xmp.has_more(metadata.xmp)
+    packet = xmp.made_true(metadata.xmp, is_turned=orientation != 1)
+    fields |= {
+        "metadata": replace(metadata, exif=block, xmp=packet, chroma_cell=cell),
+        "notices": notices,
+    }
     return upright(stored, axes, orientation, **fields).renamed(source.axes)
 
 
@@ -92,6 +105,16 @@ def spacing_of(density: tuple[float, float] | None) -> dict[str, float]:
     if density is None or not all(0 < value < math.inf for value in density):
         return {}
     return {"Y": 1 / float(density[1]), "X": 1 / float(density[0])}
+
+
+def print_or_scale(spacing: dict[str, float], unit: str) -> tuple[dict[str, float], str]:
+    """A resolution that is as coarse as a print's is given in inches, which marks it as one. PNG
+    can state dots per inch only as dots per metre, and some programs do so in a TIFF too."""
+    if unit in ("m", "cm") and spacing and min(spacing.values()) * METRES[unit] >= _FINEST_PRINT:
+        return {
+            axis: step * METRES[unit] / METRES["inch"] for axis, step in spacing.items()
+        }, "inch"
+    return spacing, unit
 
 
 def density_of(

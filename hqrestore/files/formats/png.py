@@ -18,7 +18,11 @@ from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source, file_size, silenced
 
 _COLOUR_CHUNKS = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
-_WANTED_CHUNKS = (b"IHDR", b"iCCP", b"pHYs", b"eXIf", b"acTL", b"tRNS", *_COLOUR_CHUNKS)
+_TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
+_WANTED_CHUNKS = (*b"IHDR iCCP pHYs eXIf acTL tRNS gmAP".split(), *_COLOUR_CHUNKS, *_TEXT_CHUNKS)
+_XMP = b"XML:com.adobe.xmp\0"
+# Some programs spell out EXIF in text chunks, where it would keep the old orientation.
+_NOT_TEXT = _XMP, b"Raw profile type", b"exif:"
 _END_OF_IHDR = 33
 
 
@@ -26,7 +30,8 @@ def read(source: Source) -> Image:
     handle = source.handle
     width, height, depth, colour_type = struct.unpack(">16xIIBB", handle.read(26))
     photo.check_size(source, height, width, limits.BEST_DEFLATE_RATIO * 8 / depth)
-    chunks = _chunks(handle)
+    listed = _chunks(handle)
+    chunks = dict(listed)
     count = (3 if colour_type & 2 else 1) + bool(colour_type & 4 or b"tRNS" in chunks)
 
     def decode() -> Array:
@@ -38,8 +43,14 @@ def read(source: Source) -> Image:
         return samples
 
     x, y, in_metres = struct.unpack(">IIB", chunks.get(b"pHYs", bytes(9)))
+    spacing, unit = photo.print_or_scale(photo.spacing_of((x, y)), "m" if in_metres else "")
+    texts = [(kind, body) for kind, body in listed if kind in _TEXT_CHUNKS]
     metadata = Metadata(
-        unit="m" if in_metres else "",
+        unit=unit,
+        xmp=next(
+            (_packet(body) for kind, body in texts if kind + body[:18] == b"iTXt" + _XMP), None
+        ),
+        png_text=tuple(text for text in texts if not text[1].startswith(_NOT_TEXT)),
         icc_profile=_profile(chunks.get(b"iCCP", b"")),
         exif=chunks.get(b"eXIf"),
         png_colour=tuple((kind, chunks[kind]) for kind in _COLOUR_CHUNKS if kind in chunks),
@@ -49,14 +60,17 @@ def read(source: Source) -> Image:
         (height, width, count),
         np.uint16 if depth == 16 else np.uint8,
         decode,
-        spacing=photo.spacing_of((x, y)),
+        spacing=spacing,
+        has_gain_map=b"gmAP" in chunks,
         notices=(photo.FIRST_FRAME,) if b"acTL" in chunks else (),
         metadata=metadata,
     )
 
 
 def write(path: Path, image: Image) -> None:
-    chunks = list(image.metadata.png_colour)
+    chunks = [*image.metadata.png_colour, *image.metadata.png_text]
+    if image.metadata.xmp:
+        chunks.append((b"iTXt", _XMP + bytes(4) + image.metadata.xmp))
     if image.metadata.icc_profile:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(image.metadata.icc_profile)))
     if image.metadata.exif:
@@ -78,10 +92,10 @@ def write(path: Path, image: Image) -> None:
         handle.write(memoryview(encoded)[_END_OF_IHDR:])
 
 
-def _chunks(handle: BinaryIO) -> dict[bytes, bytes]:
+def _chunks(handle: BinaryIO) -> list[tuple[bytes, bytes]]:
     """Walk to the end of the file, keeping the chunks that describe the picture."""
     size, position, kind = file_size(handle), 8, b""
-    chunks = {}
+    chunks = []
     while kind != b"IEND":
         limits.check_complete(position + 12, size)
         handle.seek(position)
@@ -91,16 +105,29 @@ def _chunks(handle: BinaryIO) -> dict[bytes, bytes]:
         position += length + 12
         limits.check_complete(position, size)
         if kind in _WANTED_CHUNKS:
-            chunks[kind] = handle.read(length)
-            if zlib.crc32(kind + chunks[kind]).to_bytes(4) != handle.read(4):
+            body = handle.read(length)
+            if zlib.crc32(kind + body).to_bytes(4) == handle.read(4):
+                chunks.append((kind, body))
+            elif kind not in _TEXT_CHUNKS:
                 raise InputError(f"is damaged in its {kind.decode()} chunk; copy it again")
     return chunks
 
 
 def _profile(chunk: bytes) -> bytes | None:
     """An iCCP chunk is a name, a zero, a method byte and the deflated profile."""
+    return _inflated(chunk.partition(b"\0")[2][1:], "a colour profile") or None
+
+
+def _packet(chunk: bytes) -> bytes:
+    """After its name come a flag for compression, a method byte, and two texts that end in
+    zeros."""
+    text = chunk[len(_XMP) + 2 :].split(b"\0", 2)[-1]
+    return _inflated(text, "XMP") if chunk[len(_XMP) :].startswith(b"\1") else text
+
+
+def _inflated(deflated: bytes, what: str) -> bytes:
     inflater = zlib.decompressobj()
-    profile = inflater.decompress(chunk.partition(b"\0")[2][1:], limits.MAX_PROFILE_BYTES)
+    content = inflater.decompress(deflated, limits.MAX_PROFILE_BYTES)
     if inflater.unconsumed_tail:
-        raise InputError(f"has a colour profile above {limits.MAX_PROFILE_BYTES:,} bytes")
-    return profile or None
+        raise InputError(f"has {what} above {limits.MAX_PROFILE_BYTES:,} bytes")
+    return content

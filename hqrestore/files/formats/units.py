@@ -1,10 +1,10 @@
-"""Units of length as files spell them."""
+"""Units of length and time as files spell them."""
 
 import math
 from contextlib import suppress
 from typing import Any
 
-from hqrestore.files.metadata import METRES
+from hqrestore.files.metadata import METRES, stated
 
 _SPELLINGS = dict.fromkeys(("micron", "microns", "um", "μm", "\\u00b5m"), "µm") | {
     "in": "inch",
@@ -24,6 +24,23 @@ LONG_NAMES = {
     "pm": "picometer",
 }
 _SPELLINGS |= {name: unit for unit, name in LONG_NAMES.items()} | {"\\u00c5": "Å"}
+_SECONDS = {
+    name: factor
+    for names, factor in (
+        ("s sec second seconds", 1.0),
+        ("ms msec millisecond", 1e-3),
+        ("µs us usec microsecond", 1e-6),
+        ("ns nanosecond", 1e-9),
+        ("min minute minutes", 60.0),
+        ("h hr hour hours", 3600.0),
+        ("d day", 86400.0),
+    )
+    for name in names.split()
+}
+
+
+def in_seconds(step: Any, unit: str) -> float | None:
+    return stated(step, _SECONDS[unit]) if unit in _SECONDS else None
 
 
 def unit_of(name: object) -> str:

@@ -49,7 +49,7 @@ def psf_from_points(
     widths = [width_of(psf) for row in found.grid for psf in row]
     shown = " to ".join(dict.fromkeys(f"{end(widths):.2f}" for end in (min, max)))
     what = "{}×{} PSFs".format(*found.grid.shape) if len(widths) > 1 else "the PSF"
-    count = f"{found.count} point{'s' * (found.count > 1)}"
+    count = f"{found.stars} point{'s' * (found.stars > 1)}"
     return found, f"averaged {what} from {count}, {shown} pixels wide at half maximum"
 
 

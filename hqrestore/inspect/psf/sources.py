@@ -138,7 +138,7 @@ def _measured(
 
 def _from_points(config: Config, image: Image, channels: int, notify: Notify) -> Psfs:
     """One for each channel of the files in `path`, or else of the image itself."""
-    blur, found = config.blur, []
+    blur, found = config.blur, list[Found]()
     regions = blur.regions or ("auto" if config.chooses_models else 1)
     if regions == "auto" and (blur.boundary != "unknown" or blur.margin):
         regions = 1

@@ -90,8 +90,11 @@ def _gaussians(field: Field, width: float) -> Array:
     sizes, axes = np.linalg.eigh(stretch)
     variances = (width**2 + field.width**2 * np.maximum(sizes**2 - 1, 0)) / FWHM_PER_SIGMA**2
     reach = int(np.ceil(2 * width + 2 * field.width))
-    offsets = np.indices((2 * reach + 1,) * 2) - reach
-    offsets = offsets - (field.stars[:, PLACE] - field.pixels)[..., None, None]
+    offsets = (
+        np.indices((2 * reach + 1,) * 2)
+        - reach
+        - (field.stars[:, PLACE] - field.pixels)[..., None, None]
+    )
     squares = np.einsum("nki,nkyx->niyx", axes, offsets) ** 2 / variances[..., None, None]
     boxes = np.exp(-squares.sum(axis=1) / 2)
     return np.asarray(boxes / boxes.sum(axis=(1, 2), keepdims=True))

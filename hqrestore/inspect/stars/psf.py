@@ -28,7 +28,7 @@ _REGIONS = 5, 5
 
 class Found(NamedTuple):
     grid: Array  # (rows, columns, height, width)
-    count: int  # Of the stars that it came from.
+    stars: int  # How many it came from.
     misfit: float  # What it leaves of them beyond the clutter, as a share of their light.
 
 
@@ -121,7 +121,7 @@ def _law(terms: Array, stretch: Array, scatter: Array) -> Array:
         law = np.linalg.lstsq(matrix, right)[0]
         off = (stretch - terms @ law) / scatter[:, None]
         trust = np.where(off[:, :2].sum(axis=1) > 3, 0.3, 1) / (1 + (off**2).sum(axis=1) / 4)
-    return law
+    return np.asarray(law)
 
 
 def _rests(field: Field, usable: Array) -> tuple[Array, Array]:

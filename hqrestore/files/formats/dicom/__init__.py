@@ -26,6 +26,10 @@ from hqrestore.files.windows import Window, framewise
 _JPEGS = (uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit)
 _DECODERS = dict.fromkeys(_JPEGS, imagecodecs.jpeg8_decode)
 _DECODERS |= dict.fromkeys((uid.JPEGLSLossless, uid.JPEGLSNearLossless), imagecodecs.jpegls_decode)
+_DECODERS |= dict.fromkeys(uid.JPEG2000TransferSyntaxes, imagecodecs.jpeg2k_decode)
+_JPEG_XLS = (f"1.2.840.10008.1.2.4.{number}" for number in (110, 111, 112))
+_DECODERS |= dict.fromkeys(map(uid.UID, _JPEG_XLS), imagecodecs.jpegxl_decode)
+_PYDICOMS = (*uid.UncompressedTransferSyntaxes, uid.RLELossless, uid.JPEGBaseline8Bit)
 
 
 def read(source: Source) -> Image:
@@ -44,14 +48,17 @@ def read(source: Source) -> Image:
     stack = arranged(source.choose([series[key] for key in sorted(series)]))
     header = stack.slices[0].header
     is_palette = header.PhotometricInterpretation == "PALETTE COLOR"
-    frame = {"Y": int(header.Rows), "X": int(header.Columns)}
+    rows, columns = stack.slices[0].tile
+    frame = {"Y": len(range(header.Rows)[rows]), "X": len(range(header.Columns)[columns])}
     frame |= {"S": 3} if header.SamplesPerPixel == 3 or is_palette else {}
     dtype = _dtype(stack.slices, is_palette)
-    decode = lru_cache(maxsize=1)(lambda number: _decoded(stack.slices[number]))
+    frames = {(part.file, part.frame): part for part in stack.slices}
+    decode = lru_cache(maxsize=1)(lambda *place: _decoded(frames[place]))
     loops = tuple(stack.loops.values())
 
     def read_frame(index: Shape, window: Window) -> Array:
-        return decode(int(np.ravel_multi_index(index, loops)) if loops else 0)[window]
+        part = stack.slices[int(np.ravel_multi_index(index, loops)) if loops else 0]
+        return decode(part.file, part.frame)[part.tile][window]
 
     notices = stack.notices
     if header.PhotometricInterpretation == "MONOCHROME1":
@@ -62,7 +69,9 @@ def read(source: Source) -> Image:
         (*(1,) * len(loops), *frame.values()),
         spacing=stack.spacing,
         notices=notices,
-        metadata=Metadata("mm" if stack.spacing else "", affine=stack.affine),
+        metadata=Metadata(
+            "mm" if stack.spacing else "", affine=stack.affine, seconds=stack.seconds
+        ),
         series_count=len(series),
     ).renamed(source.axes)
 
@@ -72,9 +81,13 @@ def _check_size(header: Any, bytes_left: int) -> None:
     limits.check_count(shape[:1], limits.MAX_SERIES, "frames in a file")
     limits.check_count(shape[1:], limits.MAX_PHOTO_PIXELS, "pixels in a frame")
     syntax = header.file_meta.TransferSyntaxUID
-    if not syntax.is_deflated:
+    if syntax not in _DECODERS and syntax not in _PYDICOMS:
+        raise InputError(f"is coded as {syntax.name}, which is not read; export it uncompressed")
+    if syntax in _DECODERS or not syntax.is_deflated:
         stored = math.prod(shape) * header.BitsAllocated / 8
-        limits.check_complete(shape[0] if syntax.is_compressed else stored, bytes_left)
+        limits.check_complete(
+            shape[0] if syntax in _DECODERS or syntax.is_compressed else stored, bytes_left
+        )
 
 
 def _dtype(slices: list[Slice], is_palette: bool) -> np.dtype[Any]:

@@ -1,18 +1,24 @@
 """Where DICOM's slices lie, and how they stack into a volume."""
 
-from collections import Counter
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pydicom.valuerep import TM
 
 from hqrestore.arrays import Array
 from hqrestore.errors import InputError
-from hqrestore.files.metadata import stated
+from hqrestore.files.metadata import is_sheared, stated
+from hqrestore.files.source import silenced
+from hqrestore.files.windows import Window
 
 _UNEVEN = 0.05  # Of the mean step. Less is the rounding of printed positions.
+_SAME_PLACE = 0.02  # Of a slice's thickness.
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +31,8 @@ class Slice:
     directions: Array | None  # Unit vectors along a row and down a column.
     position: Array | None  # Of the first pixel, in mm to the left, posterior and superior.
     spacing: dict[str, float]
+    time_point: int = 0  # Its number, if the file gives one.
+    tile: Window = (slice(None), slice(None))  # Its part of the frame.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,7 @@ class Stack:
     spacing: dict[str, float]
     affine: Array | None = None
     notices: tuple[str, ...] = ()
+    seconds: float | None = None
 
 
 def frame_count(header: Any) -> int:
@@ -55,12 +64,24 @@ def slices_of(file: Path, header: Any) -> Iterator[Slice]:
         directions = find("PlaneOrientationSequence", "ImageOrientationPatient")
         directions = np.array(directions, float).reshape(2, 3) if directions else None
         position = find("PlanePositionSequence", "ImagePositionPatient")
-        is_placed = position and (count == 1 or "PerFrameFunctionalGroupsSequence" in header)
+        position = np.array(position, float) if position else None
+        if (
+            position is not None
+            and directions is not None
+            and count > 1
+            and header.get("GridFrameOffsetVector")
+        ):
+            offsets = header.GridFrameOffsetVector  # A dose grid's, from its first frame or from 0.
+            position += np.cross(*directions) * float(offsets[frame] - offsets[0])
+        elif count > 1 and "PerFrameFunctionalGroupsSequence" not in header:
+            position = None
         sizes = find("PixelMeasuresSequence", "PixelSpacing") or header.get("ImagerPixelSpacing")
         steps = dict(zip("YX", map(stated, sizes or ()), strict=False))
         between = find("PixelMeasuresSequence", "SpacingBetweenSlices")
         steps["Z"] = stated(between) or stated(find("PixelMeasuresSequence", "SliceThickness"))
-        slope = find("PixelValueTransformationSequence", "RescaleSlope")
+        slope = find("PixelValueTransformationSequence", "RescaleSlope") or header.get(
+            "DoseGridScaling"
+        )
         intercept = find("PixelValueTransformationSequence", "RescaleIntercept")
         series = (
             int(header.get("SeriesNumber") or 0),
@@ -68,16 +89,49 @@ def slices_of(file: Path, header: Any) -> Iterator[Slice]:
             (header.Rows, header.Columns, header.SamplesPerPixel, header.BitsAllocated),
             () if directions is None else tuple(directions.round(3).flat),
         )
-        yield Slice(
+        whole = Slice(
             file,
             frame,
             header,
             series,
             (float(slope or 1), float(intercept or 0)),
             directions,
-            np.array(position, float) if is_placed else None,
+            position,
             {axis: step for axis, step in steps.items() if step},
+            int(
+                find("FrameContentSequence", "TemporalPositionIndex")
+                or header.get("TemporalPositionIdentifier")
+                or 0
+            ),
         )
+        yield from _tiles(whole) if "MOSAIC" in header.get("ImageType", ()) else [whole]
+
+
+def _tiles(mosaic: Slice) -> Iterator[Slice]:
+    """Siemens lays a volume's slices out in a square, and gives the corner that the square would
+    have if it were centred on the first slice."""
+    with silenced("nibabel"):  # It warns that its DICOM readers are experimental.
+        from nibabel.nicom import csareader
+
+    header, spacing = mosaic.header, mosaic.spacing
+    private: Any = csareader.get_csa_header(header) or {"tags": {}}
+    count, normal = csareader.get_n_mosaic(private), csareader.get_slice_normal(private)
+    if not count or normal is None or mosaic.directions is None or mosaic.position is None:
+        raise InputError(
+            "is a Siemens mosaic without the private header that describes its slices; "
+            "export it again without removing private tags"
+        )
+    side = math.ceil(math.sqrt(count))
+    rows, columns = int(header.Rows) // side, int(header.Columns) // side
+    shift = (
+        (header.Columns - columns) * spacing.get("X", 1),
+        (header.Rows - rows) * spacing.get("Y", 1),
+    )
+    corner = mosaic.position + np.array(shift) / 2 @ mosaic.directions
+    for number in range(count):
+        top, left = number // side * rows, number % side * columns
+        tile = slice(top, top + rows), slice(left, left + columns)
+        yield replace(mosaic, position=corner + number * spacing.get("Z", 1) * normal, tile=tile)
 
 
 def arranged(slices: list[Slice]) -> Stack:
@@ -87,13 +141,14 @@ def arranged(slices: list[Slice]) -> Stack:
     positions = np.array([part.position for part in slices if part.position is not None])
     if first.directions is None or len(positions) < len(slices):
         axis = "Z" if "Z" in spacing and "FrameTime" not in first.header else "T"
-        return Stack(slices, {axis: len(slices)} if len(slices) > 1 else {}, spacing)
+        return Stack(
+            slices,
+            {axis: len(slices)} if len(slices) > 1 else {},
+            spacing,
+            seconds=stated(first.header.get("FrameTime"), 1e-3),
+        )
     normal = np.cross(*first.directions)
-    depths = (positions @ normal).round(3)
-    counts = Counter(depths.tolist())
-    if len(set(counts.values())) > 1:
-        raise InputError("has more images of some slices than of others; copy the whole series")
-    order = np.argsort(depths, kind="stable").reshape(len(counts), -1).T
+    order = _by_time_and_depth(slices, positions @ normal)
     corners, notices = positions[order[0]], []
     step = normal * spacing.get("Z", 1.0)
     if len(corners) > 1:
@@ -106,4 +161,40 @@ def arranged(slices: list[Slice]) -> Stack:
     affine[:3] = np.c_[along * spacing.get("X", 1), down * spacing.get("Y", 1), step, corners[0]]
     affine[:2] *= -1  # NIfTI counts towards the right and the front.
     loops = {axis: n for axis, n in zip("TZ", order.shape, strict=True) if n > 1}
-    return Stack([slices[at] for at in order.flat], loops, spacing, affine, tuple(notices))
+    if is_sheared(affine):
+        notices.append(
+            "the slices are sheared, as by a tilted gantry: only NIfTI's sform can say so"
+        )
+    seconds = _time_step([slices[at].header for at in order[:, 0]])
+    return Stack([slices[at] for at in order.flat], loops, spacing, affine, tuple(notices), seconds)
+
+
+def _by_time_and_depth(slices: list[Slice], depths: Array) -> Array:
+    """Their indices. A repeated volume never lies in quite the same place."""
+    times = np.array([part.time_point for part in slices])
+    counts = np.unique(times, return_counts=True)[1]
+    if len(counts) > 1 and not np.ptp(counts):
+        order = np.lexsort((depths, times)).reshape(len(counts), -1)
+        thickness = slices[0].spacing.get("Z", 1.0)
+        is_repeated = np.ptp(depths[order], axis=0).max() < thickness / 2
+        if is_repeated and np.diff(depths[order]).all():
+            return order
+    ranked = np.sort(depths)
+    firsts = ranked[np.diff(ranked, prepend=-np.inf) > _SAME_PLACE * slices[0].spacing.get("Z", 1)]
+    places = np.searchsorted(firsts, depths, "right") - 1
+    if np.ptp(np.bincount(places)):
+        raise InputError("has more images of some slices than of others; copy the whole series")
+    return np.lexsort((times, places)).reshape(len(firsts), -1).T
+
+
+def _time_step(headers: list[Any]) -> float | None:
+    """From those of one slice at each time point: as measured, or else as planned."""
+    first = headers[0]
+    with suppress(AttributeError, TypeError, ValueError):
+        start, end = (
+            datetime.combine(date.min, TM(h.AcquisitionTime)) for h in (first, headers[-1])
+        )
+        if seconds := (end - start).total_seconds() % 86400:
+            return seconds / (len(headers) - 1)
+    period = first.get("RepetitionTime") if "MOSAIC" in first.get("ImageType", ()) else None
+    return stated(first.get("TemporalResolution") or period, 1e-3) if len(headers) > 1 else None

@@ -13,19 +13,23 @@ from hqrestore.files.formats.table.cells import (
     split_line,
 )
 
+_MEASURE = re.compile(r"\W*+\d(?:[eE][+-]?\d|[\d\W])*+\S{0,8}")  # Numbers, and one unit.
+
 
 def without_remarks(text: str) -> tuple[str, list[int]]:
     """The text without its columns of words, line for line, and their numbers from 1."""
     lines = text.split("\n")
     filled = [at for at, line in enumerate(lines) if line.strip(" \t,;|") and not is_comment(line)]
+    ways = []
     for delimiter in ";|\t, ":
         sample = [split_line(lines[at], delimiter) for at in filled[-SAMPLED_LINES:]]
-        if 2 * sum(len(row) > 1 for row in sample) <= len(sample):
-            continue
-        if numeric := _numeric_columns(sample):
-            break
-    else:
+        if 2 * sum(len(row) > 1 for row in sample) > len(sample):
+            ways.append((delimiter, _numeric_columns(sample)))
+    # A remark may hold numbers and any separator, but cannot make the first column a number.
+    ways = sorted((way for way in ways if way[1]), key=lambda way: way[1][0] > 0)
+    if not ways:
         return text, []
+    delimiter, numeric = ways[0]
     rows = {at: split_line(lines[at], delimiter) for at in filled}
     body = [at for at, row in rows.items() if _has_values(row, numeric)]
     columns = list(zip_longest(*(rows[at] for at in body), fillvalue=""))
@@ -62,8 +66,8 @@ def _has_values(row: list[str], numeric: list[int]) -> bool:
 
 
 def _is_word(cell: str) -> bool:
-    """Cells like "1.5 V" and "<0.1" are values, to be refused rather than lost."""
-    return not is_missing(cell) and not re.match(r"\W*\d", cell)
+    """Cells like "1.5 V", "<0.1" and "2 ± 1 mm" are values, to be refused rather than lost."""
+    return not (is_missing(cell) or is_value(cell) or _MEASURE.fullmatch(cell))
 
 
 def _are_remarks(cells: tuple[str, ...]) -> bool:

@@ -6,11 +6,11 @@ from typing import Any
 import tifffile
 
 from hqrestore.files.axes import guess_notice
-from hqrestore.files.formats import exif, photo
+from hqrestore.files.formats import exif, photo, xmp
 from hqrestore.files.formats.tiff import ome
 from hqrestore.files.formats.tiff.contents import Contents, checked_log
 from hqrestore.files.formats.tiff.imagej import CALIBRATED
-from hqrestore.files.formats.tiff.metadata import described
+from hqrestore.files.formats.tiff.metadata import XMP_TAG, described
 from hqrestore.files.formats.tiff.segments import windowed
 from hqrestore.files.formats.tiff.writing import check, write
 from hqrestore.files.image import Image
@@ -55,7 +55,13 @@ def read(source: Source) -> Image:
         image = Image.from_stored(stored, axes, chunks, **fields)
     else:
         image = photo.upright(stored, axes, contents.orientation, **fields)
-    tags = exif.from_tiff(source.handle) if "Make" in contents.page.tags else None
+    sizes = dict(zip(image.axes, image.shape, strict=True))
+    tags = exif.made_upright(exif.from_tiff(source.handle), (sizes.get("Y", 1), sizes.get("X", 1)))[
+        1
+    ]
+    packet = contents.page.tags.valueof(XMP_TAG)
+    packet = packet.encode() if isinstance(packet, str) else packet and bytes(packet)
+    packet = xmp.made_true(packet, is_turned=contents.orientation != 1)
     premultiplied = image.metadata.premultiplied and image.alpha is not None
-    metadata = replace(image.metadata, premultiplied=premultiplied, exif=tags)
+    metadata = replace(image.metadata, premultiplied=premultiplied, exif=tags, xmp=packet)
     return image.updated(metadata=metadata).renamed(source.axes)

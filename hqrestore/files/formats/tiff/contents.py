@@ -116,6 +116,16 @@ class Contents:
                     raise InputError("lacks some of its strips or tiles; export it again")
                 ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
                 limits.check_complete(max(ends), page.parent.filehandle.size)
+        limits.check_dense(shape, self._count_stored)
+
+    def _count_stored(self) -> float:
+        """A strip or tile of no bytes stands for a blank one."""
+        if all(series.dataoffset is not None for series in self.series):
+            return math.inf
+        pages = (page for series in self.series for page in series.pages)
+        return int(
+            sum(np.count_nonzero(p.databytecounts) for p in pages) * math.prod(self.page.chunks)
+        )
 
     def _interpret_samples(self, shape: Shape, axes: str) -> tuple[Shape, str]:
         """Leave S only where it is colour, perhaps with alpha. Other samples are channels."""

@@ -8,7 +8,7 @@ from numpy.polynomial import polynomial
 from tifffile import PHOTOMETRIC
 
 from hqrestore.errors import InputError
-from hqrestore.files.formats.units import in_one_unit, unit_of
+from hqrestore.files.formats.units import in_one_unit, in_seconds, unit_of
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.windows import Lazy
@@ -34,7 +34,10 @@ def described(
         details["colormap"] = page.colormap
     details["inverted"] = page.photometric == PHOTOMETRIC.MINISWHITE
     details["dtype"] = page.dtype  # Ranges and calibration hold for this depth only.
-    metadata = replace(metadata, unit=unit, tiff_flavour="imagej", tiff_details=details)
+    seconds = in_seconds(info.get("finterval"), str(info.get("tunit", "s")))
+    metadata = replace(
+        metadata, unit=unit, seconds=seconds, tiff_flavour="imagej", tiff_details=details
+    )
     if "unit" not in info and "spacing" not in info:
         return {"metadata": metadata}
     # ImageJ leaves out a step of 1 between slices.
@@ -89,6 +92,8 @@ def options(image: Image, axes: str) -> dict[str, Any]:
         details["unit"] = "micron" if unit == "µm" else unit
     if "Z" in image.spacing:
         details["spacing"] = image.spacing["Z"]
+    if image.metadata.seconds:
+        details.setdefault("finterval", image.metadata.seconds)
     display: dict[str, Any] = {}
     colormap = details.pop("colormap", None)
     if details.pop("inverted", False) and "S" not in axes:
@@ -101,4 +106,5 @@ def options(image: Image, axes: str) -> dict[str, Any]:
 
 
 def _escaped(text: str) -> str:
-    return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in text)
+    units = np.frombuffer(text.encode("utf-16-le", "replace"), "<u2").tolist()
+    return "".join(chr(unit) if 32 <= unit < 127 else f"\\u{unit:04X}" for unit in units)

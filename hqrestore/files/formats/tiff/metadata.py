@@ -3,17 +3,18 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
 from hqrestore.files.formats.microscope import as_ome, exciting_line, index_of
-from hqrestore.files.formats.photo import spacing_of
+from hqrestore.files.formats.photo import print_or_scale, spacing_of
 from hqrestore.files.formats.tiff import imagej, ome
 from hqrestore.files.formats.tiff.contents import Contents
 from hqrestore.files.metadata import Channel, Metadata, stated
 
-NODATA_TAG = 42113  # GDAL's.
+XMP_TAG, NODATA_TAG = 700, 42113  # The second is GDAL's.
 _LSM_RELAY = 1.9  # That of the LSM 710 to 880. The file does not state it.
 _GEOTIFF_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
 _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
@@ -24,6 +25,7 @@ def described(contents: Contents) -> dict[str, Any]:
     file, page = contents.file, contents.page
     unit, density = _RESOLUTION_UNITS.get(page.resolutionunit, ""), _density(page)
     spacing = {} if density == (1, 1) and unit in ("", "inch") else spacing_of(density)
+    spacing, unit = print_or_scale(spacing, unit)
     profile = page.iccprofile if page.photometric != PHOTOMETRIC.SEPARATED else None
     geotiff = [page.tags[code] for code in _GEOTIFF_TAGS if code in page.tags]
     metadata = Metadata(
@@ -44,6 +46,10 @@ def described(contents: Contents) -> dict[str, Any]:
         return fields | _from_lsm(file.lsm_metadata, contents.axes, metadata)
     if file.is_imagej:
         has_depth = "Z" in contents.axes
+        metadata = replace(
+            metadata, unit=_RESOLUTION_UNITS.get(page.resolutionunit, "") if spacing else ""
+        )
+        fields["spacing"] = spacing and spacing_of(density)
         return fields | imagej.described(
             file.imagej_metadata, page, spacing_of(density), has_depth, metadata
         )

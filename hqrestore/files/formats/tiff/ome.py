@@ -1,20 +1,24 @@
 """OME-XML: which images a TIFF holds, where their planes are, and the microscope behind them."""
 
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
+from xml.sax.saxutils import quoteattr
 
 import tifffile
 
 from hqrestore.errors import InputError
 from hqrestore.files.formats.microscope import MODE_KEYS, index_of, modality_of
-from hqrestore.files.formats.units import in_one_unit, unit_of
+from hqrestore.files.formats.units import in_one_unit, in_seconds, unit_of
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import METRES, Channel, Metadata, stated
 from hqrestore.files.source import Source, opened
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def chosen_image(source: Source, description: str) -> tuple[str, int, tuple[str, ...]]:
@@ -88,7 +92,8 @@ def described(description: str, metadata: Metadata) -> dict[str, Any]:
         {k: v for k, v in channel.items() if k not in ("ID", "SamplesPerPixel")}
         for channel in channels
     ]
-    metadata = replace(metadata, tiff_flavour="ome", tiff_details=details)
+    seconds = in_seconds(pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s"))
+    metadata = replace(metadata, tiff_flavour="ome", tiff_details=details, seconds=seconds)
     optics = tuple(_channel(channel, root) for channel in channels)
     fields: dict[str, Any] = {"optics": optics if set(optics) - {Channel()} else ()}
     steps = {axis: _length(pixels, f"PhysicalSize{axis}", "µm") for axis in "ZYX"}
@@ -125,18 +130,32 @@ def _channel(channel: Element, root: Element) -> Channel:
 
 def metadata_of(image: Image) -> dict[str, Any]:
     """For tifffile's writer."""
-    details = image.metadata.tiff_details
-    metadata = dict(details) if image.metadata.tiff_flavour == "ome" else {}
-    if "finterval" in details and details.get("tunit", "sec") in ("s", "sec", "ms", "min"):
-        metadata["TimeIncrement"] = details["finterval"]
-        metadata["TimeIncrementUnit"] = details.get("tunit", "s").replace("sec", "s")
-    metadata.setdefault("Channel", [_attributes(channel) for channel in image.optics])
-    if len(metadata["Channel"]) != image.stored_sizes.get("C", 1):
-        del metadata["Channel"]
+    seconds = image.metadata.seconds
+    metadata: dict[str, Any] = (
+        {"TimeIncrement": seconds, "TimeIncrementUnit": "s"} if seconds else {}
+    )
+    metadata |= {k: v for k, v in image.metadata.tiff_details.items() if k in metadata}
     unit = image.metadata.unit.replace("inch", "in") if image.metadata.unit in METRES else "pixel"
     for axis, step in image.spacing.items():
         metadata |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": unit}
     return metadata
+
+
+def describe_channels(handle: BinaryIO, image: Image) -> None:
+    """Add them to a written file. tifffile's versions differ in how they escape text."""
+    channels = image.metadata.tiff_details.get("Channel") or [*map(_attributes, image.optics)]
+    if len(channels) != image.stored_sizes.get("C", 1) or not any(channels):
+        return
+    handle.seek(0)
+    with tifffile.TiffFile(handle) as file:
+        page: Any = file.pages.first
+        xml = page.description
+        for number, channel in enumerate(channels):
+            start = f'<Channel ID="Channel:0:{number}"'
+            texts = {key: _NOT_IN_XML.sub("", str(value)) for key, value in channel.items()}
+            added = "".join(f" {k}={quoteattr(text)}" for k, text in texts.items() if k.isalnum())
+            xml = xml.replace(start, start + added)
+        page.tags["ImageDescription"].overwrite(xml.encode())
 
 
 def _attributes(channel: Channel) -> dict[str, Any]:

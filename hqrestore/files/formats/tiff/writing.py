@@ -12,7 +12,7 @@ from hqrestore.files.atomic import atomic_output
 from hqrestore.files.axes import in_order
 from hqrestore.files.formats import exif, photo
 from hqrestore.files.formats.tiff import imagej, ome
-from hqrestore.files.formats.tiff.metadata import NODATA_TAG
+from hqrestore.files.formats.tiff.metadata import NODATA_TAG, XMP_TAG
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import METRES
 from hqrestore.files.raw import RawArray
@@ -42,6 +42,8 @@ def write(path: Path, image: Image) -> None:
         )
         assert place is not None
         image.copy_to(RawArray(handle, place[0], shape, image.dtype), order)
+        if options["ome"]:
+            ome.describe_channels(handle, image)
 
 
 def _with_rows_and_columns(image: Image) -> Image:
@@ -84,7 +86,7 @@ def _flavour(path: Path, image: Image, values: Array, axes: str) -> str:
         return "plain"
     if own == "ome" or path.stem.lower().endswith(".ome"):
         return "ome"
-    if own == "plain" and "Z" not in image.spacing:
+    if own == "plain" and "Z" not in image.spacing and not ("T" in axes and image.metadata.seconds):
         return "plain"
     dtypes = ("uint8",) if "S" in axes else ("uint8", "uint16", "int16", "float32")
     fits = values.dtype.name in dtypes and image.alpha is None and values.nbytes < _CLASSIC_BYTES
@@ -127,6 +129,8 @@ def _resolution(image: Image) -> dict[str, Any]:
 def _extra_tags(image: Image) -> list[tuple[Any, ...]]:
     texts = exif.texts(image.metadata.exif)
     if image.nodata is not None:
-        texts[NODATA_TAG] = f"{image.nodata:.17g}"
-    tags = [(code, "s", 0, text.encode("ascii", "replace")) for code, text in texts.items()]
+        texts[NODATA_TAG] = b"%.17g" % image.nodata
+    tags = [(code, "s", 0, text) for code, text in texts.items()]
+    if packet := image.metadata.xmp:
+        tags.append((XMP_TAG, "B", len(packet), packet))
     return [(*tag, True) for tag in (*tags, *image.metadata.geotiff_tags)]

@@ -2,6 +2,7 @@
 
 import copy
 import json
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from hqrestore.files import limits
 from hqrestore.files.atomic import atomic_folder
 from hqrestore.files.axes import SPATIAL
 from hqrestore.files.formats import is_zarr
-from hqrestore.files.formats.units import in_one_unit
+from hqrestore.files.formats.units import in_one_unit, in_seconds
 from hqrestore.files.formats.zarr import ngff
 from hqrestore.files.image import Image, pixel_dtype
 from hqrestore.files.metadata import Channel, Metadata
@@ -42,10 +43,12 @@ def read(source: Source) -> Image:
     shape, dtype = tuple(array.shape), pixel_dtype(np.dtype(array.dtype))
     limits.check_file(shape)
     limits.check_loadable(tuple(array.chunks), dtype)
+    limits.check_dense(shape, lambda: array.nchunks_initialized * math.prod(array.chunks))
     axes = axes or ngff.letters_of(described, len(shape))
     pairs = zip((axes or "").upper(), described, strict=False)
     steps = {letter: (axis.step, axis.unit) for letter, axis in pairs if letter in SPATIAL}
     unit = next((own for _, own in reversed(steps.values()) if own), "")
+    times = (in_seconds(axis.step, axis.unit) for axis in described if axis.type == "time")
     details = {"attributes": attributes, "version": array.metadata.zarr_format}
 
     def read_window(window: Window) -> Array:
@@ -57,7 +60,7 @@ def read(source: Source) -> Image:
         axes,
         array.chunks,
         spacing=in_one_unit(steps, unit),
-        metadata=Metadata(unit, zarr_details=details),
+        metadata=Metadata(unit, seconds=next(times, None), zarr_details=details),
         optics=tuple(Channel(name) for name in ngff.channel_names(attributes)),
         series_count=len(series) or 1,
     )

@@ -80,11 +80,20 @@ def channel_names(attributes: dict[str, Any]) -> list[str | None]:
 
 def attributes_of(image: Image, axes: str) -> dict[str, Any]:
     """Of a new OME-Zarr 0.5 image with one level. Colours become channels."""
-    described, unit = [], LONG_NAMES.get(image.metadata.unit)
+    described, steps = [], image.spacing | {"T": image.metadata.seconds}
     for axis in axes.replace("S", "C"):
         kind = {"T": "time", "C": "channel"}.get(axis, "space")
-        measure = {"unit": unit} if unit and axis in image.spacing else {}
+        unit = "second" if axis == "T" else LONG_NAMES.get(image.metadata.unit)
+        measure = {"unit": unit} if unit and steps.get(axis) else {}
         described.append({"name": axis.lower(), "type": kind, **measure})
-    scale = {"type": "scale", "scale": [image.spacing.get(axis, 1.0) for axis in axes]}
+    scale = {"type": "scale", "scale": [steps.get(axis) or 1.0 for axis in axes]}
     level = {"path": "0", "coordinateTransformations": [scale]}
-    return {"ome": {"version": "0.5", "multiscales": [{"axes": described, "datasets": [level]}]}}
+    ome: dict[str, Any] = {
+        "version": "0.5",
+        "multiscales": [{"axes": described, "datasets": [level]}],
+    }
+    if "C" in axes and any(channel.name for channel in image.optics):
+        white = image.full_scale
+        shown = {"color": "FFFFFF", "window": {"min": 0, "max": white, "start": 0, "end": white}}
+        ome["omero"] = {"channels": [{"label": each.name or "", **shown} for each in image.optics]}
+    return {"ome": ome}

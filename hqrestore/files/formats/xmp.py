@@ -1,0 +1,37 @@
+"""XMP packets. They are kept byte for byte, but for what is no longer true of the result."""
+
+import re
+
+GAIN_MAP = (
+    "the HDR gain map was made for the input's pixels, so it is left out: the result is not HDR"
+)
+# These announce pictures and films that follow the main one in its file, or that show the input.
+_ATTACHED = (
+    rb"(?:hdrgm|HDRGainMap|G?Container|GDepth|GImage):\w+|G?Camera:(?:MotionPhoto|MicroVideo)\w*"
+    rb"|xmpNote:HasExtendedXMP|xmp:Thumbnails"
+)
+_PLACED = rb"tiff:Image(?:Width|Length)|exif:Pixel[XY]Dimension|mwg-rs:Regions|MP:RegionInfo"
+_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>\s*))[2-8]""")
+
+
+def made_true(packet: bytes | None, *, is_turned: bool) -> bytes | None:
+    if not packet:
+        return None
+    names = _ATTACHED + (b"|" + _PLACED) * is_turned
+    packet = re.sub(rb"""\s(?:%s)\s*=\s*("[^"]*"|'[^']*')""" % names, b"", packet)
+    packet = re.sub(rb"<(?:%s)\b[^<>]*/>" % names, b"", packet)
+    for name in set(re.findall(rb"</(%s)>" % names, packet)):
+        first, last = packet.find(b"<" + name), packet.rfind(b"</" + name + b">")
+        if 0 <= first < last:
+            packet = packet[:first] + packet[last + len(name) + 3 :]
+    packet = re.sub(rb"""\sxmlns:(?:hdrgm|HDRGainMap)\s*=\s*("[^"]*"|'[^']*')""", b"", packet)
+    return _ORIENTATION.sub(rb"\g<1>1", packet)
+
+
+def has_gain_map(packet: bytes | None) -> bool:
+    return bool(re.search(rb"hdrgm:|HDRGainMap", packet or b""))
+
+
+def has_more(packet: bytes | None) -> bool:
+    """Whether it announces a film, a depth map, or a second packet."""
+    return bool(re.search(rb"MotionPhoto|MicroVideo|GDepth:|HasExtendedXMP", packet or b""))
