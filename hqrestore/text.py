@@ -8,6 +8,15 @@ from hqrestore.errors import InputError
 
 Notify = Callable[[str], None]  # Tells the user something.
 
+
+class Finding(str):
+    """A message that says what the picture was found to have, such as its blur."""
+
+
+class Detail(str):
+    """A message that calls for no action. `deblur` and `denoise` show it only with --verbose."""
+
+
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

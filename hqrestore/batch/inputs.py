@@ -22,6 +22,7 @@ from hqrestore.files import (
 )
 from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.outputs import Outputs, files_read
+from hqrestore.text import Detail
 
 _BESIDE = re.compile(
     r"(.*?)(\.partial(-\d+)?)?(\.log\.csv|\.summary\.json|\.report\.png|\.psf\.tif"
@@ -81,7 +82,9 @@ def find_inputs(config: Config, config_file: Path, monitor: Monitor) -> list[Inp
                 but = " but earlier outputs and the config's own files" if files else ""
                 raise InputError(f"input.path, {pattern}, matches no file{but}: check the pattern")
             if left := len(files) - len(matches):
-                monitor.notice(f"passed over {left} earlier output(s) or file(s) of the config")
+                monitor.notice(
+                    Detail(f"passed over {left} earlier output(s) or file(s) of the config")
+                )
         found |= dict.fromkeys(matches)
     sources = []
     for path in found:

@@ -41,9 +41,10 @@ class Outcome:
 def run_one(config: Config, source: Input, monitor: Monitor) -> Result:
     """Restore one file in this process."""
     shared = sharing.shared_settings(config, [source], monitor) if config.batch.share_beta else None
-    with open_input(own := source.own(config), monitor.notice, shared=shared) as opened:
-        job = run.begin(opened, monitor)
-        return run.run_job(job, Workers(), monitor, fingerprint=resume.fingerprint(own))
+    own, heard = source.own(config), Labelled(monitor)
+    with open_input(own, heard.notice, shared=shared) as opened:
+        facts = {"fingerprint": resume.fingerprint(own), "messages": heard.messages}
+        return run.run_job(run.begin(opened, heard), Workers(), heard, **facts)
 
 
 def run_batch(
@@ -88,9 +89,9 @@ def dry_run(
         yield outcome
 
 
-def _labelled(monitor: Monitor, config: Config, source: Input) -> Monitor:
+def _labelled(monitor: Monitor, config: Config, source: Input) -> Labelled:
     is_one_of_many = is_batch(config) or source.series is not None
-    return Labelled(monitor, source.path.name + source.which) if is_one_of_many else monitor
+    return Labelled(monitor, (source.path.name + source.which) * is_one_of_many)
 
 
 def _finished(config: Config, sources: list[Input]) -> tuple[sharing.Finished, Config | None]:
@@ -109,15 +110,15 @@ def _attempt(
 ) -> Outcome | Findings:
     """A file that needs tiles, with no `workers` to share them out to, gives only its findings.
     They spare the next attempt the search for a PSF."""
-    monitor, own = _labelled(monitor, config, source), source.own(config)
+    monitor, own = (heard := _labelled(monitor, config, source)), source.own(config)
     monitor.phase("reading")
     try:
         with open_input(own, monitor.notice, shared=shared) as opened:
             job = outlined(opened, findings) if findings else run.begin(opened, monitor)
             if job.sizing.tiling and workers is None:
                 return job.findings
-            stamp = resume.fingerprint(own)
-            result = run.run_job(job, workers or Workers(), monitor, fingerprint=stamp)
+            facts = {"fingerprint": resume.fingerprint(own), "messages": heard.messages}
+            result = run.run_job(job, workers or Workers(), monitor, **facts)
             return Outcome(source, result.summary)
     except (InputError, RunError) as error:
         return Outcome(source, error=type(error)(str(error)))  # Its frames hold the arrays.

@@ -25,6 +25,7 @@ def analyze(
     overrides: common.Overrides = None,
     as_json: common.AsJson = False,
     quiet: common.Quiet = False,
+    verbose: common.Verbose = False,
 ) -> None:
     """Apply the convergence theory of both half-quadratic forms to a problem."""
     with common.exit_statuses():
@@ -37,7 +38,7 @@ def analyze(
 
         config = load_config(config_path, overrides or ())
         [picture] = outputs_of(config, ["analyze.png"])
-        with Display(quiet).shown() as display:
+        with Display(quiet, verbose=verbose).shown() as display:
             analysis = study.analyze(config, display)
             draw_rates(analysis, picture)
         display.tell(f"wrote {common.short(picture)}")

@@ -33,6 +33,7 @@ def compare(
     overrides: common.Overrides = None,
     as_json: common.AsJson = False,
     quiet: common.Quiet = False,
+    verbose: common.Verbose = False,
 ) -> None:
     """Solve with every combination of some settings, on the same data."""
     with common.exit_statuses():
@@ -46,7 +47,7 @@ def compare(
         config = load_config(config_path, overrides or ())
         variations = study.parse_variations(vary or ())
         written = outputs_of(config, ("compare.csv", "compare.png", "sheet.png"))
-        with Display(quiet).shown() as display:
+        with Display(quiet, verbose=verbose).shown() as display:
             rows = study.compare(
                 config, variations, display, trials=trials, with_baselines=baselines
             )

@@ -2,20 +2,24 @@
 
 import signal
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
-from typing import Any
 
 from hqrestore.cli.common import say
 from hqrestore.core.kernels.compiler import announcing_compilation
 from hqrestore.core.solvers import Record
 from hqrestore.pipeline import Monitor
+from hqrestore.text import Detail, Finding
 
 
 class Display(Monitor):
-    def __init__(self, quiet: bool) -> None:
-        self._quiet, self._phase = quiet, "reading"
-        self._status: Any = None
+    """A `plain` one keeps to what a user of `deblur` or `denoise` needs, and has no figures."""
+
+    def __init__(self, quiet: bool, *, verbose: bool = False, plain: bool = False) -> None:
+        self.is_verbose, self.is_plain = verbose, plain and not verbose
+        self._quiet, self._phase, self._doing = quiet, "reading", "reading"
+        self._began = time.monotonic()
         self._counts: dict[str, str] = {}
         self._said: set[str] = set()
 
@@ -25,9 +29,14 @@ class Display(Monitor):
         with ExitStack() as stack:
             if sys.stderr.isatty() and not self._quiet:
                 from rich.console import Console
+                from rich.live import Live
+                from rich.spinner import Spinner
+                from rich.table import Table
 
                 stdout = sys.stdout
-                self._status = stack.enter_context(Console(stderr=True).status(self._phase))
+                line = Table.grid(padding=(0, 1))
+                line.add_row(Spinner("dots"), self)
+                stack.enter_context(Live(line, console=Console(stderr=True), transient=True))
                 if not stdout.isatty():  # Rich would send --json lines to the terminal.
                     stack.enter_context(redirect_stdout(stdout))
             for number in (signal.SIGINT, signal.SIGTERM):
@@ -40,35 +49,37 @@ class Display(Monitor):
             say(text)
 
     def notice(self, text: str) -> None:
-        if text not in self._said:
+        if text not in self._said and not (self.is_plain and isinstance(text, Detail)):
             self._said.add(text)
-            self.tell(f"note: {text}")
+            self.tell(text if isinstance(text, Finding) else f"note: {text}")
 
     def warning(self, text: str) -> None:
         say(f"warning: {text}")
 
     def phase(self, name: str) -> None:
-        self._phase = name
-        self._update(name)
+        self._phase = self._doing = name
 
     def progress(self, unit: str, done: int, total: int) -> None:
         self._counts[unit] = f"{done}/{total} {unit}"
         if unit == "files":
             self._counts.pop("tiles", None)
-        self._update(self._phase)
+        self._doing = self._phase
 
     def iteration(self, record: Record) -> None:
-        self._update(
-            f"stage {record.stage}, iteration {record.iteration}, "
-            f"objective {record.objective:.7g}, gradient {record.gradient_norm:.2g}"
-        )
+        self._doing = f"restoring, step {record.iteration}"
+        if not self.is_plain:
+            self._doing = (
+                f"stage {record.stage}, iteration {record.iteration}, "
+                f"objective {record.objective:.7g}, gradient {record.gradient_norm:.2g}"
+            )
 
-    def _update(self, doing: str) -> None:
-        if self._status:
-            self._status.update("; ".join([*self._counts.values(), doing]))
+    def __rich__(self) -> str:
+        """The live line. Rich asks for it several times a second, so its clock always runs."""
+        seconds = f"{time.monotonic() - self._began:.0f} s"
+        return "; ".join([*self._counts.values(), self._doing, seconds])
 
     def _announce_compilation(self) -> None:
-        self.tell("compiling kernels for this machine: this takes some seconds, and happens once")
+        self.tell("compiling for this machine: this takes up to a minute, and happens once")
 
     def _interrupt(self, *_: object) -> None:
         """Let a solve finish its iteration and a write its file, unless asked a second time."""

@@ -39,6 +39,9 @@ def init(
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="FILE", help="Where to write it; - prints it.")
     ] = _DEFAULT,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Also print the config.")
+    ] = False,
 ) -> None:
     """Write a commented config to start from. No file is ever overwritten."""
     with common.exit_statuses():
@@ -58,6 +61,8 @@ def init(
             files = {target: text.encode(), **files}
         _create_all(files)
 
+        if verbose and target:
+            common.say(text)
         for path in files:
             common.say(f"wrote {common.short(path)}")
         if target is None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from hqrestore.cli import common
-from hqrestore.cli.run import DryRun, Jobs, Resume, Scheduler, run_config
+from hqrestore.cli.run import DryRun, Flags, Jobs, Resume, Scheduler, run_config
 
 if TYPE_CHECKING:
     from hqrestore.config import Config
@@ -38,6 +38,9 @@ PriorName = Annotated[
         metavar="NAME", help="Left out, it is chosen for each file. gradient is plainest."
     ),
 ]
+Report = Annotated[
+    bool, typer.Option("--report", help="Also write NAME.report.png, with before and after.")
+]
 
 
 def deblur(
@@ -53,9 +56,11 @@ def deblur(
     ] = None,
     strength: Strength = None,
     prior: PriorName = None,
+    report: Report = False,
     overrides: common.Overrides = None,
     as_json: common.AsJson = False,
     quiet: common.Quiet = False,
+    verbose: common.Verbose = False,
     dry_run: DryRun = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -65,10 +70,11 @@ def deblur(
     with common.exit_statuses():
         is_name = psf in _NAMED_PSFS and not os.path.lexists(psf or "")
         blur = {} if psf is None else {"psf" if is_name else "path": psf}
-        config = _config(files, output, strength, prior, blur, overrides)
+        config = _config(files, output, strength, prior, report, blur, overrides)
         if "psf" not in config.blur.model_fields_set:
-            config = _config(files, output, strength, prior, {"psf": "auto"}, overrides)
-        run_config(config, None, overrides, as_json, quiet, dry_run, jobs, scheduler, resume)
+            config = _config(files, output, strength, prior, report, {"psf": "auto"}, overrides)
+        flags = Flags(overrides, as_json, quiet, verbose, dry_run, jobs, scheduler, resume)
+        run_config(config, None, flags)
 
 
 def denoise(
@@ -76,9 +82,11 @@ def denoise(
     output: Output = None,
     strength: Strength = None,
     prior: PriorName = None,
+    report: Report = False,
     overrides: common.Overrides = None,
     as_json: common.AsJson = False,
     quiet: common.Quiet = False,
+    verbose: common.Verbose = False,
     dry_run: DryRun = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -86,8 +94,9 @@ def denoise(
 ) -> None:
     """Remove noise from pictures, signals or stacks."""
     with common.exit_statuses():
-        config = _config(files, output, strength, prior, {}, overrides)
-        run_config(config, None, overrides, as_json, quiet, dry_run, jobs, scheduler, resume)
+        config = _config(files, output, strength, prior, report, {}, overrides)
+        flags = Flags(overrides, as_json, quiet, verbose, dry_run, jobs, scheduler, resume)
+        run_config(config, None, flags)
 
 
 def _config(
@@ -95,6 +104,7 @@ def _config(
     output: str | None,
     strength: float | None,
     prior: str | None,
+    report: bool,
     blur: dict[str, str],
     overrides: list[str] | None,
 ) -> "Config":
@@ -103,8 +113,9 @@ def _config(
     tables: dict[str, Any] = {"input": {"path": files}, "blur": blur}
     flags = {"strength": strength, "operator": prior or "auto"}
     tables["prior"] = {key: value for key, value in flags.items() if value is not None}
+    tables["output"] = {"report": True} if report else {}
     if output is not None:
         is_folder = "{" not in output and not Path(output).suffix
         is_folder |= Path(output).is_dir() and Path(output).suffix.lower() != ".zarr"
-        tables["output"] = {"path": output + "/" * (is_folder and bool(output))}
+        tables["output"]["path"] = output + "/" * (is_folder and bool(output))
     return checked(tables, overrides or (), Path(), "the command line")

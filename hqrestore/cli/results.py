@@ -1,16 +1,19 @@
 """What `hqrestore run` says of its inputs: a few lines for one, a table for a batch."""
 
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 from hqrestore.batch import Outcome
 from hqrestore.cli.common import short
 from hqrestore.cli.tables import aligned
+from hqrestore.pipeline.outputs import Outputs
 from hqrestore.pipeline.summary import ending
 from hqrestore.pipeline.tiles.memory import in_units
+from hqrestore.recipe.recipe import Choice
 
 
-def describe(outcome: Outcome) -> str:
+def describe(outcome: Outcome, *, plain: bool, verbose: bool) -> str:
     summary = outcome.summary
     assert summary is not None
     output = short(summary["output"])
@@ -23,6 +26,9 @@ def describe(outcome: Outcome) -> str:
             memory += f"in {summary['tiles']} tiles of up to {_shape(summary['tile_shape'])}; "
         whole = f"{in_units(summary['whole_bytes'])} without" if "tiles" in summary else "no"
         return "\n".join([*_recipe(summary), f"{memory}{whole} tiles", f"would write {output}"])
+    wrote = f"wrote {output}"
+    if summary["config"]["output"]["report"] and summary["stop_reason"] != "interrupted":
+        wrote += f" and {Outputs(Path(output)).report.name}"
     chosen = [
         f"{label} = {_numbers(summary[key])}"
         for key, label in (("beta", "beta"), ("alpha", "alpha"), ("noise_sigma", "noise sigma"))
@@ -32,14 +38,15 @@ def describe(outcome: Outcome) -> str:
     levels = "gain", "offset", "background"
     chosen += [f"{key} = {_numbers(noise[key])}" for key in levels if key in noise]
     lines = [", ".join(chosen), f"{ending(summary)}, {_seconds(summary):.2f} s"]
+    lines = [] if plain else [*_recipe(summary) * verbose, *lines]
     if summary.get("psnr") is not None:
         gain = "" if summary["isnr"] is None else f" ({summary['isnr']:+.2f} dB)"
         lines.append(f"PSNR {summary['psnr']:.2f} dB{gain}, SSIM {summary['ssim']:.4f}")
-    return "\n".join([*lines, f"wrote {output}"])
+    return "\n".join([*lines, wrote])
 
 
 def _recipe(summary: dict[str, Any]) -> list[str]:
-    return ["{key}: {value}, since {reason}".format(**choice) for choice in summary["recipe"]]
+    return [str(Choice(**choice)) for choice in summary.get("recipe", ())]
 
 
 def failure(outcome: Outcome) -> str:
@@ -47,12 +54,18 @@ def failure(outcome: Outcome) -> str:
     return f"{short(outcome.label)}: {str(outcome.error).removeprefix(f'{outcome.source}: ')}"
 
 
-def table(outcomes: list[Outcome], total: int) -> str:
+def table(outcomes: list[Outcome], total: int, *, plain: bool, verbose: bool) -> str:
     """A row for each input, and a count of each kind. After a dry run, the recipes come first."""
     rows = [_row(outcome) for outcome in outcomes]
+    for row in rows:
+        if plain and row["result"] in ("converged", "schedule"):
+            row["result"] = "restored"
     names = [*dict.fromkeys(name for row in rows for name in row if name != "output"), "output"]
+    names = [name for name in names if not (plain and name in ("beta", "iterations", "tiles"))]
     cells = [names, *([row.get(name, "") for name in names] for row in rows)]
-    planned = [each for each in outcomes if each.summary and "stop_reason" not in each.summary]
+    planned = [
+        each for each in outcomes if each.summary and (verbose or "stop_reason" not in each.summary)
+    ]
     recipes = [f"{short(o.label)}: {line}" for o in planned for line in _recipe(o.summary or {})]
     counts = Counter(row["result"] for row in rows) + Counter({"not begun": total - len(rows)})
     return "\n".join(

@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -31,11 +31,25 @@ Resume = Annotated[
 ]
 
 
+class Flags(NamedTuple):
+    """Those that `run`, `deblur` and `denoise` share."""
+
+    overrides: list[str] | None
+    as_json: bool
+    quiet: bool
+    verbose: bool
+    dry_run: bool
+    jobs: int
+    scheduler: str | None
+    resume: bool
+
+
 def run(
     config_path: common.ConfigPath,
     overrides: common.Overrides = None,
     as_json: common.AsJson = False,
     quiet: common.Quiet = False,
+    verbose: common.Verbose = False,
     dry_run: DryRun = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
@@ -46,38 +60,32 @@ def run(
         from hqrestore.config import load_config
 
         config = load_config(config_path, overrides or ())
-        run_config(config, config_path, overrides, as_json, quiet, dry_run, jobs, scheduler, resume)
+        flags = Flags(overrides, as_json, quiet, verbose, dry_run, jobs, scheduler, resume)
+        run_config(config, config_path, flags)
 
 
-def run_config(
-    config: "Config",
-    config_path: Path | None,
-    overrides: list[str] | None,
-    as_json: bool,
-    quiet: bool,
-    dry_run: bool,
-    jobs: int,
-    scheduler: str | None,
-    resume: bool,
-) -> None:
+def run_config(config: "Config", config_path: Path | None, flags: Flags) -> None:
+    """A config without a path was made from the command line."""
     with common.importing():
         from hqrestore import batch
         from hqrestore.cli.display import Display
         from hqrestore.config import ignored_keys
 
-    with Display(quiet).shown() as display:
-        set_keys = {setting.split("=")[0].strip() for setting in overrides or ()}
+    with Display(flags.quiet, verbose=flags.verbose, plain=config_path is None).shown() as display:
+        set_keys = {setting.split("=")[0].strip() for setting in flags.overrides or ()}
         for key, notice in ignored_keys(config).items():
             # A script that sets a key expects an effect, and may well be quiet.
             (display.warning if key in set_keys else display.notice)(notice)
         sources = batch.find_inputs(config, config_path or Path(os.devnull), display)
         total = len(sources) if batch.is_batch(config) or len(sources) > 1 else None
-        if dry_run:
-            _follow(batch.dry_run(config, sources, display, resume), total, as_json, display)
+        if flags.dry_run:
+            _follow(
+                batch.dry_run(config, sources, display, flags.resume), total, flags.as_json, display
+            )
             return
-        with batch.open_workers(jobs, scheduler) as workers:
-            outcomes = batch.run_batch(config, sources, workers, display, resume)
-            _follow(outcomes, total, as_json, display)
+        with batch.open_workers(flags.jobs, flags.scheduler) as workers:
+            outcomes = batch.run_batch(config, sources, workers, display, flags.resume)
+            _follow(outcomes, total, flags.as_json, display)
 
 
 def _follow(
@@ -100,12 +108,12 @@ def _follow(
             elif outcome.error:
                 raise outcome.error
             else:
-                display.tell(describe(outcome))
+                display.tell(describe(outcome, plain=display.is_plain, verbose=display.is_verbose))
             if as_json and outcome.summary:
                 print(json.dumps(strict_json(outcome.summary)), flush=True)
     finally:
         if total and done:
-            display.tell(table(done, total))
+            display.tell(table(done, total, plain=display.is_plain, verbose=display.is_verbose))
     summaries = [outcome.summary or {} for outcome in done]
     partial = [each["output"] for each in summaries if each.get("stop_reason") == "interrupted"]
     if partial or len(done) < (total or 1):

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from hqrestore.arrays import Array
 from hqrestore.files.metadata import Metadata
 
 Coding = Literal["srgb", "linear"] | float  # A number is a gamma.
@@ -28,6 +29,11 @@ def stated_coding(metadata: Metadata) -> Coding | None:
         return "srgb"
     inverse = int.from_bytes(chunks.get(b"gAMA", b"")[:4])
     return _named(1e5 / inverse) if inverse else None
+
+
+def in_srgb(light: Array) -> Array:
+    curved = 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055
+    return np.where(light < 0.0031308, 12.92 * light, curved)
 
 
 def _named(gamma: float) -> Coding | None:

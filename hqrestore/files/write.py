@@ -9,6 +9,7 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 from hqrestore.files.axes import SPATIAL
+from hqrestore.files.coding import in_srgb
 from hqrestore.files.depth import Depth, choose_depth, convert, is_for_screens
 from hqrestore.files.formats import WRITABLE, Format, photo, suffix_of
 from hqrestore.files.image import Image
@@ -41,7 +42,7 @@ def write_image(path: PathLike, values: Sliced, template: Image, dtype: str = "s
             opacity = template.alpha_at(window) / np.float32(template.full_scale)
             block = block / np.where(opacity > 0, opacity, 1)
         if is_coded:
-            block = _in_srgb(block / template.full_scale) * template.full_scale
+            block = in_srgb(block / template.full_scale) * template.full_scale
         block, outside = convert(block, depth)
         if "S" in template.axes and outside.any():
             outside = np.asarray(outside.any(axis=template.axes.index("S")))
@@ -58,11 +59,6 @@ def write_image(path: PathLike, values: Sliced, template: Image, dtype: str = "s
         result = replace(result, alpha=converted)
     target.module.write(Path(path), result)
     return clipped
-
-
-def _in_srgb(light: Array) -> Array:
-    curved = 1.055 * np.maximum(light, 0) ** (1 / 2.4) - 0.055
-    return np.where(light < 0.0031308, 12.92 * light, curved)
 
 
 def encoding_bytes(path: PathLike, template: Image) -> int:

@@ -7,6 +7,7 @@ class Monitor:
     """Hears everything and does nothing. Displays override what they show."""
 
     stop_requested = False  # Once true, a solve ends after its iteration and keeps its iterate.
+    is_verbose = False  # Whether the user wants to hear the reason for each choice.
 
     def notice(self, text: str) -> None:
         """Something the user should know."""
@@ -25,20 +26,24 @@ class Monitor:
 
 
 class Labelled(Monitor):
-    """Passes everything on, with a label before each message."""
+    """The monitor of one input. It keeps the messages, and passes them on after its label if
+    any."""
 
-    def __init__(self, monitor: Monitor, label: str) -> None:
-        self._monitor, self._label = monitor, label
+    def __init__(self, monitor: Monitor, label: str = "") -> None:
+        self._monitor, self._prefix = monitor, f"{label}: " if label else ""
+        self.messages: list[str] = []
 
     @property
     def stop_requested(self) -> bool:  # type: ignore[override]
         return self._monitor.stop_requested
 
     def notice(self, text: str) -> None:
-        self._monitor.notice(f"{self._label}: {text}")
+        self.messages += [text] * (text not in self.messages)
+        self._monitor.notice(type(text)(self._prefix + text))
 
     def warning(self, text: str) -> None:
-        self._monitor.warning(f"{self._label}: {text}")
+        self.messages.append(text)
+        self._monitor.warning(self._prefix + text)
 
     def phase(self, name: str) -> None:
         self._monitor.phase(name)

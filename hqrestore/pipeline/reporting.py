@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.files.coding import in_srgb
 from hqrestore.files.layout import Layout
-from hqrestore.files.windows import Sliced, Window, shape_of
+from hqrestore.files.windows import Sliced, Window, shape_of, whole
 from hqrestore.forward.blur import SLICES
 from hqrestore.forward.local import region, rescaled_window
 from hqrestore.pipeline.job import Job
@@ -19,10 +20,12 @@ from hqrestore.pipeline.tasks import Part
 from hqrestore.problem import Problem
 from hqrestore.report.models import Panel, model_panels, residual_panel
 from hqrestore.report.panels import is_signal, save_figure
+from hqrestore.report.photos import side_by_side
 from hqrestore.report.sheet import Sheet, draw_sheet
 from hqrestore.report.zoom import busiest_window, specimen_centre
+from hqrestore.text import Detail
 
-_MOST_OF_A_TILE = 2**20  # Pixels.
+_MOST_OF_A_TILE, _MOST_OF_A_PHOTO = 2**20, 6000**2  # Pixels.
 _MOST_TO_BLUR = 4_000_000  # Samples. A larger plane has only its zoomed part blurred again.
 
 
@@ -38,7 +41,9 @@ def write_report(
     slices that were restored one by one it shows the middle one."""
     acquisition, window, model = job.acquisition, job.tiles[0].core, job.acquisition.models[0]
     if tiling := job.sizing.tiling:
-        monitor.notice("the report shows the middle of the first plane, and its tile's curves")
+        monitor.notice(
+            Detail("the report shows the middle of the first plane, and its tile's curves")
+        )
         index = int(np.ravel_multi_index([count // 2 for count in tiling.counts], tiling.counts))
         window, parts = _middle(job.tiles[index].core), [parts[index]]
     planes, part = acquisition.layout.planes, region(model, window)
@@ -72,11 +77,25 @@ def write_report(
         histories=[each.history for each in parts],
         psnr=[each.psnr for each in parts],
     )
-    save_figure(draw_sheet(sheet), path)
+    photos = None
+    if job.findings.is_photograph and not is_signal(guide):
+        photos = side_by_side(
+            *(_for_a_screen(job, each) for each in (acquisition.data.pixels, image))
+        )
+    save_figure(draw_sheet(sheet), path, photos)
 
 
-def _middle(core: Window) -> Window:
-    half = math.ceil(_MOST_OF_A_TILE ** (1 / len(core)) / 2)
+def _for_a_screen(job: Job, pixels: Sliced) -> Array:
+    """A photograph in 8 bits, with colours first. Of a very large one it is the middle."""
+    like = job.acquisition.result
+    layout = Layout(like.axes, like.shape)
+    values = layout.read(pixels, 0, _middle(whole(layout.spatial_shape), _MOST_OF_A_PHOTO))
+    values = np.nan_to_num(values / np.float32(like.full_scale), copy=False).clip(0, 1)
+    return np.asarray(np.rint(255 * (in_srgb(values) if like.metadata.is_raw else values)), "u1")
+
+
+def _middle(core: Window, most: int = _MOST_OF_A_TILE) -> Window:
+    half = math.ceil(most ** (1 / len(core)) / 2)
     trims = [max(n // 2 - half, 0) for n in shape_of(core)]
     return tuple(slice(p.start + trim, p.stop - trim) for p, trim in zip(core, trims, strict=True))
 

@@ -18,6 +18,7 @@ from hqrestore.pipeline.summary import Result, facts_of, recorded_settings, summ
 from hqrestore.pipeline.tiles.memory import explain
 from hqrestore.pipeline.workers import Workers
 from hqrestore.pipeline.writing import check_outputs, psf_image, write_outputs
+from hqrestore.text import Detail, Finding
 
 # What a notice says of each kind of value, after its count.
 _SPOILT = {
@@ -42,12 +43,21 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
     """Restore one input, and write its outputs if it is a file. `facts` go into the summary."""
     _announce(job, monitor)
     job = completed(job, monitor)
+    if (
+        job.settings.blur.psf == "none"
+        and job.settings.chooses_models
+        and not job.settings.sampling
+    ):
+        monitor.notice(Finding(_noise_in_words(job)))
     image, parts = solve_job(job, workers, monitor)
     monitor.phase("writing")
     counts = sum((Counter(part.spoilt) for part in parts), put_back_blanks(job, image))
     spoilt = {kind: counts[kind] for kind in _SPOILT if counts[kind]}
     for kind, count in spoilt.items():
-        monitor.notice(f"{count} {'value' if count == 1 else 'values'} {_SPOILT[kind]}")
+        text = f"{count} {'value' if count == 1 else 'values'} {_SPOILT[kind]}"
+        # Only a measurement is harmed by saturation. The other kinds need no action.
+        is_news = kind in ("clipped", "saturated") and not job.findings.is_photograph
+        monitor.notice(text if is_news else Detail(text))
     summary, doubts = summarise(job, image, parts), []
     if (
         reason := summary["stop_reason"]
@@ -85,6 +95,15 @@ def dry_run(job: Job, monitor: Monitor) -> dict[str, Any]:
         "whole_bytes": sizing.whole,
         **facts_of(job),
     }
+
+
+def _noise_in_words(job: Job) -> str:
+    """Of the noisiest plane."""
+    noise = max((plane.noise for plane in job.findings.planes), key=lambda each: each.level)
+    name = next((c.value for c in job.recipe.choices if c.key == "noise"), None)
+    unit = " grey levels" * (job.acquisition.data.dtype.kind in "ui")
+    size = f", of about {float(f'{noise.level * job.scale:.2g}'):g}{unit}" * (noise.level > 0)
+    return f"found {name or f'{job.settings.noise.kind} noise'}{size}"
 
 
 def _announce(job: Job, monitor: Monitor) -> None:

@@ -23,6 +23,7 @@ from hqrestore.problem import Problem
 from hqrestore.recipe.recipe import PlaneRecipe
 from hqrestore.recipe.stated import solver_of, stages_of
 from hqrestore.stage import solve_in_stages
+from hqrestore.text import Detail
 from hqrestore.tuning.plan import Plan
 
 
@@ -112,7 +113,9 @@ class Task:
             )
             if plan.signs.ghosts:
                 monitor.notice(
-                    "beta was raised against ghosts beside edges: the PSF is not quite right"
+                    Detail(
+                        "beta was raised against ghosts beside edges: the PSF is not quite right"
+                    )
                 )
         return Ready(self, problem, marks, plan, stars)
 

@@ -1,5 +1,6 @@
 """Step 6: write the result, and the files beside it."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -22,6 +23,9 @@ from hqrestore.pipeline.opened import Opened
 from hqrestore.pipeline.outputs import Outputs, files_read
 from hqrestore.pipeline.summary import log_table, repeating_settings
 from hqrestore.pipeline.tasks import Part
+from hqrestore.text import Detail
+
+_FEW = 0.001  # Of the values.
 
 
 def check_outputs(opened: Opened) -> None:
@@ -57,9 +61,10 @@ def write_outputs(
         dtype = "float32"
         monitor.notice("the result outgrew the input's range, so it is written as float32")
     if clipped := write_image(outputs.result, image, template, dtype):
+        text = f"{clipped} pixels were clipped to the output's range"
+        is_ordinary = job.findings.is_photograph or clipped < _FEW * math.prod(image.shape)
         monitor.notice(
-            f"{clipped} pixels were clipped to the output's range; "
-            "a float32 TIFF or .npy would keep them"
+            Detail(text) if is_ordinary else f"{text}; a float32 TIFF or .npy would keep them"
         )
     if psf := psf_image(job):
         write_image(outputs.psf, psf.pixels, psf)

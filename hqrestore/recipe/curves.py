@@ -7,6 +7,7 @@ from hqrestore.files import Image
 from hqrestore.files.coding import Coding
 from hqrestore.inspect.findings import Findings
 from hqrestore.recipe.recipe import Draft
+from hqrestore.text import Detail
 
 
 def choose_curve(draft: Draft, findings: Findings, *, is_automatic: bool) -> None:
@@ -19,7 +20,7 @@ def choose_curve(draft: Draft, findings: Findings, *, is_automatic: bool) -> Non
             name = {"srgb": "the sRGB curve", "linear": "no curve"}.get(
                 str(coding), f"a gamma of {coding}"
             )
-            draft.notices.append(f"deblurring with {name}, since {reason}")
+            draft.notices.append(Detail(f"deblurring with {name}, since {reason}"))
 
 
 def _automatic(settings: Config, findings: Findings) -> tuple[Coding, str]:

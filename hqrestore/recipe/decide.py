@@ -15,6 +15,7 @@ from hqrestore.recipe.curves import choose_curve, curve_of
 from hqrestore.recipe.planes import note_strategy, plane_recipe
 from hqrestore.recipe.recipe import Draft, Recipe
 from hqrestore.recipe.stated import check_settings
+from hqrestore.text import Detail
 from hqrestore.tuning.constants import NEARLY_WHOLE
 
 _MOST_SAMPLES = 10_000_000  # Pixels times channels that a filter bank deblurs in about a minute.
@@ -108,7 +109,9 @@ def _choose_blur(draft: Draft, findings: Findings, acquisition: Acquisition) -> 
     if may_narrow and (margin := findings.narrow_margin):
         draft.set("blur.margin", margin, "the specimen is isolated")
         draft.notices.append(
-            f"the specimen is isolated, so blur.margin = {list(margin)} is enough, and faster"
+            Detail(
+                f"the specimen is isolated, so blur.margin = {list(margin)} is enough, and faster"
+            )
         )
 
 
@@ -238,12 +241,12 @@ def _choose_for_a_blurred_photograph(draft: Draft, shape: tuple[int, ...]) -> No
     name = "dct" if len(shape) == 3 else "learned"
     if math.prod(shape) > _MOST_SAMPLES:
         draft.notices.append(
-            f"for so large a photograph, --prior {name} is better but takes minutes"
+            Detail(f"for so large a photograph, --prior {name} is better but takes minutes")
         )
         return
     draft.set("prior.operator", name, "it keeps the texture of a photograph")
     draft.notices.append(
-        f"using the {name} prior, which suits photographs: --prior gradient is faster"
+        Detail(f"using the {name} prior, which suits photographs: --prior gradient is faster")
     )
 
 

@@ -14,6 +14,9 @@ class Choice(NamedTuple):
     value: Any
     reason: str
 
+    def __str__(self) -> str:
+        return f"{self.key}: {self.value}, since {self.reason}"
+
 
 @dataclass(frozen=True, kw_only=True)
 class PlaneRecipe:

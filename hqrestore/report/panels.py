@@ -10,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import PIL.Image
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -97,12 +98,19 @@ def show_picture(
         _show_sections(ax, plane[:, *window], limits, steps, outline, colours, inside)
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    """Write a PNG, whole or not at all."""
+def save_figure(figure: Figure, path: Path, above: PIL.Image.Image | None = None) -> None:
+    """Write a PNG, whole or not at all. A picture may stand `above` the figure."""
     with atomic_output(path) as temporary, warnings.catch_warnings():
         # A file's name may be in any script. A box stands in for a letter that the font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(temporary, format="png", pil_kwargs={"compress_level": 3})
+        if above is not None:
+            with PIL.Image.open(temporary) as drawn:
+                size = max(above.width, drawn.width), above.height + drawn.height
+                page = PIL.Image.new("RGB", size, "white")
+                page.paste(above, ((page.width - above.width) // 2, 0))
+                page.paste(drawn, ((page.width - drawn.width) // 2, above.height))
+            page.save(temporary, "PNG", compress_level=1)
 
 
 def is_signal(plane: Array) -> bool:

@@ -63,6 +63,8 @@ def open_subject(config: Config, monitor: Monitor) -> Iterator[Subject]:
         for notice in job.recipe.notices:
             monitor.notice(notice)
         job = completed(job, monitor)
+        for choice in job.recipe.choices if monitor.is_verbose else ():
+            monitor.notice(str(choice))
         yield Subject(job, Task.of_tile(job, 0, job.tiles[0]).tuned(monitor))
 
 

@@ -76,7 +76,7 @@ class COMPRESSED:
     """Compression removes noise from flat areas and adds some to busy ones, so the estimated risk
     asks for too little smoothing. Beta is moved toward a usual slope."""
 
-    share = 0.8  # Of the way, on a log scale.
+    shares = 0.8, 0.3  # Of the way, on a log scale. A blur leaves less of the scene to spare.
     slopes = 2.2, 1.5  # Over the noise's middle frequencies: without a blur, and with one.
 
 

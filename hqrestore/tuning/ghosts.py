@@ -20,7 +20,8 @@ _LEAST_CALM_SHARE = 0.1  # Fewer flat places may be a texture that the blur has 
 _SIGMAS = 5.5  # With a true PSF, flat places keep detail of up to so many σ.
 _FAINT = 0.02  # Of the contrast. Fainter ghosts do not matter.
 _LASTING = 0.6  # A true PSF rings too in faint noise, but falls below this two octaves higher.
-_MOST_OCTAVES = 6
+# By how much beta may rise. An estimated PSF has had its error allowed for already.
+_MOST_OCTAVES, _FOR_AN_ESTIMATE = 6, 2
 _FADED = 0.75  # Ghosts are still visible at the threshold, so they must fall to this share of it.
 
 
@@ -32,6 +33,7 @@ def without_ghosts(
     contrast: float,
     *,
     is_suspect: bool,
+    is_estimate: bool,
 ) -> float:
     """The octave `choice`, raised until the result's ghosts have faded. Unless the PSF `is_suspect`
     already, ghosts that fade quickly are taken for the ringing of a true one."""
@@ -49,7 +51,8 @@ def without_ghosts(
     octave = first = round(choice)
     if height(first) <= 1 or (not is_suspect and height(first + 2) < _LASTING):
         return choice
-    while height(octave) > _FADED and octave < min(first + _MOST_OCTAVES, MOST_OCTAVES):
+    last = min(first + (_FOR_AN_ESTIMATE if is_estimate else _MOST_OCTAVES), MOST_OCTAVES)
+    while height(octave) > _FADED and octave < last:
         octave += 1
     if height(octave) > _FADED:
         return octave

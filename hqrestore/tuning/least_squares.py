@@ -119,12 +119,18 @@ def _best_slope(problem: Problem, brief: Brief) -> tuple[float, Signs]:
     octave = choice = least_risk(trials, sigma, floor, estimated=noise.estimated)
     if checks_psf:
         octave = without_ghosts(
-            trials, parts, choice, sigma, problem.contrast, is_suspect=choice <= floor
+            trials,
+            parts,
+            choice,
+            sigma,
+            problem.contrast,
+            is_suspect=choice <= floor,
+            is_estimate=brief.psf_error > 0,
         )
     slope = first * math.pow(2, octave)
     if brief.spectrum is not None:
         usual = COMPRESSED.slopes[blurs] * visible
-        slope *= math.pow(max(usual / slope, 1), COMPRESSED.share * brief.compression)
+        slope *= math.pow(max(usual / slope, 1), COMPRESSED.shares[blurs] * brief.compression)
     return slope, Signs(abs(octave) >= MOST_OCTAVES - 0.5, mirrored, ghosts=octave > choice)
 
 

@@ -14,6 +14,7 @@ from hqrestore.files.formats import jpeg_segments, photo
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source
+from hqrestore.text import Detail
 
 QUALITY = 95
 _MOST_PIXELS_PER_BYTE = 512  # every 8×8 block costs at least a bit
@@ -31,7 +32,7 @@ def read(source: Source) -> Image:
         np.uint8,
         lambda: np.asarray(_cmyk_to_rgb(file, profile) if is_cmyk else file),
         spacing=photo.spacing_of(file.info.get("dpi")),
-        notices=("converted CMYK to RGB",) if is_cmyk else (),
+        notices=(Detail("converted CMYK to RGB"),) if is_cmyk else (),
         has_gain_map=jpeg_segments.has_gain_map(file),
         metadata=Metadata(
             unit="inch",

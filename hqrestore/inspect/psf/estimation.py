@@ -15,6 +15,7 @@ from hqrestore.files.windows import Window
 from hqrestore.forward.psfs.measured import prepare_psf
 from hqrestore.inspect.findings import Psfs
 from hqrestore.inspect.psf.sources import from_formula, of_grids
+from hqrestore.text import Finding
 
 Reader = Callable[[Window], Array]  # Gives all channels, with NaN where nothing was measured.
 
@@ -57,12 +58,12 @@ def estimated(config: Config, read: Reader, shape: Shape, watcher: Watcher) -> P
         if found.doubt:
             watcher.warning(f"{found.doubt}, so it is not deblurred: give the PSF if you know it")
         else:
-            watcher.notice("no blur was found: the picture is sharp, so it is not deblurred")
+            watcher.notice(
+                Finding("no blur was found: the picture is sharp, so it is not deblurred")
+            )
         return Psfs("estimate", computed=(np.ones((1, 1), np.float32),), facts=facts)
     saved = found.psf.astype(np.float32)  # It is used as it is saved, so the file repeats the run.
-    formula = ", ".join(f"{key} = {value}" for key, value in (found.model or {}).items())
-    form = "a PSF of {}×{} pixels" if saved.ndim == 2 else "{}×{} PSFs of {}×{} pixels"
-    watcher.notice(f"estimated the blur: {formula or form.format(*saved.shape)}")
+    watcher.notice(Finding(f"estimated the blur: {_in_words(found.model, saved)}"))
     if found.doubt:
         watcher.warning(
             f"{found.doubt}, so the restoration is cautious: give the PSF if you know it"
@@ -79,6 +80,25 @@ def estimated(config: Config, read: Reader, shape: Shape, watcher: Watcher) -> P
         "in_light": found.in_light,
     }
     return replace(psfs, computed=(saved,), facts=psfs.facts | facts, **told)
+
+
+def _in_words(model: dict[str, Any] | None, psf: Array) -> str:
+    match model:
+        case {"psf": "disk", "radius": radius}:
+            return f"out of focus, by a disk of radius {radius:.1f} pixels"
+        case {"psf": "motion", "length": length, "angle": angle}:
+            return f"a straight motion of {length:.0f} pixels, at {angle:.0f}°"
+        case {"psf": "gaussian"}:
+            return f"an even softness about {_extent(psf)} pixels wide"
+    if psf.ndim == 2:
+        return f"a shake of about {_extent(psf)} pixels"
+    longest = max(_extent(each) for row in psf for each in row)
+    return f"a shake of up to {longest} pixels that changes across the frame"
+
+
+def _extent(psf: Array) -> int:
+    """Of its bright part, along the longer axis."""
+    return int(np.ptp(np.argwhere(psf > psf.max() / 8), axis=0).max()) + 1
 
 
 def judged_curve(read: Reader, shape: Shape, psf: Array) -> bool | None:

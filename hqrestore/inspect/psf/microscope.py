@@ -15,7 +15,7 @@ from hqrestore.forward.psfs.optics import Optics, default_shape, long_shape, mic
 from hqrestore.inspect.findings import Psfs
 from hqrestore.inspect.psf.haze import outreaches
 from hqrestore.inspect.psf.optics import Lens, lenses_of
-from hqrestore.text import Notify
+from hqrestore.text import Detail, Finding, Notify
 
 # With a z step of more depths of focus than this, most of the specimen is in focus in no slice.
 _COARSEST_Z_STEP = 2.0
@@ -61,7 +61,11 @@ def psfs_for(kind: str, config: Config, image: Image, channels: int, notify: Not
     if config.chooses_models and blur.vectorial is None:
         optics = {n: replace(each, vectorial=True) for n, each in optics.items()}
     for n, (label, lens) in enumerate(zip(labels, lenses, strict=True)):
-        notify(label + (_described(lens, optics[n], spacing) if n in optics else _passed(lens)))
+        notify(
+            Finding(
+                label + (_described(lens, optics[n], spacing) if n in optics else _passed(lens))
+            )
+        )
     sizes = blur.size and dict(
         zip(layout.spatial, per_axis(blur.size, len(axes), "blur.size"), strict=True)
     )
@@ -79,7 +83,7 @@ def psfs_for(kind: str, config: Config, image: Image, channels: int, notify: Not
     if may_grow and outreaches(image, hazy[0], kernels[hazy[0]]):
         long = long_shape(optics[hazy[0]], spacing, shape)
         kernels |= {n: microscope_psf(optics[n], spacing, long) for n in hazy}
-        notify(f"the haze reaches both ends of the stack, so blur.size is {list(long)}")
+        notify(Detail(f"the haze reaches both ends of the stack, so blur.size is {list(long)}"))
     order, point = [axes.index(a) for a in layout.spatial if a in axes], np.ones((1,) * len(axes))
     each = tuple(trimmed(kernels.get(n, point)).transpose(order) for n in range(channels))
     used = [
@@ -146,8 +150,10 @@ def _check_sampling(optics: list[Optics], spacing: list[float], notify: Notify) 
             return True
     elif pixel > _COARSE_PIXEL * finest:
         notify(
-            f"pixels of {pixel:.3g} µm are coarser than the {finest:.3g} µm that these optics "
-            "need (Nyquist), so their finest detail was not recorded"
+            Detail(
+                f"pixels of {pixel:.3g} µm are coarser than the {finest:.3g} µm that these optics "
+                "need (Nyquist), so their finest detail was not recorded"
+            )
         )
     focus = max(each.axial_width for each in optics)
     if len(spacing) < 3 or spacing[0] <= _COARSEST_Z_STEP * focus:

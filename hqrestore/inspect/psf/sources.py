@@ -23,7 +23,7 @@ from hqrestore.inspect.findings import Psfs
 from hqrestore.inspect.psf import microscope
 from hqrestore.inspect.psf.points import psf_from_points
 from hqrestore.inspect.stars.psf import Found
-from hqrestore.text import Notify
+from hqrestore.text import Detail, Finding, Notify
 
 _SAME_SIZE = 0.02  # Pixel sizes that differ by less than this share were merely rounded.
 _MOST_ZOOM = 20.0  # A larger ratio of pixel sizes is a wrong unit.
@@ -201,7 +201,8 @@ def _averaged(
                 found = found._replace(grid=psf[None, None])
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
-        notify(f"{where}: {notice}")
+        kind = Detail if at.get(axis) else Finding
+        notify(kind(notice if where == "the input" else f"{where}: {notice}"))
         yield found
 
 

@@ -22,6 +22,7 @@ from hqrestore.noise.impulses import Impulses
 from hqrestore.pipeline.tiles.machine import usable_memory
 from hqrestore.pipeline.tiles.tiling import Tiling, choose_tiling, padded_size
 from hqrestore.recipe.stated import solver_of
+from hqrestore.text import Detail
 
 DEFAULT_BUDGET = 2_000_000_000
 PROGRAM_BYTES = 250_000_000  # Python, the libraries, the kernels and the blocks of a pass.
@@ -125,8 +126,10 @@ def explain(sizing: Sizing, output: Path | None, result: Image) -> Iterator[str]
     if sizing.tiling is None:
         return
     yield (
-        f"solving in {sizing.facts['tiles']} tiles, since the whole would take "
-        f"{in_units(sizing.whole)} and the budget is {in_units(sizing.budget)}"
+        Detail(
+            f"solving in {sizing.facts['tiles']} tiles, since the whole would take "
+            f"{in_units(sizing.whole)} and the budget is {in_units(sizing.budget)}"
+        )
     )
     if (work := sizing.tiling.work) > 3:
         yield f"overlaps make {work:.0f} times the work: a larger batch.memory is faster"
@@ -137,14 +140,18 @@ def explain(sizing: Sizing, output: Path | None, result: Image) -> Iterator[str]
         )
     if sizing.needed > sizing.budget:
         yield (
-            f"about {in_units(sizing.needed)} will be used: the program itself takes "
-            f"{in_units(PROGRAM_BYTES)}, and a picture or chunk is decoded whole"
+            Detail(
+                f"about {in_units(sizing.needed)} will be used: the program itself takes "
+                f"{in_units(PROGRAM_BYTES)}, and a picture or chunk is decoded whole"
+            )
         )
     encoding = encoding_bytes(output, result) if output else 0
     if output and encoding and PROGRAM_BYTES + encoding > max(sizing.budget, sizing.needed):
         yield (
-            f"{output.suffix} is encoded whole, in about {in_units(PROGRAM_BYTES + encoding)}; "
-            ".tif, .npy and .zarr are written piece by piece"
+            Detail(
+                f"{output.suffix} is encoded whole, in about {in_units(PROGRAM_BYTES + encoding)}; "
+                ".tif, .npy and .zarr are written piece by piece"
+            )
         )
 
 

@@ -25,7 +25,7 @@ from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata, TableLayout
 from hqrestore.files.records import plain_cell
 from hqrestore.files.source import Source, file_size
-from hqrestore.text import decode_text
+from hqrestore.text import Detail, decode_text
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
 
@@ -60,7 +60,7 @@ def read(source: Source) -> Image:
             raise InputError("has a time column but no values beside it")
         written = tuple(row.cells[column] for row in cells.rows)
         layout = replace(layout, times=written, time_column=column, one_row=False)
-        notices.append(f"took column {column + 1} as time; it is carried through unchanged")
+        notices.append(Detail(f"took column {column + 1} as time; it is carried through unchanged"))
         if step := even_step(times):
             spacing["X"] = step
         elif dates is None and len(times) > 1:
