@@ -1,10 +1,12 @@
-"""Compute sample_images/filaments.tif and stars.tif: python -m benchmarks.samples"""
+"""Compute sample_images/filaments.tif, stars.tif and shaken.jpg: python -m benchmarks.samples"""
 
 from pathlib import Path
 
 import numpy as np
 import tifffile
+from skimage import data
 
+from benchmarks import camera
 from benchmarks.specimens import filaments, spots
 
 FOLDER = Path(__file__).parent.parent / "sample_images"
@@ -26,6 +28,11 @@ def star_field(random: np.random.Generator, side: int = 192) -> np.ndarray:
     return random.poisson(light)
 
 
+def shaken_photo(random: np.random.Generator) -> bytes:
+    psf = camera.psf_of(camera.shake(random, 23), 0.3, 41)
+    return camera.Camera().file(camera.blurred(camera.to_light(data.coffee() / 255), psf), random)
+
+
 if __name__ == "__main__":
     seeded = np.random.default_rng(0)
     options = {"imagej": True, "compression": "zlib"}
@@ -33,3 +40,4 @@ if __name__ == "__main__":
     stack = sharp_stack(seeded).round().astype(np.uint8)
     tifffile.imwrite(FOLDER / "filaments.tif", stack, **options, **voxel)
     tifffile.imwrite(FOLDER / "stars.tif", star_field(seeded).astype(np.uint16), **options)
+    (FOLDER / "shaken.jpg").write_bytes(shaken_photo(np.random.default_rng(2)))

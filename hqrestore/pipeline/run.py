@@ -55,8 +55,9 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
     spoilt = {kind: counts[kind] for kind in _SPOILT if counts[kind]}
     for kind, count in spoilt.items():
         text = f"{count} {'value' if count == 1 else 'values'} {_SPOILT[kind]}"
-        # Only a measurement is harmed by saturation. The other kinds need no action.
+        # Saturation harms only a measurement. Impulses were asked for, and the rest is routine.
         is_news = kind in ("clipped", "saturated") and not job.findings.is_photograph
+        is_news |= kind == "impulses"
         monitor.notice(text if is_news else Detail(text))
     summary, doubts = summarise(job, image, parts), []
     if (

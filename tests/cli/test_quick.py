@@ -56,7 +56,7 @@ def test_restore_returns_the_psf_and_names_its_formula(monkeypatch):
     found = blind.Estimate(psfs.disk(3), {"psf": "disk", "radius": 3.0})
     monkeypatch.setattr(blind, "estimate_psf", lambda *_: found)
     result = restore(blurred := photographed(psfs.disk(3)), "estimate")
-    assert "psf = disk, radius = 3.0" in result.notices[0]
+    assert "a disk of radius 3.0" in result.notices[0]
     assert np.allclose(result.psf, psfs.disk(3))
     assert np.array_equal(restore(blurred, settings=result.summary["config"]).image, result.image)
     assert error(result.image) < 0.7 * error(blurred)
@@ -125,3 +125,33 @@ def test_denoise_takes_many_files_a_folder_a_strength_and_a_prior():
 def test_init_offers_the_estimate():
     iio.imwrite("photo.png", SHARP)
     assert 'psf = "estimate"' in command("init", "photo.png", "-o", "-").stdout
+
+
+def test_a_photo_gets_a_few_plain_lines_and_a_report_that_leads_with_it(tmp_path):
+    photo = iio.imread(ROOT / "sample_images/shaken.jpg")[40:280, 130:400]
+    iio.imwrite(source := tmp_path / "a.jpg", photo, quality=95)
+    found, wrote = command(
+        "deblur", source, "--report", "-o", tmp_path / "b.png"
+    ).stderr.splitlines()[-2:]
+    assert found.startswith("estimated the blur: a shake of about 2")
+    assert wrote.endswith("b.png and b.report.png")
+    assert any(
+        "sRGB" in text for text in json.loads((tmp_path / "b.summary.json").read_text())["messages"]
+    )
+    top = iio.imread(tmp_path / "b.report.png")[34 : 34 + len(photo)]
+    left = (top.shape[1] - 2 * photo.shape[1] - 8) // 2
+    np.testing.assert_array_equal(top[:, left : left + photo.shape[1]], iio.imread(source))
+    np.testing.assert_array_equal(
+        top[:, -left - photo.shape[1] : -left], iio.imread(tmp_path / "b.png")
+    )
+
+
+def test_verbose_adds_the_figures_and_the_reasons(tmp_path):
+    iio.imwrite(
+        source := tmp_path / "a.png", np.random.default_rng(0).normal(99, 9, (64, 64)).astype("u1")
+    )
+    plain, verbose = (command("denoise", source, *flags).stderr for flags in ([], ["--verbose"]))
+    assert float(plain.split("white noise, of about ")[1].split()[0]) == pytest.approx(9, rel=0.1)
+    assert "beta" not in plain
+    assert "beta = " in verbose
+    assert "prior.operator: network, since" in verbose

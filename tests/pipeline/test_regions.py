@@ -60,9 +60,7 @@ def test_an_estimated_grid_is_saved_reported_and_can_be_given_again(tmp_path, mo
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(blind, "estimate_psf", lambda *_: blind.Estimate(GRID))
     np.save("in.npy", DATA)
-    assert (
-        "2×3 PSFs" in command("deblur", "in.npy", "-o", "a.npy", "--set=output.report=true").stderr
-    )
+    assert "across the frame" in command("deblur", "in.npy", "-o", "a.npy", "--report").stderr
     assert Path("a.report.png").exists()
     assert np.allclose(tifffile.imread("a.psf.tif"), GRID)
     assert summary_of("a.summary.json", "output.path=b.npy")["regions"] == [2, 3]

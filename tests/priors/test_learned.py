@@ -114,7 +114,7 @@ def test_deblur_takes_it_for_a_photograph_says_so_and_can_be_overruled():
     iio.imwrite("photo.png", as_bytes(noisy(GREY, 0.01)))
     np.save("psf.npy", np.ones((3, 3)))
     for flags, expected in ([], "learned"), (["--prior", "gradient"], "gradient"):
-        outcome = command("deblur", "photo.png", "--psf", "psf.npy", "--json", *flags)
+        outcome = command("deblur", "photo.png", "--psf", "psf.npy", "--json", "-v", *flags)
         assert json.loads(outcome.stdout)["config"]["prior"][0]["operator"] == expected
         assert ("using the learned prior" in outcome.stderr) == (not flags)
 
@@ -136,8 +136,9 @@ def test_it_is_not_taken_for_measurements_large_pictures_or_a_given_beta(monkeyp
     for arguments in ["deep.png"], ["grey.tif"], ["photo.png", "prior.beta=1"]:
         assert choice(*arguments) == ("gradient", None)
     monkeypatch.setattr(sys.modules["hqrestore.recipe.decide"], "_MOST_SAMPLES", 1000)
-    prior, notice = choice("photo.png")
-    assert (prior, "--prior learned" in notice) == ("gradient", True)
+    assert choice("photo.png")[0] == "gradient"
+    flags = "--dry-run", "-v", "--set=blur.psf=disk", "--set=blur.radius=2"
+    assert "--prior learned" in command("deblur", "photo.png", *flags).stderr
 
 
 def test_tiles_give_the_picture_of_the_whole():

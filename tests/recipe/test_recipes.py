@@ -42,7 +42,7 @@ def test_a_files_prior_does_not_depend_on_the_rest_of_its_batch():
     iio.imwrite("a.png", as_bytes(noisy(SHARP[:48, :48], 10)))
     tifffile.imwrite("b.tif", noisy(blocks((12, 200)), 0.05).astype("f4"))  # Too thin a strip.
     alone = summaries("denoise", "a.png")["a.png"]
-    assert "1 skipped, 1 converged" in command("denoise", "a.png", "b.tif", "--resume").stderr
+    assert "1 skipped, 1 restored" in command("denoise", "a.png", "b.tif", "--resume").stderr
     both = summaries("denoise", "a.png", "b.tif")
     assert [each["config"]["prior"][0]["operator"] for each in both.values()] == [
         "network",
