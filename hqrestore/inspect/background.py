@@ -13,7 +13,7 @@ _DEEPENING = 0.8  # Otherwise it lies this share of the spread of those levels f
 _CHANCE = 2.0  # Standard errors within which a block counts as equally dark.
 _NEVER = 5.0  # Standard errors by which even the darkest small block does not fall by chance.
 _HAZE_BIN, _HALVINGS = 8, 6
-_BY_CHANCE = 1.5  # Standard errors by which the darkest counts lie below their true level.
+_BY_CHANCE = 1.75  # Standard errors by which the lowest tenth of normal values lies below the mean.
 # Lights lie so many times further above the median than the darkest parts lie below it.
 _LIGHTS_OVER_SKY = 20
 
@@ -54,8 +54,8 @@ def background_under_haze(counts: Array, psf: Array) -> float:
     smooth = ndimage.uniform_filter(binned.counts, 3)
     is_dark = smooth <= np.quantile(smooth, _DARK_SHARE)
     darkest = float(binned.counts[is_dark].mean())
-    low, high = 0.0, darkest
     allowed = darkest + _BY_CHANCE * math.sqrt(darkest / (3**3 * _HAZE_BIN**2))
+    low, high = 0.0, allowed
     for _ in range(_HALVINGS):
         level = (low + high) / 2
         haze = float(binned.blur.apply(binned.scene(level))[is_dark].mean())

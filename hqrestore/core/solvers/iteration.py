@@ -25,8 +25,8 @@ class Move(NamedTuple):
     norm: float  # ‖x‖
     spread: float  # ‖x − mean x‖
     # Factors on the tolerance, for methods whose steps are longer or shorter than those of descent:
-    leniency: float = 1.0  # On the default one.
-    freedom: float = 1.0  # On any. It is below 1 while a method holds part of x back.
+    default_tolerance_factor: float = 1.0  # On the default one.
+    tolerance_factor: float = 1.0  # On any. It is below 1 while part of x is held back.
 
 
 class Iteration:

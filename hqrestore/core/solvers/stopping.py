@@ -31,8 +31,12 @@ class StoppingRule:
 
     def met_by(self, move: Move) -> bool:
         if self.kind == "step":
-            return move.step_norm < self._tolerance * move.freedom * self._data_norm
-        tolerance = self._tolerance * move.freedom * (move.leniency if self._is_default else 1)
+            return move.step_norm < self._tolerance * move.tolerance_factor * self._data_norm
+        tolerance = (
+            self._tolerance
+            * move.tolerance_factor
+            * (move.default_tolerance_factor if self._is_default else 1)
+        )
         # A constant picture has no contrast to measure against.
         small = move.step_norm <= tolerance * max(move.spread, 1e-6 * move.norm)
         self._small_steps = self._small_steps + 1 if small else 0

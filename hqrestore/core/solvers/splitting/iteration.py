@@ -62,7 +62,7 @@ class Splitting:
         self._find_step()
         moved, total, energy = self._sums.sum(axis=1).tolist()
         spread = math.sqrt(max(energy - total * total / self._data.values.size, 0))
-        factors = self._schedule.leniency(penalties), penalties.freedom
+        factors = self._schedule.default_tolerance_factor(penalties), penalties.tolerance_factor
         return Move(math.sqrt(moved), relaxation, 1, math.sqrt(energy), spread, *factors)
 
     def _find_step(self) -> None:

@@ -25,7 +25,7 @@ _PRIOR_SHARE, _WEIGHT_OF_EDGES = 0.5, 0.75
 _BOUNDS_SHARE = 0.5  # Of the priors' ρ.
 # The remaining error is about proportional to the step over the data term's ρ. At this ρ, as a
 # share of the curvature, equal steps imply equal errors here and in descent.
-_LIKE_DESCENT, _MOST_LENIENCY = 0.005, 4.5
+_LIKE_DESCENT, _MOST_FACTOR = 0.005, 4.5
 _SAMPLES_FOR_MEAN = 2**16
 
 
@@ -33,7 +33,7 @@ class Penalties(NamedTuple):
     data: float
     priors: tuple[float, ...]
     bounds: float
-    freedom: float  # The data term's last ρ over this one. Unmeasured parts move that much slower.
+    tolerance_factor: float  # The last ρ over this one. Unmeasured parts move that much slower.
 
 
 def unmeasured_share(data_term: Term) -> float:
@@ -72,10 +72,10 @@ class Schedule:
         bounds = _BOUNDS_SHARE * sum(priors) if self._bounded else 0.0
         return Penalties(data, priors, bounds, min(floor, 1) * self._curvature / data)
 
-    def leniency(self, penalties: Penalties) -> float:
+    def default_tolerance_factor(self, penalties: Penalties) -> float:
         """The factor on the default tolerance that leaves the picture as accurate as usual."""
         least = 2 if self._bounded else 0.5  # Bounds cut short the slow drift of unmeasured parts.
-        return min(max(penalties.data / self._curvature / _LIKE_DESCENT, least), _MOST_LENIENCY)
+        return min(max(penalties.data / self._curvature / _LIKE_DESCENT, least), _MOST_FACTOR)
 
 
 def typical_weight(weights: Array | None) -> float:
