@@ -1,1 +1,1 @@
-"""Makes the weights of the learned prior. docs/learned-prior.md describes the method."""
+"""Makes the weights of the networks and of the learned prior. See docs/architecture.md."""

@@ -1,4 +1,4 @@
-"""Marks on the values that the model cannot explain. docs/spoilt-pixels.md describes each kind.
+"""Marks on the values that the model cannot explain. docs/choosing.md describes each kind.
 
 They follow from a plane's findings, so all of its tiles agree on them.
 """

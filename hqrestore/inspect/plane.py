@@ -133,7 +133,9 @@ def _measured_noise(sound: Problem, pieces: Pieces, settings: Config) -> tuple[N
         weighed = noise.weigh(replace(sound, noise=noise))
         if weighed.weights is not None:
             weighed = replace(weighed, weights=weighed.measured / weighed.variances())
-        noise = replace(noise, sigma=estimate_sigma(weighed), estimated=True)
+        # A robust data term with a given beta needs the noise only for the last check.
+        roughly = settings.fidelity is not None and not settings.tunes_beta
+        noise = replace(noise, sigma=estimate_sigma(weighed, roughly=roughly), estimated=True)
     return noise, compression
 
 

@@ -1,4 +1,4 @@
-"""The learned prior: filter banks trained on photographs. docs/learned-prior.md describes them."""
+"""The learned prior: filter banks trained on photographs. docs/methods.md describes them."""
 
 import math
 from fnmatch import fnmatch

@@ -21,7 +21,7 @@ class RoughnessPrior(Prior):
     name: str | None = "square"
     width: float | None = None  # Of a blob, in pixels.
     axial_width: float | None = None  # The same along the first axis of a stack.
-    least_width: float = 0.0  # For a width that is left open.
+    least_width: float = 0.0  # For a width that is left open. It is 0 unless stars are apart.
     is_sketched: bool = False  # Whether a stack's solve starts from a sketch.
 
     arrays = 3

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from hqrestore.arrays import Array
 from hqrestore.config import Config, Prior
 from hqrestore.config.applicable import ignored_by
 from hqrestore.config.blur import PHOTON_COUNTERS
@@ -69,13 +70,7 @@ def decide(
     planes = tuple(
         plane_recipe(draft, findings, n, scale, acquisition) for n in range(len(findings.planes))
     )
-    has_no_white = findings.is_measurement or any(
-        plane.sky is not None for plane in findings.planes if image.dtype.itemsize > 1
-    )
-    may_widen = psfs.source in PHOTON_COUNTERS or (
-        has_no_white and bool(psfs.each) and not config.input.degrade
-    )
-    may_widen &= "dtype" not in config.output.model_fields_set
+    may_widen = _may_outgrow(config, findings, image.dtype.itemsize)
     if may_widen:
         draft.note("output.dtype", "float32 if needed", "gathered light may outgrow the integers")
     return Recipe(
@@ -88,6 +83,15 @@ def decide(
         may_widen_output=may_widen,
         is_left_alone=is_left_alone,
     )
+
+
+def _may_outgrow(config: Config, findings: Findings, depth: int) -> bool:
+    """Whether the result may pass the largest integer, and still be right. `depth` is in bytes."""
+    has_stars = depth > 1 and any(plane.sky is not None for plane in findings.planes)
+    is_deblurred = bool(findings.psfs.each) and not config.input.degrade
+    gathers = findings.psfs.source in PHOTON_COUNTERS
+    gathers |= is_deblurred and (findings.is_measurement or has_stars)
+    return gathers and "dtype" not in config.output.model_fields_set
 
 
 def _choose_blur(draft: Draft, findings: Findings, acquisition: Acquisition) -> None:
@@ -194,28 +198,23 @@ def _choose_prior(
         return
     if lacks := _roughness_lacks(settings):
         raise InputError(f'prior.operator = "roughness" needs {" and ".join(lacks)}')
-    has_stars = (
-        prior.star_width not in (None, "none")
-        and findings.psfs.each
-        and findings.psfs.each[0].ndim == 2
-    )
-    is_own = settings.blur.psf == "points" and settings.blur.path is None
-    if (
-        is_own
-        and settings.chooses_models
-        and findings.psfs.each[0].ndim == 2
-        and prior.star_width is None
-    ):
-        has_stars = True
-    if has_stars and prior.star_width in (None, "auto"):
-        width = round(_STAR_SHARE * min(map(width_of, findings.psfs.each)), 2)
-        draft.set("prior.star_width", max(width, 1.0), "stars are fitted apart from the rest")
-    elif not has_stars:
-        draft.settings = draft.settings.with_values({"prior.star_width": None})
-        if is_own and prior.width is None:
-            draft.set("prior.width", 0.0, "a picture that gives its own PSF holds points")
     if findings.is_hazy and settings.tunes_beta and "start" not in settings.solver.model_fields_set:
         draft.set("solver.start", "sketch", "haze settles fastest on binned pixels")
+    _choose_stars(draft, findings.psfs.each)
+
+
+def _choose_stars(draft: Draft, psfs: tuple[Array, ...]) -> None:
+    """Whether stars are fitted apart, which needs the PSF of a single picture."""
+    settings, prior = draft.settings, draft.settings.priors[0]
+    is_own = settings.blur.psf == "points" and settings.blur.path is None
+    asked = prior.star_width or ("auto" if is_own and settings.chooses_models else "none")
+    if asked == "none" or not psfs or psfs[0].ndim != 2:
+        draft.settings = settings.with_values({"prior.star_width": None})
+        if is_own and prior.width is None:
+            draft.set("prior.width", 0.0, "a picture that gives its own PSF holds points")
+    elif asked == "auto":
+        width = round(_STAR_SHARE * min(map(width_of, psfs)), 2)
+        draft.set("prior.star_width", max(width, 1.0), "stars are fitted apart from the rest")
 
 
 def _is_usual(settings: Config) -> bool:

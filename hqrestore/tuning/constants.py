@@ -1,4 +1,4 @@
-"""The constants of tuning, with their reasons. docs/tuning.md says what they were measured on."""
+"""The constants of tuning, with their reasons. docs/methods.md has the method."""
 
 from typing import NamedTuple
 

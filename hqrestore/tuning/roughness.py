@@ -49,6 +49,7 @@ def _tuned(prior: RoughnessPrior, problem: Problem) -> RoughnessPrior:
         lateral = max(seen.width, _SOLID_WIDTH * min(seen.slope / _SOLID_SLOPE, 1))
         axial = max(seen.axial_width, lateral / z_step)
     width = _blob(lateral) if prior.width is None else prior.width
+    # Beta stays that of the fitted width, or it would fall to undo the wider blob.
     prior = replace(prior, width=max(width, prior.least_width) if prior.width is None else width)
     if needs_axial:
         prior = replace(prior, axial_width=min(_blob(axial), width))

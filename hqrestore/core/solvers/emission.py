@@ -22,7 +22,7 @@ from hqrestore.errors import InputError
 
 # Steps of this many times the default tolerance no longer alter the picture visibly. After a sketch
 # the haze has settled, which is the slowest part, so larger ones will do.
-_TOLERANCE_FACTOR, _AFTER_A_SKETCH = 40.0, 80.0
+_TOLERANCE_FACTOR, _AFTER_A_SKETCH = 40.0, 55.0
 _HAZE = 0.1  # The share of its mean that the start gets everywhere: a zero could never grow.
 # Added to the curvature. Without it the far margin, which the data hardly see, would leap about.
 _DAMPING = 0.5

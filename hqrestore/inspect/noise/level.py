@@ -27,11 +27,13 @@ _MOST_TIES = 0.6  # A block with more equal neighbours than this was painted fla
 _MEDIAN_OF_NORMAL = 0.6745  # Of |z| for a standard normal z.
 
 
-def estimate_sigma(problem: Problem) -> float:
+def estimate_sigma(problem: Problem, *, roughly: bool = False) -> float:
     """The standard deviation of the noise in a sample of weight 1, or 0 if none shows."""
     if isinstance(problem.forward, KSpaceSampling):
         return _robust_deviation(problem.forward.pure_noise(problem.data))
-    most = _MOST_BLOCKS if problem.weights is None else _MOST_WEIGHTED_BLOCKS
+    most = (
+        _MOST_BLOCKS if problem.weights is None else _MOST_WEIGHTED_BLOCKS // (8 if roughly else 1)
+    )
     return _white_level(problem.data, problem.weights, problem.clipped, most)
 
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,20 +13,19 @@ from hqrestore.arrays import Array, Shape
 from hqrestore.config import Blur, Config
 from hqrestore.config.values import per_axis
 from hqrestore.errors import InputError
-from hqrestore.files import Image, open_image, read_kernel
+from hqrestore.files import Image, open_image
 from hqrestore.files.layout import Layout
 from hqrestore.forward import psfs
 from hqrestore.forward.psfs.formulas import FWHM_PER_SIGMA
 from hqrestore.forward.psfs.measured import prepare_psf, trimmed
 from hqrestore.inspect.findings import Psfs
 from hqrestore.inspect.psf import microscope
+from hqrestore.inspect.psf.given import agreed_zoom, given_grid, given_psfs, paths_of
 from hqrestore.inspect.psf.points import psf_from_points
 from hqrestore.inspect.stars.psf import Found
 from hqrestore.text import Detail, Finding, Notify
 
-_SAME_SIZE = 0.02  # Pixel sizes that differ by less than this share were merely rounded.
-_MOST_ZOOM = 20.0  # A larger ratio of pixel sizes is a wrong unit.
-_POOR_FIT = 0.15
+_POOR_FIT = 0.15  # Of `Found.misfit`. Undersampled real stars give about 0.1.
 _MOST_TO_SEARCH = 2**24  # Samples in which points are sought.
 
 
@@ -46,11 +44,11 @@ def make_psfs(
     if source == "array" and not given:
         raise InputError('blur.psf = "array" stands for the `psf` given to `restore`: give one')
     if source in ("file", "array"):
-        if (grid := _given_grid(blur, layout, given)) is not None:
+        if (grid := given_grid(blur, layout, given)) is not None:
             return of_grids(source, grid, blur)
         # Resampling changes the objective, so a config that fixes beta has to ask for it.
         may_resample = blur.resample if blur.resample is not None else config.tunes_beta or None
-        kernels, resampled = _measured(blur, image, notify, given, may_resample=may_resample)
+        kernels, resampled = given_psfs(blur, image, notify, given, may_resample=may_resample)
         return Psfs(source, _one_or_each(kernels, channels), resampled=resampled)
     return Psfs(source, () if source == "none" else (from_formula(blur, len(layout.spatial)),))
 
@@ -72,28 +70,6 @@ def of_grids(source: str, grids: ArrayLike, blur: Blur) -> Psfs:
     return Psfs(source, middles, grids=tuple(grid), facts={"regions": [rows, columns]})
 
 
-def _given_grid(blur: Blur, layout: Layout, given: Sequence[Array]) -> Array | None:
-    """A stack of PSFs for a picture, if blur.regions or its own axes make it a grid. A third axis
-    may hold channels."""
-    counts: Shape | None = blur.regions if isinstance(blur.regions, tuple) else None
-    stack: Array = np.zeros(0)
-    if len(layout.spatial) == 2 and given:
-        stack = np.array(given)
-    elif len(layout.spatial) == 2 and len(paths := _paths(blur)) == 1:
-        kernel = read_kernel(paths[0])
-        stack = stack if "S" in kernel.axes else np.asarray(kernel.pixels)
-    if counts is None and blur.regions != 1 and stack.ndim > 3 and min(stack.shape[:2]) > 1:
-        counts = stack.shape[:2]
-    if stack.shape[:-2] == (*(counts or ()), layout.sizes.get(layout.channel_axis)) and counts:
-        return np.moveaxis(stack, 2, 0)
-    if counts and (stack.ndim < 3 or math.prod(stack.shape[:-2]) != math.prod(counts)):
-        raise InputError(
-            f"blur.regions = {list(counts)} needs a picture, and one stack of {math.prod(counts)} "
-            "grey PSFs, row by row: give that, or leave blur.regions out"
-        )
-    return stack.reshape(1, *counts, *stack.shape[-2:]) if counts else None
-
-
 def from_formula(blur: Blur, ndim: int) -> Array:
     return trimmed(_named(blur, ndim))
 
@@ -111,31 +87,6 @@ def _named(blur: Blur, ndim: int) -> Array:
     return psfs.box(blur.size, ndim=ndim)
 
 
-def _measured(
-    blur: Blur, image: Image, notify: Notify, given: Sequence[Array], *, may_resample: bool | None
-) -> tuple[list[Array], bool]:
-    """The PSFs, and whether any was resampled."""
-    found: list[tuple[str, Array, list[float] | None]] = [("psf", psf, None) for psf in given]
-    for path in () if given else _paths(blur):
-        kernel = read_kernel(path)
-        zoom = _agreed_zoom(path, kernel, image, notify, wanted=may_resample)
-        # A file with colours or channels holds a PSF for each.
-        layout = Layout(kernel.axes, kernel.shape, coupled=False)
-        planes = (layout.read(kernel.pixels, n)[0] for n in range(len(layout.planes)))
-        found += [(str(path), plane, zoom) for plane in planes]
-    origin = (blur.origin,) if isinstance(blur.origin, int) else blur.origin
-    shape, prepared = Layout(image.axes, image.shape).spatial_shape, []
-    for name, raw, zoom in found:
-        try:
-            psf, notices = prepare_psf(raw, shape, blur.background, blur.centre, origin, zoom)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
-        prepared.append(psf)
-        for notice in notices:
-            notify(notice)
-    return prepared, any(zoom for *_, zoom in found)
-
-
 def _from_points(config: Config, image: Image, channels: int, notify: Notify) -> Psfs:
     """One for each channel of the files in `path`, or else of the image itself."""
     blur, found = config.blur, list[Found]()
@@ -145,9 +96,9 @@ def _from_points(config: Config, image: Image, channels: int, notify: Notify) ->
     with ExitStack() as stack:
         pictures: list[tuple[str, Image, list[float] | None]] = [("the input", image, None)]
         if blur.path is not None:
-            opened = [(path, stack.enter_context(open_image(path))) for path in _paths(blur)]
+            opened = [(path, stack.enter_context(open_image(path))) for path in paths_of(blur)]
             pictures = [
-                (str(p), i, _agreed_zoom(p, i, image, notify, wanted=True)) for p, i in opened
+                (str(p), i, agreed_zoom(p, i, image, notify, wanted=True)) for p, i in opened
             ]
         for name, beads, zoom in pictures:
             found += _averaged(name, beads, image, zoom, regions, blur, notify)
@@ -204,44 +155,6 @@ def _averaged(
         kind = Detail if at.get(axis) else Finding
         notify(kind(notice if where == "the input" else f"{where}: {notice}"))
         yield found
-
-
-def _paths(blur: Blur) -> tuple[Path, ...]:
-    assert blur.path is not None
-    return blur.path if isinstance(blur.path, tuple) else (blur.path,)
-
-
-def _zoom(kernel: Image, image: Image) -> list[float] | None:
-    """The kernel's pixel size over the image's on each of the image's axes, if they differ."""
-    ours, theirs = kernel.spacing_um, image.spacing_um
-    spans = Layout(kernel.axes, kernel.shape).spatial
-    ratios = [
-        ours[axis] / theirs[axis] if axis in ours and axis in theirs and axis in spans else 1.0
-        for axis in Layout(image.axes, image.shape).spatial
-    ]
-    ratios = [1.0 if abs(ratio - 1) < _SAME_SIZE else ratio for ratio in ratios]
-    return ratios if set(ratios) != {1.0} else None
-
-
-def _agreed_zoom(
-    path: Path, kernel: Image, image: Image, notify: Notify, *, wanted: bool | None
-) -> list[float] | None:
-    """The zoom to apply. Pixel sizes that differ are named, unless the user has waved that off."""
-    if (zoom := _zoom(kernel, image)) is None or wanted is False:
-        return None
-    ours, theirs = (
-        " × ".join(f"{each.spacing_um[a]:.4g}" for a in "ZYX" if a in each.spacing_um)
-        for each in (kernel, image)
-    )
-    clash = f"{path.name} has a pixel size of {ours} µm and the input one of {theirs} µm"
-    if not all(1 / _MOST_ZOOM <= ratio <= _MOST_ZOOM for ratio in zoom):
-        notify(f"{clash}, so one unit must be wrong: the PSF is used as it is")
-    elif wanted:
-        notify(f"{clash}: resampled the PSF to match")
-        return zoom
-    else:
-        notify(f"{clash}; set blur.resample = true to match them")
-    return None
 
 
 def _one_or_each(kernels: list[Array], channels: int) -> tuple[Array, ...]:

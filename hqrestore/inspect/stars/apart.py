@@ -39,6 +39,7 @@ def without_stars(problem: Problem, width: float) -> tuple[Problem, Array]:
             np.nan_to_num(field.picture - field.light - data[k])
         )
         paint(drawn[k], field.pixels, fluxes.clip(0)[:, None, None] * _gaussians(field, width))
+        # A saturated star is gone now, and its pixels hold what lies behind it.
         known[k] |= field.light > np.abs(data[k] - guide[k]) / 2
     clipped = None if problem.clipped is None else problem.clipped & ~known
     return replace(problem, data=data, clipped=clipped), drawn

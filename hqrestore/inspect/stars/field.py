@@ -76,11 +76,8 @@ class Field:
         profile = sampled(middle, _offsets(clutter.reach), np.zeros((1, 3))).reshape(side, side)
         weights, error = clutter.matched_filter(profile)
         # Where a star is saturated, the guide is far below its fitted light.
-        rest = np.where(
-            np.isnan(self.picture),
-            np.maximum(self._guide - self.light, self._guide.min()),
-            self.picture - self.light,
-        )
+        in_gaps = np.maximum(self._guide - self.light, self._guide.min())
+        rest = np.where(np.isnan(self.picture), in_gaps, self.picture - self.light)
         rest = np.pad(rest - rest.mean(), clutter.reach, "reflect").astype(np.float32)
         flux = scipy.signal.oaconvolve(rest, weights[::-1, ::-1].astype(np.float32), "valid")
         apart = max(round(self.width / 2), 1)

@@ -45,21 +45,21 @@ def psf_of_stars(
     """The picture is the middle of the `frame`. `width` is a first guess, and `regions` is as
     blur.regions. None if no star is bright enough."""
     psf = moffat(reach, width, 3)
-    field = Field(picture, guide, psf := psf / psf.sum())
+    psf /= psf.sum()
+    field = Field(picture, guide, psf)
     corner = (np.array(frame) - picture.shape) // 2
     for _ in range(_ROUNDS):
         field.find_more(_MOST_STARS)
         field.fit(4, _LEEWAY)
         field.measure_clutter()
         places = (field.stars[:, PLACE] + corner) / frame * 2 - 1
-        usable, law = _usable(field, places)
+        usable = _usable(field, places)[0]
         if not usable.any():
             return None
         usual = np.median(field.stars[usable, STRETCH], axis=0)
         rests, weights = _rests(field, usable)
         psf = _stretched(_denoised(psf, rests, weights, field), usual)
         field.stars[:, STRETCH] -= usual
-        law[0] -= usual
         field.use(psf[None, None], (np.zeros(1), np.zeros(1)))
         field.paint()
     field.fit(2, _LEEWAY)
