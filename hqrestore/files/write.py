@@ -11,7 +11,7 @@ from hqrestore.errors import InputError
 from hqrestore.files.axes import SPATIAL
 from hqrestore.files.coding import in_srgb
 from hqrestore.files.depth import Depth, choose_depth, convert, is_for_screens
-from hqrestore.files.formats import WRITABLE, Format, photo, suffix_of
+from hqrestore.files.formats import WRITABLE, Format, named_format, photo, suffix_of
 from hqrestore.files.image import Image
 from hqrestore.files.source import FileError, PathLike
 from hqrestore.files.windows import Lazy, Sliced, Window
@@ -73,6 +73,8 @@ def check_output(path: PathLike, template: Image, dtype: str = "same") -> tuple[
     """The output's format and depth, unless the format is unknown or cannot hold this image."""
     suffix = suffix_of(path).lower()
     try:
+        if suffix not in WRITABLE and (known := named_format(path)):
+            raise InputError(f"{suffix} is read but not written; end output.path in {known.result}")
         if suffix not in WRITABLE:
             raise InputError(f"names no known format; end output.path in {', '.join(WRITABLE)}")
         target = WRITABLE[suffix]

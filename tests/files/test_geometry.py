@@ -202,3 +202,9 @@ def test_a_decoder_that_dies_costs_its_own_file_alone(tmp_path, monkeypatch):
     assert outcome.exit_code == 1
     assert "b.avif: crashed its decoder" in outcome.stderr
     assert sorted(p.name for p in tmp_path.glob("*.png")) == ["a.restored.png", "c.restored.png"]
+
+
+def test_a_format_that_is_only_read_is_named_as_that(tmp_path):
+    examples.photo(tmp_path / "a.png")
+    outcome = command("denoise", tmp_path / "a.png", "-o", tmp_path / "b.dcm")
+    assert ".dcm is read but not written; end output.path in .nii.gz" in outcome.stderr

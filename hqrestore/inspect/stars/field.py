@@ -90,14 +90,11 @@ class Field:
         errors = np.maximum(1.48 * np.median(around, axis=1), error)
         taken = np.zeros(flux.shape, np.float32)
         np.maximum.at(taken, tuple(self.pixels.T), self.stars[:, FLUX])
-        rivals = ndimage.maximum_filter(np.maximum(flux, taken), side)[*peaks.T]
-        rivals = np.maximum(
-            rivals, _HALO * ndimage.maximum_filter(taken, 2 * self.reach + 1)[*peaks.T]
-        )
+        near = ndimage.maximum_filter(np.maximum(flux, taken), side)
+        far = _HALO * ndimage.maximum_filter(taken, 2 * self.reach + 1)
+        least = np.maximum(_SIGNIFICANT * errors, _SIDELOBE * np.maximum(near, far)[*peaks.T])
         is_free = ndimage.maximum_filter(taken, 2 * apart + 1)[*peaks.T] == 0
-        peaks = peaks[
-            is_free & (flux[*peaks.T] > np.maximum(_SIGNIFICANT * errors, _SIDELOBE * rivals))
-        ]
+        peaks = peaks[is_free & (flux[*peaks.T] > least)]
         peaks = peaks[np.argsort(-flux[*peaks.T])][: most and max(most - len(self.stars), 0)]
         new = np.column_stack([flux[*peaks.T], peaks, np.zeros((len(peaks), 3))])
         self.stars = np.vstack([self.stars, new])
@@ -118,14 +115,11 @@ class Field:
             stars[:, PLACE] = stars[:, PLACE].clip(0, np.subtract(rest.shape, 1))
             limits = np.array([_MOST_STRETCH, _MOST_STRETCH, _MOST_SHEAR])
             stars[:, STRETCH] = stars[:, STRETCH].clip(-limits / [2, 2, 1], limits)
-            self.errors = np.vstack(errors)
-            self.keep(stars[:, FLUX] > self.errors[:, FLUX], stars)
+            self.stars, self.errors = stars, np.vstack(errors)
+            self.keep(stars[:, FLUX] > self.errors[:, FLUX])
 
-    def keep(self, which: Array, stars: Array | None = None) -> None:
-        self.stars, self.errors = (
-            (self.stars if stars is None else stars)[which],
-            self.errors[which],
-        )
+    def keep(self, which: Array) -> None:
+        self.stars, self.errors = self.stars[which], self.errors[which]
         self.paint()
 
     def paint(self) -> None:

@@ -72,18 +72,15 @@ def psf_of_stars(
     axes = [at / n * 2 - 1 for at, n in zip(region_centres(counts, frame), frame, strict=True)]
     centres = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
     stretches = _terms(centres, len(law)) @ law
-    grid = psf[None, None]
-    if isinstance(regions, tuple) or (
-        regions == "auto" and np.ptp(stretches, axis=0).max() > _CHANGE
-    ):
+    grid, off = psf[None, None], field.stars[usable, STRETCH]
+    changes = np.ptp(stretches, axis=0).max() > _CHANGE
+    if isinstance(regions, tuple) or (regions == "auto" and changes):
         psfs = []
         for centre, stretch in zip(centres, stretches, strict=True):
             near = np.exp(-(((places[usable] - centre) * counts / 2) ** 2).sum(axis=1))
             psfs.append(_stretched(psf + _significant(rests, weights * near), stretch))
         grid = np.reshape(psfs, (*counts, *psf.shape))
-    off = field.stars[usable, STRETCH] - (_terms(places[usable], len(law)) @ law) * (
-        grid.size > psf.size
-    )
+        off = off - _terms(places[usable], len(law)) @ law
     return Found(grid, int(usable.sum()), _misfit(field, usable, rests, off))
 
 
