@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from hqrestore.inspect.marks import at_or_above, find_marks, has_one_sided_term,
 from hqrestore.inspect.noise.bands import band_deviations
 from hqrestore.inspect.noise.compression import compression_of
 from hqrestore.inspect.noise.level import estimate_sigma
-from hqrestore.inspect.noise.measure import measure
+from hqrestore.inspect.noise.measure import Measured, measure
 from hqrestore.inspect.noise.photons import measure_photons
 from hqrestore.inspect.psf.haze import has_haze
 from hqrestore.noise.camera import CameraNoise
@@ -31,6 +32,7 @@ from hqrestore.noise.photons import PhotonNoise
 from hqrestore.problem import NoiseModel, Problem
 
 Pieces = Callable[[], Iterable[Problem]]  # Parts that cover a plane, read anew at each call.
+Meter = Callable[[Problem], Measured]
 
 # An outlier must pass eight quantisation steps, so that one photon is none. It must also pass this
 # share of the contrast, since less would not ring visibly.
@@ -45,19 +47,20 @@ def inspect_plane(
 
     The sample's noise model holds what the user stated. The settings say what is to be sought.
     """
-    found = _survey(sample, pieces, settings, scale, is_mosaic)
+    meter = cache(measure)  # If nothing is marked, the same problem is measured twice.
+    found = _survey(sample, pieces, settings, scale, is_mosaic, meter)
     is_screened = found.least_outlier is not None and not isinstance(sample.noise, Impulses)
     # An automatic run sets the curve. A stored config without one keeps its objective.
     if file.is_photograph and settings.input.curve and is_screened and not is_mosaic:
         found = replace(found, sharp_scales=(sample.contrast, estimate_sigma(sample)))
     marks = find_marks(sample, found, settings, is_mosaic)
     sound = screened(sample, marks, is_mosaic)
-    noise, compression = _measured_noise(sound, pieces, settings)
+    noise, compression = _measured_noise(sound, pieces, settings, meter)
     return replace(found, noise=noise, compression=compression, chroma=colour_mixing(sound)), marks
 
 
 def _survey(
-    sample: Problem, pieces: Pieces, settings: Config, scale: float, is_mosaic: bool
+    sample: Problem, pieces: Pieces, settings: Config, scale: float, is_mosaic: bool, meter: Meter
 ) -> PlaneFindings:
     """What the marks follow from. For this the noise is measured even if it is stated, so that a
     run from a summary marks the same values."""
@@ -78,7 +81,7 @@ def _survey(
     if finds and not is_mosaic:
         found = replace(found, sky=sky_under_lights(sample.filled()))
     if finds and settings.fidelity is None and sample.data.ndim > 2:
-        found = replace(found, least_outlier=_least_outlier(sample, sigma, is_mosaic))
+        found = replace(found, least_outlier=_least_outlier(sample, sigma, is_mosaic, meter))
         if isinstance(sample.noise, PhotonNoise):
             found = replace(found, noise=measure_photons(sample, sample.noise))
     return found
@@ -109,15 +112,17 @@ def _brightness(data: Array) -> tuple[float, int]:
     return float(top := data.max()), int(np.count_nonzero(data == top))
 
 
-def _least_outlier(sample: Problem, sigma: float, is_mosaic: bool) -> float:
-    if not is_mosaic and (spectrum := measure(sample).spectrum):
+def _least_outlier(sample: Problem, sigma: float, is_mosaic: bool, meter: Meter) -> float:
+    if not is_mosaic and (spectrum := meter(sample).spectrum):
         sigma = max(sigma, spectrum.deviation)
     distinct = np.unique(sample.data.flat[:: sample.data.size // 10_000 | 1])
     step = float(np.diff(distinct).min()) if len(distinct) > 1 else 0.0
     return max(outliers.SIGMAS * sigma, _OUTLIER_STEPS * step, _OUTLIER_SHARE * sample.contrast)
 
 
-def _measured_noise(sound: Problem, pieces: Pieces, settings: Config) -> tuple[NoiseModel, float]:
+def _measured_noise(
+    sound: Problem, pieces: Pieces, settings: Config, meter: Meter
+) -> tuple[NoiseModel, float]:
     """With all that was not stated filled in, and how much of it compression has removed."""
     noise, compression = sound.noise, 0.0
     if isinstance(noise, PhotonNoise):
@@ -126,7 +131,7 @@ def _measured_noise(sound: Problem, pieces: Pieces, settings: Config) -> tuple[N
             noise = replace(noise, background=_background(sound, noise))
         return noise, compression
     if isinstance(noise, CameraNoise) and noise.sigma != 0 and settings.fidelity is None:
-        noise = _camera_noise(sound, pieces, noise, settings)
+        noise = _camera_noise(sound, pieces, noise, settings, meter)
         is_compressible = noise.spectrum is not None and sound.is_picture
         compression = compression_of(sound) if is_compressible else 0.0
     if noise.sigma is None:
@@ -149,7 +154,7 @@ def _background(sound: Problem, noise: PhotonNoise) -> float:
 
 
 def _camera_noise(
-    sound: Problem, pieces: Pieces, noise: CameraNoise, settings: Config
+    sound: Problem, pieces: Pieces, noise: CameraNoise, settings: Config, meter: Meter
 ) -> CameraNoise:
     """With the parts that are "auto" in the settings."""
     asked = settings.noise
@@ -157,9 +162,10 @@ def _camera_noise(
         noise = replace(noise, bands=band_deviations(next(iter(pieces()))))
     if "auto" not in (asked.spectrum, asked.brightness):
         return noise
-    spectrum, curve = measure(CameraNoise(bands=noise.bands).weigh(sound))
+    spectrum, curve = meter(CameraNoise(bands=noise.bands).weigh(sound))
     if asked.spectrum == "auto" and spectrum is not None:
-        is_doubtful = noise.sigma is None and spectrum.is_white  # A fine texture is white too.
+        # A fine texture is white too, but does not follow the brightness.
+        is_doubtful = noise.sigma is None and spectrum.is_white and curve is None
         sigma = noise.sigma or spectrum.deviation
         noise = replace(noise, spectrum=spectrum, sigma=sigma, estimated=is_doubtful)
     return replace(noise, brightness=curve) if asked.brightness == "auto" else noise

@@ -130,9 +130,8 @@ def test_init_offers_the_estimate():
 def test_a_photo_gets_a_few_plain_lines_and_a_report_that_leads_with_it(tmp_path):
     photo = iio.imread(ROOT / "sample_images/shaken.jpg")[40:280, 130:400]
     iio.imwrite(source := tmp_path / "a.jpg", photo, quality=95)
-    found, wrote = command(
-        "deblur", source, "--report", "-o", tmp_path / "b.png"
-    ).stderr.splitlines()[-2:]
+    lines = command("deblur", source, "--report", "-o", tmp_path / "b.png").stderr.splitlines()
+    found, wrote = (line for line in lines if not line.startswith("compiling"))
     assert found.startswith("estimated the blur: a shake of about 2")
     assert wrote.endswith("b.png and b.report.png")
     assert any(
