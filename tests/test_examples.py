@@ -37,15 +37,14 @@ def test_each_config_improves_its_input_and_draws_a_report(checkout, name):
 
 
 def test_the_readmes_config_and_commands_run(checkout):
-    shutil.copy("sample_images/clock_motion.png", "photo.png")
     (checkout / "config.toml").write_text(code_blocks(PAGES[0], "toml")[0], encoding="utf-8")
     lines = "\n".join(code_blocks(PAGES[0], "sh")).splitlines()
     commands = [shlex.split(line, comments=True) for line in lines if line.startswith("hqrestore ")]
     assert len(commands) > 1
     for _, *arguments in commands:
         assert command(*arguments).exit_code == 0, arguments
-    assert (checkout / "photo.restored.png").exists()
-    assert (checkout / "out/clock_motion.restored.psf.tif").exists()
+    assert (checkout / "out/camera.report.png").exists()
+    assert (checkout / "out/shaken.restored.report.png").exists()
 
 
 def test_the_python_examples_run(checkout):

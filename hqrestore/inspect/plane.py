@@ -164,8 +164,10 @@ def _camera_noise(
         return noise
     spectrum, curve = meter(CameraNoise(bands=noise.bands).weigh(sound))
     if asked.spectrum == "auto" and spectrum is not None:
-        # A fine texture is white too, but does not follow the brightness.
-        is_doubtful = noise.sigma is None and spectrum.is_white and curve is None
+        # A fine texture is white too, but does not follow the brightness. Under a blur the meter
+        # may see such a curve where there is none.
+        is_doubtful = noise.sigma is None and spectrum.is_white
+        is_doubtful &= curve is None or sound.is_blurred
         sigma = noise.sigma or spectrum.deviation
         noise = replace(noise, spectrum=spectrum, sigma=sigma, estimated=is_doubtful)
     return replace(noise, brightness=curve) if asked.brightness == "auto" else noise
