@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def inspect_plane(
 
     The sample's noise model holds what the user stated. The settings say what is to be sought.
     """
-    meter = cache(measure)  # If nothing is marked, the same problem is measured twice.
+    meter: Meter = cache(measure)  # If nothing is marked, the same problem is measured twice.
     found = _survey(sample, pieces, settings, scale, is_mosaic, meter)
     is_screened = found.least_outlier is not None and not isinstance(sample.noise, Impulses)
     # An automatic run sets the curve. A stored config without one keeps its objective.
@@ -55,6 +55,8 @@ def inspect_plane(
         found = replace(found, sharp_scales=(sample.contrast, estimate_sigma(sample)))
     marks = find_marks(sample, found, settings, is_mosaic)
     sound = screened(sample, marks, is_mosaic)
+    if found.sky is not None:
+        meter = partial(_without_the_lights_curve, meter)
     noise, compression = _measured_noise(sound, pieces, settings, meter)
     return replace(found, noise=noise, compression=compression, chroma=colour_mixing(sound)), marks
 
@@ -142,6 +144,12 @@ def _measured_noise(
         roughly = settings.fidelity is not None and not settings.tunes_beta
         noise = replace(noise, sigma=estimate_sigma(weighed, roughly=roughly), estimated=True)
     return noise, compression
+
+
+def _without_the_lights_curve(meter: Meter, problem: Problem) -> Measured:
+    """Small lights are noisier than their sky, but less weight on them would spoil their flux."""
+    measured = meter(problem)
+    return Measured() if measured.spectrum and measured.spectrum.is_white else measured
 
 
 def _background(sound: Problem, noise: PhotonNoise) -> float:
