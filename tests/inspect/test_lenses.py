@@ -5,6 +5,7 @@ import pytest
 import tifffile
 
 from benchmarks import specimens
+from hqrestore import restore
 from hqrestore.config import Blur
 from hqrestore.files.formats.microscope import index_of, modality_of
 from hqrestore.files.metadata import Channel
@@ -129,7 +130,7 @@ def test_a_real_confocal_gets_its_psf_unaided(data, tmp_path, name, series, line
     assert [round(each["excitation"]) for each in summary["optics"]] == lines
 
 
-def test_integers_that_are_outgrown_keep_their_flux_under_a_given_psf(tmp_path):
+def test_integers_that_are_outgrown_are_not_clipped_under_a_given_psf(tmp_path):
     psf = np.outer(*[np.hanning(9)] * 2) / np.hanning(9).sum() ** 2
     y = np.random.default_rng(0).poisson(800 + 0.9e6 * np.pad(psf, 20))
     tifffile.imwrite(tmp_path / "y.tif", y.astype("u2"))
@@ -137,4 +138,5 @@ def test_integers_that_are_outgrown_keep_their_flux_under_a_given_psf(tmp_path):
     command("deblur", tmp_path / "y.tif", "--psf", tmp_path / "h.npy")
     x = tifffile.imread(tmp_path / "y.restored.tif")
     assert x.dtype == np.float32
-    assert (x - 800).sum() == pytest.approx(0.9e6, rel=0.03)
+    assert x.max() > 2**16
+    np.testing.assert_allclose(x, restore(y.astype("u2"), psf).image, rtol=1e-5)

@@ -27,7 +27,7 @@ def test_true_black_and_white_areas_survive(psf):
     seen = clean if psf is None else ndimage.convolve(clean, psf)
     noisy = noise.add_salt_pepper(np.round(255 * seen).astype(np.uint8), 0.4, 0, 255, 0)
     result = restore(noisy, psf, settings={"noise": {"kind": "salt-pepper"}})
-    assert "left out" in result.notices[1]
+    assert "left out" in result.notices[-1]
     assert np.abs(result.image[15:33, 15:33]).max() < 8
     assert np.abs(result.image[39:57, 39:57] - 255).max() < 8
 
