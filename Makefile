@@ -13,8 +13,9 @@ demo: $(VENV)/.run
 impulse inpainting mri: $(VENV)/.run
 	$(RUN) configs/$@.toml
 
+# Each process has a core, so the threads of its matrix products would only wait for each other.
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 # The same tests with the lowest versions that pyproject.toml allows. TESTS picks some of them.
 test-oldest: $(OLDEST)/.installed

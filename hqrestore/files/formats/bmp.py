@@ -42,7 +42,7 @@ def write(path: Path, image: Image) -> None:
     if image.alpha is None:
         encoded = io.BytesIO()
         picture.save(encoded, "BMP", dpi=dpi)
-        write_bytes(path, encoded.getbuffer())
+        write_bytes(path, encoded.getvalue())
         return
     # Pillow's header does not declare alpha, so readers would drop it. Version 4's can.
     rows = picture.convert("RGBA").tobytes("raw", "BGRA", 0, -1)

@@ -113,4 +113,4 @@ def write(path: Path, image: Image) -> None:
         if "NEXTEND" in units[0].header:
             units[0].header["NEXTEND"] = len(units) - 1
         fits.HDUList(units).writeto(encoded, output_verify="ignore")
-    write_bytes(path, encoded.getbuffer())
+    write_bytes(path, encoded.getvalue())

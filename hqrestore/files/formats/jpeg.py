@@ -54,7 +54,7 @@ def write(path: Path, image: Image) -> None:
     encoded = io.BytesIO()
     picture = PIL.Image.fromarray(photo.samples_of(image))
     picture.save(encoded, "JPEG", quality=QUALITY, subsampling="4:4:4", **options)
-    write_bytes(path, encoded.getbuffer())
+    write_bytes(path, encoded.getvalue())
 
 
 def _cmyk_to_rgb(image: PIL.Image.Image, profile: bytes | None) -> PIL.Image.Image:

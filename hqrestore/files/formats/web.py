@@ -49,4 +49,4 @@ def write(path: Path, image: Image) -> None:
     described = {key: getattr(image.metadata, key) or b"" for key in ("icc_profile", "exif", "xmp")}
     picture, encoded = PIL.Image.fromarray(photo.samples_of(image)), io.BytesIO()
     picture.save(encoded, "WEBP", lossless=True, exact=True, **described)
-    write_bytes(path, encoded.getbuffer())
+    write_bytes(path, encoded.getvalue())
