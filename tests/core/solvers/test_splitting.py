@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from hqrestore import Convolution, Gradient, Identity, Objective, Potential, Solver, Term, solve
 from hqrestore.core.kernels import threads
-from hqrestore.core.operators import PerChannel
+from hqrestore.core.operators import FourierSampling, Matrix, PerChannel
 from hqrestore.core.solvers.splitting import Splitting, splitting_pays
 from hqrestore.core.terms.likelihoods import OneSidedTerm
 
@@ -146,3 +146,15 @@ def test_the_first_small_steps_in_a_hole_are_not_taken_for_convergence(beta):
     assert splitting_pays(objective, Solver())
     limit = solve(objective, y * known, Solver(form="memory-gradient", tolerance=1e-7 * beta)).x
     assert np.abs(solve(objective, y * known).x - limit).max() < 0.02
+
+
+@pytest.mark.parametrize(
+    "operator",
+    [Matrix(sparse.eye(64**2), (64, 64)), FourierSampling(np.ones((16, 16, 16)))],
+    ids=["matrix", "k-space of a volume"],
+)
+def test_the_data_may_have_fewer_axes_than_the_picture(operator):
+    truth = np.ones(operator.input_shape)
+    prior = Term(Gradient(truth.shape, multichannel=operator.multichannel), Potential("huber"))
+    solution = solve(Objective([Term(operator, data=operator.apply(truth)), prior]))
+    assert np.allclose(solution.x, truth, atol=1e-3)

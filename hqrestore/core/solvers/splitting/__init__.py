@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from hqrestore.core.objective import Objective
-from hqrestore.core.operators import Gradient
+from hqrestore.core.operators import Gradient, Operator
 from hqrestore.core.solvers.settings import Solver
 from hqrestore.core.solvers.splitting.iteration import Splitting
 from hqrestore.core.solvers.splitting.penalties import typical_weight, unmeasured_share
@@ -43,10 +45,15 @@ def splitting_pays(objective: Objective, solver: Solver) -> bool:
         curvature = sum(prior.beta * prior.potential.peak_curvature for prior in priors)
         slow = (mixes or unmeasured > _FEW_HOLES) and curvature > _FAINT * data_term.beta
     else:
-        sizes = zip(data_term.operator.input_shape, data_term.operator.output_shape, strict=True)
-        has_margin = max(scene - frame for scene, frame in sizes) >= _NARROWEST_MARGIN
+        has_margin = _widest_margin(data_term.operator) >= _NARROWEST_MARGIN
         slow = mixes or has_margin or data_term.weights is not None or is_one_sided
     return slow and unmeasured < 1 and step_for(objective) is not None
+
+
+def _widest_margin(operator: Operator) -> int:
+    if len(operator.input_shape) != len(operator.output_shape):
+        return 0
+    return int(np.subtract(operator.input_shape, operator.output_shape).max())
 
 
 def _can_split(prior: Term) -> bool:
