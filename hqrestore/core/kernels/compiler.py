@@ -25,7 +25,8 @@ _OPTIONS = {
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use and cache on disk.
 
-    numba notices changes to a kernel's own file only, so a kernel calls none in another file.
+    numba notices changes to a kernel's own file only. After changing something that a kernel in
+    another file uses, touch that file too.
     """
     compiled: Callable[..., Any]
     try:
@@ -39,7 +40,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _survive_cache_faults(dispatcher: Any) -> None:
-    """A cache that is full, unwritable or damaged costs a compilation, and nothing more."""
+    """Compile the kernel instead of failing if the cache is full, unwritable or damaged."""
     compile_or_load, function = dispatcher.compile, dispatcher.py_func
     pattern = f"{Path(function.__code__.co_filename).stem}.{function.__qualname__}-*"
 
@@ -54,7 +55,7 @@ def _survive_cache_faults(dispatcher: Any) -> None:
             for file in Path(dispatcher.stats.cache_path).glob(pattern):
                 with suppress(OSError):
                     file.unlink()
-            if len(dispatcher.signatures) > count:  # It was compiled, and only not saved.
+            if len(dispatcher.signatures) > count:  # It was compiled, but could not be saved.
                 return compile_or_load(signature)
             if not may_retry:
                 raise

@@ -7,7 +7,7 @@ MEMBERSHIP, ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
 def group_folders(controller: str) -> list[Path]:
-    """Of this process's group and of each group above it, in either version of cgroups."""
+    """The folders of this process's group and of each group above it, in cgroups 1 or 2."""
     folders = []
     with suppress(OSError, ValueError):
         for line in MEMBERSHIP.read_text().splitlines():

@@ -13,7 +13,7 @@ _OLDEST, _NEWEST = (0, 61), (0, 68)
 
 
 def load_lightly(dispatcher: Any) -> None:
-    """If the cache lacks the kernel, compiling it registers what was left out."""
+    """Skip numba's registrations. If the cache lacks the kernel, compiling it makes them."""
     if not _OLDEST <= numba.version_info.short <= _NEWEST:
         return
     from numba.core.runtime import rtsys

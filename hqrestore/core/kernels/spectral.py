@@ -1,7 +1,6 @@
 """Filters applied through a transform: out = crop(T⁻¹(multiplier · T(x padded with zeros)))."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -24,33 +23,24 @@ def fills_lanes(shape: Shape) -> bool:
 
 
 def filter_for(grid: Grid, dtype: np.dtype[Any]) -> "Filter":
+    """The faster filter for this grid. It takes contiguous arrays of this dtype."""
     return (StripFilter if fills_lanes(grid.shape) else PlainFilter)(grid, dtype)
 
 
-class Filter(ABC):
-    """Arrays are contiguous, and of the dtype that it was made for."""
+class PlainFilter:
+    """Uses SciPy's transforms."""
 
-    @abstractmethod
-    def arrange(self, values: Array, out: Array | None = None) -> Array:
-        """Factors for the grid's coefficients as a multiplier, in an earlier one if it is given."""
-
-    @abstractmethod
-    def __call__(
-        self, x: Array, multiplier: Array, out: Array, *, add: bool = False, conjugate: bool = False
-    ) -> None:
-        """Set or add to `out`. `conjugate` gives the adjoint."""
-
-
-class PlainFilter(Filter):
     def __init__(self, grid: Grid, dtype: np.dtype[Any]) -> None:
         self._grid = grid
 
     def arrange(self, values: Array, out: Array | None = None) -> Array:
+        """Turn the factors of the grid's coefficients into a multiplier. It may reuse `out`."""
         return values
 
     def __call__(
         self, x: Array, multiplier: Array, out: Array, *, add: bool = False, conjugate: bool = False
     ) -> None:
+        """Set `out`, or add to it. `conjugate` gives the adjoint."""
         fft, shape, workers = scipy.fft, self._grid.shape, threads_for(x.size)
         cosine = self._grid.basis is Basis.COSINE
         forward, inverse = (fft.dctn, fft.idctn) if cosine else (fft.rfftn, fft.irfftn)
@@ -60,9 +50,10 @@ class PlainFilter(Filter):
         out[...] = out + result if add else result
 
 
-class StripFilter(Filter):
-    """Threads first take rows and transform the last axis, then take strips for the others. Along
-    the first axis, one visit does the transform, the product and the inverse."""
+class StripFilter:
+    """Like `PlainFilter`, with our own kernels. Threads first take rows and transform the last
+    axis, then take strips for the other axes. Along the first axis, a single pass does the
+    transform, the product and the inverse."""
 
     def __init__(self, grid: Grid, dtype: np.dtype[Any]) -> None:
         *self._leading, width = grid.shape
@@ -146,6 +137,9 @@ class StripFilter(Filter):
             inside[...] = np.arange(inside.size).reshape(leading)
             self._row_tables[leading] = table.reshape(-1, WIDTH)
         return self._row_tables[leading]
+
+
+Filter = PlainFilter | StripFilter
 
 
 def _corner(shape: Shape) -> tuple[slice, ...]:

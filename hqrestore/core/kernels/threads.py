@@ -12,6 +12,9 @@ from collections.abc import Callable, Sequence
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
+import numpy as np
+
+from hqrestore.arrays import Shape
 from hqrestore.core.kernels.groups import cpu_quotas
 
 # Waking a thread costs about as much as one pass over this many numbers.
@@ -33,7 +36,7 @@ def available_cores() -> int:
 
 
 def allowed_cores() -> int:
-    """Threads beyond a container's quota would only use up its time and wait for each other."""
+    """The cores that this process may run on, but no more than its container's CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return min([cores or 1, *map(math.ceil, cpu_quotas())])
 
@@ -53,8 +56,8 @@ def threads_for(size: int) -> int:
 
 
 def for_each(work: Callable[[Item], Answer], items: Sequence[Item], size: int) -> list[Answer]:
-    """The answers for independent items of `size` numbers together, a thread to an item. That
-    suits work that NumPy does, or whose passes are too short to be shared."""
+    """`work(item)` for independent items that hold `size` numbers together, each item on one
+    thread. That suits work that NumPy does, or whose passes are too short to be shared."""
     answers: dict[int, Answer] = {}
     waiting = iter(list(enumerate(items)))
 
@@ -93,6 +96,14 @@ def in_parts(work: Callable[..., Any], rows: int, size: int, *arguments: Any) ->
     for failure in failures:
         if failure is not None:
             raise failure
+
+
+def sum_in_parts(kernel: Callable[..., Any], shape: Shape, size: int, *arguments: Any) -> Any:
+    """Like `in_parts`, for a kernel whose last argument takes its sums. That array has this shape,
+    with the rows on its last axis. Returns the totals over the rows, as Python floats."""
+    sums = np.empty(shape)
+    in_parts(kernel, shape[-1], size, *arguments, sums)
+    return sums.sum(axis=-1).tolist()
 
 
 def _serve() -> None:

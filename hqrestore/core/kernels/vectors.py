@@ -5,13 +5,14 @@ cheapest pass is shared out like the others, so that each part stays in its own 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.core.kernels.compiler import kernel
-from hqrestore.core.kernels.threads import in_parts
+from hqrestore.core.kernels.threads import in_parts, sum_in_parts
 
 # Short enough for a float32 sum to stay accurate and for a few blocks to fit the nearest cache.
 BLOCK = 2048
@@ -23,7 +24,7 @@ def blocks(size: int) -> int:
 
 
 def zeros(shape: Shape, dtype: np.dtype[Any]) -> Array:
-    """They begin on a cache line, as NumPy's do not. A load that straddles two costs double."""
+    """Zeros that begin on a cache line, because a load that straddles two lines costs double."""
     memory = np.zeros(math.prod(shape) + _CACHE_LINE // dtype.itemsize, dtype)
     first = -memory.ctypes.data % _CACHE_LINE // dtype.itemsize
     return memory[first : first + math.prod(shape)].reshape(shape)
@@ -31,25 +32,22 @@ def zeros(shape: Shape, dtype: np.dtype[Any]) -> Array:
 
 def fill(x: Array, value: float) -> None:
     """x ← value."""
-    in_parts(lambda start, stop: x.reshape(-1)[start:stop].fill(value), x.size, x.size)
+    _elementwise(lambda part: part.fill(value), x)
 
 
 def scale(x: Array, factor: float) -> None:
     """x ← factor x."""
-    flat = x.reshape(-1)
-
-    def work(start: int, stop: int) -> None:
-        flat[start:stop] *= factor
-
-    in_parts(work, x.size, x.size)
+    _elementwise(lambda part: np.multiply(part, factor, out=part), x)
 
 
 def copy(source: Array, out: Array) -> None:
     """out ← source."""
-    flat, target = source.reshape(-1), out.reshape(-1)
-    in_parts(
-        lambda start, stop: np.copyto(target[start:stop], flat[start:stop]), out.size, out.size
-    )
+    _elementwise(np.copyto, out, source)
+
+
+def _elementwise(work: Callable[..., Any], *arrays: Array) -> None:
+    flat, size = [array.reshape(-1) for array in arrays], arrays[0].size
+    in_parts(lambda start, stop: work(*(array[start:stop] for array in flat)), size, size)
 
 
 def dot(x: Array, y: Array) -> float:
@@ -59,9 +57,7 @@ def dot(x: Array, y: Array) -> float:
 
 def dots(x: Array, y: Array, z: Array) -> tuple[float, float]:
     """x · y and x · z, in one pass."""
-    sums = np.empty((2, blocks(x.size)))
-    in_parts(_dots, sums.shape[1], x.size, x.reshape(-1), y.reshape(-1), z.reshape(-1), sums)
-    first, second = sums.sum(axis=1).tolist()
+    first, second = sum_in_parts(_dots, (2, blocks(x.size)), x.size, *map(np.ravel, (x, y, z)))
     return first, second
 
 
@@ -87,10 +83,8 @@ def advance(
     a: float, direction: Array, b: float, step: Array, x: Array
 ) -> tuple[float, float, float]:
     """step ← a direction + b step, then x ← x + step. Returns ‖step‖², Σx and ‖x‖²."""
-    sums = np.empty((3, blocks(x.size)))
-    flat = direction.reshape(-1), step.reshape(-1), x.reshape(-1)
-    in_parts(_advance, sums.shape[1], x.size, float(a), float(b), *flat, sums)
-    moved, total, energy = sums.sum(axis=1).tolist()
+    arguments = float(a), float(b), direction.reshape(-1), step.reshape(-1), x.reshape(-1)
+    moved, total, energy = sum_in_parts(_advance, (3, blocks(x.size)), x.size, *arguments)
     return moved, total, energy
 
 

@@ -1,7 +1,7 @@
 """Half-quadratic and truncated Newton iterations. Nothing here prints or touches a file."""
 
 from hqrestore.core.solvers.continuation import solve, solve_stages
-from hqrestore.core.solvers.results import Callback, Record, Solution, StopReason
+from hqrestore.core.solvers.results import Record, Solution, StopReason
 from hqrestore.core.solvers.settings import Solver
 
-__all__ = ["Callback", "Record", "Solution", "Solver", "StopReason", "solve", "solve_stages"]
+__all__ = ["Record", "Solution", "Solver", "StopReason", "solve", "solve_stages"]

@@ -20,6 +20,7 @@ from hqrestore.errors import InputError, RunError
 # Iterations without progress. The splitting is allowed more, since it does not always lower J.
 _IDLE_BEFORE_DESCENT, _IDLE_BEFORE_FLOAT64, _IDLE_BEFORE_GIVING_UP = 30, 3, 40
 _NO_MOVE = Move(0.0, 0.0, 0, 0.0, 0.0)
+_State = Iteration | Splitting | Emission
 
 
 def solve(
@@ -46,8 +47,9 @@ def solve_stages(
 
     A stage is taken from `stages` only when its turn comes. The stop reason is the last stage's.
     """
-    log, x = _Log(callback), None if start is None else np.asarray(start)
-    del start
+    log, methods = _Log(callback), []
+    x = None if start is None else np.asarray(start)
+    del start  # It can then be freed once x is a copy of it.
     if x is not None and not np.isfinite(x).all():
         raise InputError("the starting point holds NaN or infinite values")
     for objective, solver in stages:
@@ -57,14 +59,13 @@ def solve_stages(
             x = objective.point(x, precision)
         x = x.astype(np.promote_types(x.dtype, precision), copy=False)
         log.stage += 1
-        log.methods.append(method := method_for(objective, solver))
-        descend = _descend_emission if method == "l-bfgs" else _descend
-        x, reason = descend(objective, x, solver, log)
+        methods.append(method := method_for(objective, solver))
+        x, reason = _descend(objective, x, solver, method, log)
         if reason is StopReason.INTERRUPTED:
             break
     if x is None or log.stage == 0:
         raise InputError("a solve needs at least one stage")
-    return Solution(x, reason, tuple(log.records), tuple(dict.fromkeys(log.methods)))
+    return Solution(x, reason, tuple(log.records), tuple(dict.fromkeys(methods)))
 
 
 def method_for(objective: Objective, solver: Solver) -> str:
@@ -88,11 +89,10 @@ def _precision(objective: Objective, x: Array, solver: Solver) -> type[np.floati
 class _Log:
     def __init__(self, callback: Callback | None) -> None:
         self.records: list[Record] = []
-        self.methods: list[str] = []
         self.stage = self.iteration = 0
         self._callback, self._began = callback, time.perf_counter()
 
-    def add(self, state: Iteration | Splitting | Emission, move: Move) -> bool:
+    def add(self, state: _State, move: Move) -> bool:
         """Record the state. True if the callback asks to stop."""
         if not math.isfinite(state.value + state.gradient_norm):
             raise RunError(
@@ -113,12 +113,14 @@ class _Log:
         return bool(stop)
 
 
-def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple[Array, StopReason]:
-    """Iterate one stage. Where the splitting stalls, descent takes over, and with automatic
-    precision that goes on in float64 where float32 stalls."""
+def _descend(
+    objective: Objective, x: Array, solver: Solver, method: str, log: _Log
+) -> tuple[Array, StopReason]:
+    """Iterate one stage. If the splitting stalls, descent takes over. With automatic precision,
+    descent continues in float64 if it stalls in float32."""
+    stalled = StopReason.CONVERGED if solver.tolerance is None else StopReason.ROUNDING
     with np.errstate(all="ignore"):  # `_Log.add` reports an overflow, with its cause.
-        splits, rule = log.methods[-1] == "splitting", StoppingRule(objective, solver)
-        state = Splitting(objective, x) if splits else Iteration(objective, x, solver)
+        state, rule = _first_state(objective, x, solver, method), StoppingRule(objective, solver)
         progress, first = Progress(), log.iteration
         interrupted = log.add(state, _NO_MOVE)
         while not interrupted:
@@ -126,7 +128,8 @@ def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple
                 return state.x, StopReason.CONVERGED
             if log.iteration == first + solver.max_iterations:
                 return state.x, StopReason.MAX_ITERATIONS
-            move = state.move()
+            if (move := state.move()) is None:
+                return state.x, stalled
             settled = rule.met_by(move)
             if isinstance(state, Splitting):
                 # Descent computes the true gradient, and the true J under bounds, so it finishes.
@@ -135,46 +138,29 @@ def _descend(objective: Objective, x: Array, solver: Solver, log: _Log) -> tuple
                 if ending or progress.idle >= patience:
                     del state
                     state, progress = Iteration(objective, x, solver), Progress()
-            elif rule.met_at(state.gradient_norm):
-                state.evaluate()  # The running G x has drifted, and the rule is about x itself.
+            elif isinstance(state, Iteration) and rule.met_at(state.gradient_norm):
+                state.evaluate()  # The running G x has drifted, so check the rule on x itself.
             log.iteration += 1
             interrupted = log.add(state, move)
             if settled and not interrupted:
                 return state.x, StopReason.CONVERGED
             if isinstance(state, Splitting):
-                progress.note(math.inf, move.step_norm)  # Only its steps are sure to shrink.
-                continue
-            progress.note(state.value, state.gradient_norm)
-            promotable = solver.precision == "auto" and state.x.dtype == np.float32
-            if promotable and progress.idle >= _IDLE_BEFORE_FLOAT64:
-                x = state.x.astype(np.float64)
-                del state
-                state, progress = Iteration(objective, x, solver), Progress()
-            elif progress.idle >= _IDLE_BEFORE_GIVING_UP:
-                done = solver.tolerance is None
-                return state.x, StopReason.CONVERGED if done else StopReason.ROUNDING
+                progress.note(math.inf, move.step_norm)  # J may rise, but the steps must shrink.
+            elif isinstance(state, Iteration):
+                progress.note(state.value, state.gradient_norm)
+                promotable = solver.precision == "auto" and state.x.dtype == np.float32
+                if promotable and progress.idle >= _IDLE_BEFORE_FLOAT64:
+                    x = state.x.astype(np.float64)
+                    del state
+                    state, progress = Iteration(objective, x, solver), Progress()
+                elif progress.idle >= _IDLE_BEFORE_GIVING_UP:
+                    return state.x, stalled
     return state.x, StopReason.INTERRUPTED
 
 
-def _descend_emission(
-    objective: Objective, x: Array, solver: Solver, log: _Log
-) -> tuple[Array, StopReason]:
-    """Iterate one stage of photon counts under the roughness prior."""
-    if solver.precision == "auto" and solver.tolerance is not None:
-        x = x.astype(np.float64)  # It could not change over later, since x does not tell z.
-    with np.errstate(all="ignore"):
-        state, rule = Emission(objective, x), StoppingRule(objective, solver)
-        if log.add(state, _NO_MOVE):
-            return state.x, StopReason.INTERRUPTED
-        for _ in range(solver.max_iterations):
-            if rule.met_at(state.gradient_norm):
-                return state.x, StopReason.CONVERGED
-            if (move := state.move()) is None:
-                done = solver.tolerance is None
-                return state.x, StopReason.CONVERGED if done else StopReason.ROUNDING
-            log.iteration += 1
-            if log.add(state, move):
-                return state.x, StopReason.INTERRUPTED
-            if rule.met_by(move):
-                return state.x, StopReason.CONVERGED
-    return state.x, StopReason.MAX_ITERATIONS
+def _first_state(objective: Objective, x: Array, solver: Solver, method: str) -> _State:
+    if method == "l-bfgs":
+        # It cannot change its precision later, because z cannot be recovered from x.
+        needs_float64 = solver.precision == "auto" and solver.tolerance is not None
+        return Emission(objective, x.astype(np.float64) if needs_float64 else x)
+    return Splitting(objective, x) if method == "splitting" else Iteration(objective, x, solver)

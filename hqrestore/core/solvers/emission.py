@@ -12,7 +12,7 @@ import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.core.kernels import photons, vectors
-from hqrestore.core.kernels.threads import in_parts
+from hqrestore.core.kernels.threads import in_parts, sum_in_parts
 from hqrestore.core.objective import Objective
 from hqrestore.core.solvers.iteration import Move
 from hqrestore.core.solvers.lbfgs import History
@@ -20,14 +20,14 @@ from hqrestore.core.terms.likelihoods import PoissonTerm
 from hqrestore.core.terms.roughness import RoughnessTerm, blobs
 from hqrestore.errors import InputError
 
-# Steps of this many times the default tolerance no longer alter the picture visibly. After a sketch
-# the haze has settled, which is the slowest part, so larger ones will do.
+# Factors on the default tolerance: shorter steps no longer change the picture visibly. A sketch has
+# already settled the haze, which converges most slowly, so a solve from one can stop sooner.
 _TOLERANCE_FACTOR, _AFTER_A_SKETCH = 40.0, 55.0
-_HAZE = 0.1  # The share of its mean that the start gets everywhere: a zero could never grow.
-# Added to the curvature. Without it the far margin, which the data hardly see, would leap about.
+_HAZE = 0.1  # This share of the start's mean is added everywhere, since a zero cannot grow.
+# Added to the curvature. Without it, steps in the barely measured margin would be far too long.
 _DAMPING = 0.5
-_LAST = 6  # One short step says little, so the default rule judges the mean of so many.
-_SHRINKING, _MOST_TRIES = 0.3, 12  # Of a step that does not lower J.
+_LAST = 6  # Step lengths vary widely, so the default rule judges the mean of this many.
+_SHRINKING, _MOST_TRIES = 0.3, 12  # A step that does not lower J is shortened and tried again.
 
 
 def is_emission(objective: Objective) -> bool:
@@ -75,7 +75,7 @@ class Emission:
         self._update_gradient()
 
     def move(self) -> Move | None:
-        """None if rounding leaves no step that lowers J."""
+        """Returns None if rounding leaves no step that lowers J."""
         self._root, self._before = self._before, self._root
         self._history.direction(self._direction)
         for size in _SHRINKING ** np.arange(_MOST_TRIES):
@@ -93,9 +93,8 @@ class Emission:
         squares = moved, energy, max(energy - total**2 / self._seen, 0)
         step, norm, spread = (math.sqrt(s / self._most_visible) for s in squares)
         self._steps.append(step)
-        return Move(
-            step, float(size), 0, norm, spread, self._factor * step / (fmean(self._steps) or 1)
-        )
+        factor = self._factor * step / (fmean(self._steps) or 1)
+        return Move(step, float(size), 0, norm, spread, factor)
 
     def _in_photons(self, values: Array, least: float) -> Array:
         counts = (values.ravel() - self._data.zero_level) / self._data.gain
@@ -109,11 +108,11 @@ class Emission:
         self._prior.operator.forward_into(self._work, self.x)
         data.operator.forward_into(self.x, self._light)
         self.x += self._floor
-        sums = np.empty(vectors.blocks(light.size))
         known = self._counts, self._dark, self._weights.reshape(-1), data.clipped, data.gain
-        in_parts(photons.deviance, len(sums), 8 * light.size, *known, light, sums)
+        blocks, effort = vectors.blocks(light.size), 8 * light.size  # Logarithms are slow.
+        misfit: float = sum_in_parts(photons.deviance, (blocks,), effort, *known, light)
         roughness = self._prior.laplacian(self._root, self._bent, self._smoothing)
-        return float(sums.sum()) + self._prior.beta * roughness
+        return misfit + self._prior.beta * roughness
 
     def _update_gradient(self) -> list[float]:
         """After `_value_at`. Returns the weighted sums of u's squared step, of u and of u²."""
@@ -123,9 +122,8 @@ class Emission:
         self._prior.laplacian(self._bent, self._work)
         known = self._slope, self._work, self._scale, self._visibility, self._before, self._root
         step, change = self._history.next_pair()
-        sums = np.empty((4, vectors.blocks(step.size)))
-        arrays = *map(np.ravel, known), step, self._history.gradient, change, sums
-        in_parts(photons.root_gradient, sums.shape[1], step.size, float(self._prior.beta), *arrays)
-        steepness, *rest = map(float, sums.sum(axis=1))
+        arguments = self._prior.beta, *map(np.ravel, known), step, self._history.gradient, change
+        shape = 4, vectors.blocks(step.size)
+        steepness, *rest = sum_in_parts(photons.root_gradient, shape, step.size, *arguments)
         self.gradient_norm = math.sqrt(steepness / step.size)
-        return rest
+        return list(rest)

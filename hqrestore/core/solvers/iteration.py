@@ -13,7 +13,7 @@ from hqrestore.core.solvers.pcg import TruncatedPCG
 from hqrestore.core.solvers.preconditioners import preconditioner_for
 from hqrestore.core.solvers.settings import Solver
 
-_REFRESH_EVERY = 50  # Iterations after which the running G x is computed anew, to shed rounding.
+_REFRESH_EVERY = 50  # Iterations after which the running G x is recomputed, to drop its errors.
 _MOST_HALVINGS = 30
 _MOST_THETA = 1.9
 

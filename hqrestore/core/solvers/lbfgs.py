@@ -11,7 +11,7 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.core.kernels import vectors
 from hqrestore.core.kernels.compiler import kernel
-from hqrestore.core.kernels.threads import in_parts
+from hqrestore.core.kernels.threads import in_parts, sum_in_parts
 from hqrestore.core.kernels.vectors import BLOCK
 
 _PAIRS = 3  # Six would save a tenth of the iterations, and cost as much in time.
@@ -44,11 +44,11 @@ class History:
         return min(set(range(_PAIRS)) - set(self._slots))
 
     def add(self) -> None:
-        """A step along which the function curves downward is of no use, and is dropped."""
+        """Keep the new pair, unless the function curves downward along its step."""
         slot, size = self._free_slot, self.gradient.size
-        sums = np.empty((2, 2 * _PAIRS, vectors.blocks(size)))
-        in_parts(_products, sums.shape[2], size, self._rows, _PAIRS + slot, sums)
-        self._with_changes[:, slot], self._with_gradient = sums.sum(axis=2)
+        shape = 2, 2 * _PAIRS, vectors.blocks(size)
+        products = np.array(sum_in_parts(_products, shape, size, self._rows, _PAIRS + slot))
+        self._with_changes[:, slot], self._with_gradient = products
         if min(self._with_changes[[slot, _PAIRS + slot], slot]) > 0:
             self._slots.append(slot)
 
@@ -71,7 +71,7 @@ class History:
 
 @kernel
 def _products(start: int, stop: int, rows: Array, other: int, sums: Array) -> None:
-    """Of every row but the last, with the `other` and with the last."""
+    """The dot products of every row but the last with the `other` row, and with the last."""
     for block in range(start, stop):
         part = slice(block * BLOCK, (block + 1) * BLOCK)
         first, second = rows[other][part], rows[len(rows) - 1][part]

@@ -50,7 +50,7 @@ class Solution:
     x: Array
     stop_reason: StopReason
     history: tuple[Record, ...]
-    methods: tuple[str, ...] = ()  # Those that took part: a form, "splitting" or "l-bfgs".
+    methods: tuple[str, ...] = ()  # The methods that were used: a form, "splitting" or "l-bfgs".
 
     @property
     def converged(self) -> bool:

@@ -9,7 +9,7 @@ from hqrestore.core.solvers.iteration import Move
 from hqrestore.core.solvers.settings import Solver
 
 # Steps this small against the picture's own contrast leave it within about 0.01 dB of the limit.
-DEFAULT_CHANGE = 2e-4
+_DEFAULT_CHANGE = 2e-4
 
 
 class StoppingRule:
@@ -19,7 +19,7 @@ class StoppingRule:
 
     def __init__(self, objective: Objective, solver: Solver) -> None:
         self.kind = "change" if solver.tolerance is None else solver.stop
-        self._tolerance = DEFAULT_CHANGE if solver.tolerance is None else solver.tolerance
+        self._tolerance = _DEFAULT_CHANGE if solver.tolerance is None else solver.tolerance
         self._is_default, self._small_steps = solver.tolerance is None, 0
         self._data_norm = 0.0
         if self.kind == "step":
@@ -30,13 +30,11 @@ class StoppingRule:
         return gradient_norm == 0 or (self.kind == "gradient" and gradient_norm < self._tolerance)
 
     def met_by(self, move: Move) -> bool:
+        tolerance = self._tolerance * move.tolerance_factor
         if self.kind == "step":
-            return move.step_norm < self._tolerance * move.tolerance_factor * self._data_norm
-        tolerance = (
-            self._tolerance
-            * move.tolerance_factor
-            * (move.default_tolerance_factor if self._is_default else 1)
-        )
+            return move.step_norm < tolerance * self._data_norm
+        if self._is_default:
+            tolerance *= move.default_tolerance_factor
         # A constant picture has no contrast to measure against.
         small = move.step_norm <= tolerance * max(move.spread, 1e-6 * move.norm)
         self._small_steps = self._small_steps + 1 if small else 0

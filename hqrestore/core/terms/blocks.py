@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
+from hqrestore.core.kernels import vectors
 from hqrestore.core.kernels.banks import Matrices, Work, packed
 from hqrestore.core.kernels.lanes import WIDTH
 from hqrestore.core.operators.bank import FilterBank, Layer
@@ -56,7 +57,7 @@ class Blocks:
             np.zeros(self._rows, np.uint64),
             np.zeros(self._rows, self._dtype),
             np.zeros(3, np.int64),
-            *(_aligned(np.zeros((self._rows, width), self._dtype)) for width in widths),
+            *(vectors.zeros((self._rows, width), self._dtype) for width in widths),
         )
 
 
@@ -73,20 +74,22 @@ def _matrices(layer: Layer, strides: Array, smoothing: Array, dtype: np.dtype[An
     planes, filters, groups = layer.grouping.shape
     taps = layer.taps.reshape(planes, filters, -1)
     size, filters, groups = taps.shape[2], _rounded_up(filters), _rounded_up(groups)
-    taps = _widened(taps, (planes, filters, _rounded_up(size)))
-    grouping = _widened(layer.grouping, (planes, filters, groups)).reshape(-1, groups)
+    taps = _padded(taps, (planes, filters, _rounded_up(size)))
+    grouping = _padded(layer.grouping, (planes, filters, groups)).reshape(-1, groups)
     offsets = np.tensordot(strides, np.indices((planes, *layer.sides)), 1).reshape(planes, -1)
 
-    def ready(values: Any) -> Array:
-        return _aligned(np.array(values, dtype))
+    def aligned(values: Any) -> Array:
+        copy = vectors.zeros(np.shape(values), dtype)
+        copy[...] = values
+        return copy
 
     return Matrices(
-        filters=ready([packed(plane.T[:size]) for plane in taps]),
-        adjoints=ready([packed(plane) for plane in taps]),
+        filters=aligned([packed(plane.T[:size]) for plane in taps]),
+        adjoints=aligned([packed(plane) for plane in taps]),
         offsets=offsets.astype(np.uint64),
-        grouping=ready(packed(grouping)),
-        ungrouping=ready(packed(grouping.T)),
-        costs=ready(_widened(layer.costs, (groups,))),
+        grouping=aligned(packed(grouping)),
+        ungrouping=aligned(packed(grouping.T)),
+        costs=aligned(_padded(layer.costs, (groups,))),
         smoothing=smoothing,
         pooled=layer.pooled,
     )
@@ -96,16 +99,5 @@ def _rounded_up(count: int) -> int:
     return math.ceil(count / WIDTH) * WIDTH
 
 
-def _widened(values: Array, shape: Shape) -> Array:
-    wide = np.zeros(shape)
-    wide[*map(slice, values.shape)] = values
-    return wide
-
-
-def _aligned(values: Array) -> Array:
-    """A copy that starts on a cache line, so that no vector straddles two."""
-    room = np.empty(values.size + 64, values.dtype)
-    skip = -room.ctypes.data % 64 // values.itemsize
-    copy = room[skip : skip + values.size].reshape(values.shape)
-    copy[...] = values
-    return copy
+def _padded(values: Array, shape: Shape) -> Array:
+    return np.pad(values, [(0, n - m) for n, m in zip(shape, values.shape, strict=True)])

@@ -34,9 +34,8 @@ class TermDefinition:
             raise InputError(f"beta is {beta}: it must be finite and not negative")
         groups, length, count = self.layout
         self.data = None if data is None else checked_array("data", data, groups * length * count)
-        self.weights = (
-            None if weights is None else checked_array("weights", weights, groups * count)
-        )
+        norms = groups * count
+        self.weights = None if weights is None else checked_array("weights", weights, norms)
         if self.weights is not None and self.weights.min() < 0:
             raise InputError("a term's weights must not be negative")
         self.mixing = None if mixing is None else _checked_mixing(mixing, self.operator)

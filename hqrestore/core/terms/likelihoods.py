@@ -17,7 +17,7 @@ from hqrestore.errors import InputError
 
 
 class _SampleTerm(Term):
-    """A cost for each sample of the data by itself."""
+    """A term whose cost is a sum over single samples of the data."""
 
     @property
     def layout(self) -> tuple[int, int, int]:
@@ -80,9 +80,8 @@ class PoissonTerm(_SampleTerm):
 
     def workspace(self, dtype: np.dtype[Any], curvature: Curvature) -> Workspace:
         counts = (np.asarray(self.data, dtype).ravel() - self.zero_level) / self.gain
-        return _SampleWorkspace(
-            self, dtype, curvature, weigh_poisson, counts, self.clipped, self.gain, self.floor
-        )
+        parameters = counts, self.clipped, self.gain, self.floor
+        return _SampleWorkspace(self, dtype, curvature, weigh_poisson, *parameters)
 
 
 class _SampleWorkspace(GeneralWorkspace):
@@ -95,13 +94,15 @@ class _SampleWorkspace(GeneralWorkspace):
         *parameters: Any,
     ) -> None:
         super().__init__(term, dtype, curvature)
-        self._call, self._newton = (kernel, *parameters), curvature.newton
+        self._call, self._newton = (kernel, parameters), curvature.newton
         if curvature.newton and self._majorant is self._weights:
             self._majorant = np.empty_like(self._weights)
 
-    def _weigh(self) -> None:
+    def _weigh(self) -> float:
+        kernel, parameters = self._call
         passes = [(False, self._majorant), (True, self._weights)]
         for newton, curvatures in passes[: 1 + self._newton]:
-            arrays = self._values, self._given, curvatures, self._work
-            self._run(*self._call, newton, self._beta, *map(np.ravel, arrays), self._sums)
-        self.mean_weight = float(self._sums[1].sum()) / self._weights.size
+            arrays = map(np.ravel, (self._values, self._given, curvatures, self._work))
+            cost, weight = self._sum(kernel, 2, *parameters, newton, self._beta, *arrays)
+        self.mean_weight = weight / self._weights.size
+        return cost

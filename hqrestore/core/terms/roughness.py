@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.core.kernels import photons
-from hqrestore.core.kernels.threads import in_parts
+from hqrestore.core.kernels.threads import sum_in_parts
 from hqrestore.core.operators.separable import AxisFilter, Separable
 from hqrestore.core.terms.term import Term
 from hqrestore.core.terms.workspace import Curvature, Workspace
@@ -32,8 +32,8 @@ class RoughnessTerm(Term):
 
     G turns each sample of z into a Gaussian blob, whose standard deviations are `widths`. L is the
     Laplacian, with each axis's second difference times its entry in `stiffness`. Photon noise is
-    even in √z, so bright and faint things are smoothed alike. The first axis of `shape` holds
-    channels, which are apart. A `sketch` is a z near the minimum, from which the solver starts.
+    uniform in √z, so bright and faint things are smoothed alike. The first axis of `shape` holds
+    independent channels. A `sketch` is a z near the minimum, from which the solver starts.
     """
 
     def __init__(
@@ -65,10 +65,8 @@ class RoughnessTerm(Term):
         shape = (len(u), *[1] * missing, *u.shape[1:])
         stiffness = np.array([0] * missing + [*self.stiffness], u.dtype)
         weights = np.empty((0, 0, 0), u.dtype) if weights is None else weights.reshape(shape[1:])
-        sums = np.empty(math.prod(shape[:-1]))
-        arguments = u.reshape(shape), stiffness, self.periodic, weights, out.reshape(shape), sums
-        in_parts(photons.laplacian, len(sums), u.size, *arguments)
-        return float(sums.sum())
+        arguments = u.reshape(shape), stiffness, self.periodic, weights, out.reshape(shape)
+        return float(sum_in_parts(photons.laplacian, (math.prod(shape[:-1]),), u.size, *arguments))
 
     def workspace(self, dtype: np.dtype[Any], curvature: Curvature) -> Workspace:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Stand-ins for B = Σ β Gᵀ diag(w) G that are cheap to invert, and the choice among them."""
+"""Approximations of B = Σ β Gᵀ diag(w) G that are cheap to invert, and the choice among them."""
 
 import math
 
@@ -8,22 +8,20 @@ from hqrestore.arrays import Array
 from hqrestore.core.kernels.transforms import Basis, Grid, fast_shape
 from hqrestore.core.objective import Objective
 from hqrestore.core.operators import FourierSampling
-from hqrestore.core.solvers.preconditioners.base import Preconditioner
-from hqrestore.core.solvers.preconditioners.dense import Dense
-from hqrestore.core.solvers.preconditioners.diagonal import Diagonal
-from hqrestore.core.solvers.preconditioners.margin import WithMargin
-from hqrestore.core.solvers.preconditioners.rotated import Rotated
-from hqrestore.core.solvers.preconditioners.scaled import Scaled
-from hqrestore.core.solvers.preconditioners.transform import Transform
+from hqrestore.core.solvers.preconditioners.corrections import Rotated, Scaled, WithMargin
+from hqrestore.core.solvers.preconditioners.inverses import (
+    Dense,
+    Diagonal,
+    Preconditioner,
+    Transform,
+)
 from hqrestore.core.solvers.settings import Solver
-
-__all__ = ["Preconditioner", "preconditioner_for"]
 
 _MOST_DENSE_UNKNOWNS = 1024
 
 
 def preconditioner_for(objective: Objective, solver: Solver, x: Array) -> Preconditioner:
-    """The best for this problem. The first term is taken for the data term."""
+    """The best preconditioner for this problem, whose first term must be the data term."""
     if solver.preconditioner == "none":
         return Preconditioner()
     mixings = [term.mixing for term in objective.terms if term.mixing is not None]

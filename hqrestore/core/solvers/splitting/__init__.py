@@ -27,7 +27,7 @@ _UNEVEN = 1.25
 def splitting_pays(objective: Objective, solver: Solver) -> bool:
     """Whether the splitting can take this problem, and a transform fits it too badly for descent.
 
-    Settings that describe a descent are honoured by using one.
+    If the user set a form, a preconditioner or theta, descent is used, since only it has them.
     """
     if (solver.form, solver.preconditioner, solver.theta) != ("auto", "auto", 1):
         return False
@@ -38,7 +38,6 @@ def splitting_pays(objective: Objective, solver: Solver) -> bool:
     if not all(map(_can_split, priors)) or math.prod(objective.shape) < _FEWEST_UNKNOWNS:
         return False
     unmeasured, mixes = unmeasured_share(data_term), any(p.mixing is not None for p in priors)
-    is_one_sided = isinstance(data_term, OneSidedTerm)
     if objective.bounded:
         slow = not data_term.operator.pixelwise and unmeasured > _SLIGHT_MARGIN
     elif data_term.operator.pixelwise:
@@ -46,7 +45,8 @@ def splitting_pays(objective: Objective, solver: Solver) -> bool:
         slow = (mixes or unmeasured > _FEW_HOLES) and curvature > _FAINT * data_term.beta
     else:
         has_margin = _widest_margin(data_term.operator) >= _NARROWEST_MARGIN
-        slow = mixes or has_margin or data_term.weights is not None or is_one_sided
+        uneven = data_term.weights is not None or isinstance(data_term, OneSidedTerm)
+        slow = mixes or has_margin or uneven
     return slow and unmeasured < 1 and step_for(objective) is not None
 
 
@@ -57,12 +57,9 @@ def _widest_margin(operator: Operator) -> int:
 
 
 def _can_split(prior: Term) -> bool:
-    """Without convexity, the two methods could end in different local minima."""
+    """The prior must be convex, or the two methods could end in different local minima."""
     plain = type(prior) is Term and prior.data is None and prior.beta > 0
-    if prior.weights is not None:
-        even = prior.weights.any() and prior.weights.mean() < _UNEVEN * typical_weight(
-            prior.weights
-        )
-        plain = plain and bool(even)
+    weights = prior.weights
+    even = weights is None or (weights.any() and weights.mean() < _UNEVEN * typical_weight(weights))
     convex = prior.potential.convex and prior.potential.width > 0
-    return plain and convex and isinstance(prior.operator, Gradient)
+    return plain and bool(even) and convex and isinstance(prior.operator, Gradient)

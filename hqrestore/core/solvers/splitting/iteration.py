@@ -8,7 +8,7 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.core.kernels import vectors
 from hqrestore.core.kernels.splitting import move_picture
-from hqrestore.core.kernels.threads import in_parts
+from hqrestore.core.kernels.threads import sum_in_parts
 from hqrestore.core.objective import Objective
 from hqrestore.core.solvers.iteration import Move
 from hqrestore.core.solvers.splitting.multipliers import DataMultipliers, GradientMultipliers
@@ -43,7 +43,7 @@ class Splitting:
         self._frame = np.zeros((*x.shape[:-1], 2), np.int64)
         inside: Any = (..., *rows, slice(None))
         self._frame[inside] = columns.start, columns.stop
-        self._sums, self._iteration = np.zeros((3, x.size // x.shape[-1])), 0
+        self._iteration = 0
         # An infinite penalty sets the multipliers to the terms' derivatives at x.
         self.value = self._data.update(math.inf, 1.0)
         self.value += sum(prior.update(x, x, math.inf, 1.0) for prior in self._priors)
@@ -55,14 +55,14 @@ class Splitting:
         penalties, x, work = self._penalties, self.x, self._work
         arrays = (a.reshape(-1, x.shape[-1]) for a in (self._base, work, self._bounds, x))
         limits, frame = (*map(float, self._limits), penalties.bounds), self._frame.reshape(-1, 2)
-        in_parts(move_picture, len(frame), x.size, relaxation, limits, *arrays, frame, self._sums)
+        arguments = relaxation, limits, *arrays, frame
+        moved, total, energy = sum_in_parts(move_picture, (3, len(frame)), x.size, *arguments)
         self.value = self._data.update(penalties.data, relaxation)
         for prior, penalty in zip(self._priors, penalties.priors, strict=True):
             self.value += prior.update(x, work, penalty, relaxation)
         self._find_step()
-        moved, total, energy = self._sums.sum(axis=1).tolist()
         spread = math.sqrt(max(energy - total * total / self._data.values.size, 0))
-        factors = self._schedule.default_tolerance_factor(penalties), penalties.tolerance_factor
+        factors = penalties.default_tolerance_factor, penalties.tolerance_factor
         return Move(math.sqrt(moved), relaxation, 1, math.sqrt(energy), spread, *factors)
 
     def _find_step(self) -> None:

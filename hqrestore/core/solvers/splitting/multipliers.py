@@ -8,14 +8,14 @@ from hqrestore.arrays import Array
 from hqrestore.core.kernels import vectors
 from hqrestore.core.kernels.multipliers import update_differences, update_residuals
 from hqrestore.core.kernels.splitting import add_divergence
-from hqrestore.core.kernels.threads import in_parts
+from hqrestore.core.kernels.threads import in_parts, sum_in_parts
 from hqrestore.core.operators import Gradient
 from hqrestore.core.terms import Term
 from hqrestore.core.terms.likelihoods import OneSidedTerm
 
 
 class DataMultipliers:
-    """For weighted squares, which may be one-sided. `change` is where a step d leaves A d."""
+    """For weighted squares, which may be one-sided. The step d writes A d into `change`."""
 
     def __init__(self, term: Term, x: Array) -> None:
         shape, self._beta = term.operator.output_shape, term.beta
@@ -24,19 +24,15 @@ class DataMultipliers:
         if term.data is not None:
             self._residual -= term.data.reshape(shape)
         self._given = term.kernel_weights(x.dtype, (-1,))
-        self._clipped = (
-            term.clipped.ravel() if isinstance(term, OneSidedTerm) else np.empty(0, bool)
-        )
-        self._sums = np.zeros(vectors.blocks(self.values.size))
+        self._clipped = term.clipped if isinstance(term, OneSidedTerm) else np.empty(0, bool)
 
     def update(self, penalty: float, relaxation: float) -> float:
         """Returns the term's value at the picture."""
-        numbers = self._beta, 1 / penalty, relaxation
-        arrays = map(
-            np.ravel, (self._given, self._clipped, self._residual, self.change, self.values)
-        )
-        in_parts(update_residuals, len(self._sums), self.values.size, *numbers, *arrays, self._sums)
-        return self._beta * float(self._sums.sum())
+        arrays = self._given, self._clipped, self._residual, self.change, self.values
+        arguments = self._beta, 1 / penalty, relaxation, *map(np.ravel, arrays)
+        size = self.values.size
+        cost: float = sum_in_parts(update_residuals, (vectors.blocks(size),), size, *arguments)
+        return self._beta * cost
 
 
 class GradientMultipliers:
@@ -53,7 +49,7 @@ class GradientMultipliers:
         self._factors = np.array([mixing / step for step in operator.spacing], x.dtype)
         self._following = operator.neighbouring_rows(1, wrap=operator.periodic)
         self._preceding, self._wrap = operator.neighbouring_rows(-1, wrap=True), operator.periodic
-        self._sums, self.curvatures = np.zeros((4, rows)), (0.0, 0.0)
+        self.curvatures = 0.0, 0.0
 
     def update(
         self, picture: Array, extrapolated: Array, penalty: float, relaxation: float
@@ -63,9 +59,9 @@ class GradientMultipliers:
         numbers = term.potential.formula, term.beta, 1 / penalty, relaxation, self._given
         images = picture.reshape(self._shape), extrapolated.reshape(self._shape)
         geometry = self._following, self._factors, self._wrap, groups
-        arguments = *numbers, *images, *geometry, self._values, self._sums
-        in_parts(update_differences, self._shape[1], picture.size, *arguments)
-        cost, weight, weighted_energy, energy = self._sums.sum(axis=1).tolist()
+        arguments = *numbers, *images, *geometry, self._values
+        sums = sum_in_parts(update_differences, (4, self._shape[1]), picture.size, *arguments)
+        cost, weight, weighted_energy, energy = sums
         mean = weight / (groups * math.prod(self._shape[1:]))
         at_edges = weighted_energy / energy if weighted_energy else mean
         self.curvatures = term.beta * at_edges, term.beta * mean

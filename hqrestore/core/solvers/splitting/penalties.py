@@ -33,7 +33,8 @@ class Penalties(NamedTuple):
     data: float
     priors: tuple[float, ...]
     bounds: float
-    tolerance_factor: float  # The last ρ over this one. Unmeasured parts move that much slower.
+    default_tolerance_factor: float  # It leaves the picture as accurate as descent does.
+    tolerance_factor: float  # The final ρ over this one. Unmeasured parts move that much slower.
 
 
 def unmeasured_share(data_term: Term) -> float:
@@ -65,21 +66,18 @@ class Schedule:
             _PRIOR_SHARE * at_edges**_WEIGHT_OF_EDGES * overall ** (1 - _WEIGHT_OF_EDGES)
             for at_edges, overall in curvatures
         )
-        # A faster fall than by halves would amplify the start's errors.
+        # If ρ more than halved in one iteration, it would amplify the start's errors.
         falling = max(2.0 ** (1 - iteration), self._pace / iteration)
         floor = self._floor * math.sqrt(sum(priors) / self._curvature)
         data = self._curvature * min(max(falling, floor), 1)
         bounds = _BOUNDS_SHARE * sum(priors) if self._bounded else 0.0
-        return Penalties(data, priors, bounds, min(floor, 1) * self._curvature / data)
-
-    def default_tolerance_factor(self, penalties: Penalties) -> float:
-        """The factor on the default tolerance that leaves the picture as accurate as usual."""
         least = 2 if self._bounded else 0.5  # Bounds cut short the slow drift of unmeasured parts.
-        return min(max(penalties.data / self._curvature / _LIKE_DESCENT, least), _MOST_FACTOR)
+        factor = min(max(data / self._curvature / _LIKE_DESCENT, least), _MOST_FACTOR)
+        return Penalties(data, priors, bounds, factor, min(floor, 1) * self._curvature / data)
 
 
 def typical_weight(weights: Array | None) -> float:
-    """The geometric mean of those that are not zero."""
+    """The geometric mean of the weights that are not zero."""
     if weights is None:
         return 1.0
     positive = weights[weights > 0]

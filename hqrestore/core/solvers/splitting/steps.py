@@ -19,7 +19,7 @@ from hqrestore.core.kernels.threads import in_parts
 from hqrestore.core.kernels.transforms import Basis, Grid, fast_shape
 from hqrestore.core.objective import Objective
 from hqrestore.core.operators import Convolution, Operator, PerChannel
-from hqrestore.core.solvers.preconditioners.transform import Transform
+from hqrestore.core.solvers.preconditioners.inverses import Transform
 from hqrestore.core.solvers.splitting.multipliers import DataMultipliers
 from hqrestore.core.solvers.splitting.penalties import Penalties
 
@@ -63,7 +63,7 @@ class Step(ABC):
 
     @abstractmethod
     def set_penalties(self, penalties: Penalties) -> None:
-        """Make P⁻¹ anew."""
+        """Recompute P⁻¹."""
 
     @abstractmethod
     def solve(self, data: DataMultipliers, work: Array) -> float:
@@ -91,10 +91,8 @@ class BlurStep(Step):
         self._responses = [blur.fourier.filter(dtype)[1] for blur in blurs]
         self._filter: StripFilter = blurs[0].fourier.filter(dtype)[0]
         shape = self._filter.strips.shape
-        self._spectrum, self._energy = (
-            vectors.zeros(shape, dtype),
-            np.zeros((shape[0], WIDTH), dtype),
-        )
+        self._spectrum = vectors.zeros(shape, dtype)
+        self._energy = np.zeros((shape[0], WIDTH), dtype)
         self._powers = np.empty((len(self._priors), *shape[:2], HALF), dtype)
         for power, term in zip(self._powers, self._priors, strict=True):
             values: Any = term.operator.power(self._grid)
