@@ -8,7 +8,7 @@ from hqrestore.arrays import Array
 from hqrestore.core.kernels.compiler import kernel
 from hqrestore.core.kernels.threads import in_parts
 
-_TOE = 0.04045  # Of white. sRGB is straight below this.
+_TOE = 0.04045  # sRGB is linear below this share of white.
 _BLOCK = 2**14  # So many values stay in the cache through NumPy's passes.
 
 
@@ -16,8 +16,8 @@ _BLOCK = 2**14  # So many values stay in the cache through NumPy's passes.
 class Curve:
     """light = white · ((u / white + lift) / (1 + lift))^gamma, for a coded value u.
 
-    It goes on past white, for lamps. Near black it goes on along its tangent, which keeps both of
-    its slopes finite. Both directions can also write their derivatives into `slopes`.
+    It continues past white, for lamps. Near black it follows its tangent, so that neither it nor
+    its inverse has an infinite slope. Both can also write their derivatives into `slopes`.
     """
 
     gamma: float = 2.4

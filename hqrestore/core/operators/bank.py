@@ -78,7 +78,9 @@ class FilterBank(Operator):
 
     def to_planes(self, x: Array, planes: Array) -> None:
         if self._colours is not None:
-            vectors.mix_channels(self._colours, x, x := self._spare(x.dtype))
+            mixed = self._spare(x.dtype)
+            vectors.mix_channels(self._colours, x, mixed)
+            x = mixed
         self._pad.forward_into(x, planes)
 
     def add_from_planes(self, planes: Array, out: Array) -> None:
@@ -109,7 +111,7 @@ class FilterBank(Operator):
 
     def _by_tap(self, planes: Array, y: Array) -> Iterator[tuple[Array, Array, Array]]:
         """Each tap's values, with views of the samples under it and of its layer's outputs. This
-        plain way serves small problems only: a solve goes through `terms/pooled.py`."""
+        is slow, and is for small problems only: a solve goes through `terms/pooled.py`."""
         parts = np.split(y, np.cumsum([math.prod(shape) for shape in self._shapes[:-1]], dtype=int))
         for layer, part, shape in zip(self.layers, parts, self._shapes, strict=True):
             taps, corners = layer.scaled_taps, self.corners(layer)

@@ -41,7 +41,7 @@ class Operator(ABC):
         """out ← out + Gᵀ y."""
 
     def power(self, grid: Grid) -> Array | None:
-        """The eigenvalues of GᵀG in this transform, or their best stand-ins; None if unknown.
+        """The eigenvalues of GᵀG in this transform, or approximations of them; None if unknown.
 
         They broadcast against the coefficients, with a first axis for channels if they differ.
         """
@@ -125,6 +125,5 @@ def _checked(values: ArrayLike, shape: Shape) -> Array:
         raise InputError(
             f"the operator takes a real array of shape {shape}, not {array.dtype} {array.shape}"
         )
-    return np.require(
-        array, np.float32 if array.dtype == np.float32 else np.float64, ["C", "W", "A"]
-    )
+    dtype = np.float32 if array.dtype == np.float32 else np.float64
+    return np.require(array, dtype, ["C", "W", "A"])

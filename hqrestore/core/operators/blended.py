@@ -22,9 +22,9 @@ class _Patch(NamedTuple):
 class BlendedConvolution(Operator):
     """y = Σ_r w_r · (psf_r ∗ x), where x has the margin of an unknown boundary.
 
-    `psfs` is (rows, columns, height, width), and `centres` say where its rows and columns hold. The
-    weights w interpolate linearly between the centres, and are constant beyond the outermost. So
-    each PSF is convolved only with the part of x that lies between its neighbours.
+    `psfs` is (rows, columns, height, width), and `centres` are the places of its rows and columns.
+    The weights w interpolate linearly between the centres, and are constant beyond the outermost.
+    So each PSF is convolved only with the part of x that lies between its neighbours.
     """
 
     has_margin, basis = True, Basis.FOURIER
@@ -66,7 +66,7 @@ class BlendedConvolution(Operator):
 
 
 def _tents(centres: Array, length: int) -> list[tuple[int, slice, Array]]:
-    """Along one axis: each centre that has weight in the frame, where it has, and how much."""
+    """Along one axis, the number, span and weights of each centre that reaches the frame."""
     tents = []
     for number, peak in enumerate(np.eye(len(centres))):
         weights = np.interp(np.arange(length), centres, peak).astype(np.float32)

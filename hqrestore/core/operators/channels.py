@@ -10,7 +10,7 @@ from hqrestore.core.operators.base import Operator
 
 
 class PerChannel(Operator):
-    """(G x)[k] = G_k x[k]. The operators share their shapes; one may stand several times."""
+    """(G x)[k] = G_k x[k]. The operators share their shapes; one may serve several channels."""
 
     multichannel = True
 

@@ -1,4 +1,4 @@
-"""Blur."""
+"""Convolution with a PSF, applied directly if it is short and separable, or else by transform."""
 
 from functools import reduce
 from typing import Any
@@ -51,7 +51,7 @@ class Convolution(Operator):
         self.has_margin = self.input_shape != self.output_shape
         self._symmetric = _is_symmetric(self.psf)
         self.basis = Basis.COSINE if self._symmetric and boundary != "periodic" else Basis.FOURIER
-        self.fourier = _by_transform(self.psf, self.output_shape, self.margins, reaches, boundary)
+        self.fourier = self._by_transform(reaches)
         self._engine: Operator = self.fourier
         is_short = sum(self.psf.shape) <= _MOST_DIRECT_TAPS and self.margins in (reaches, nothing)
         if is_short and (factors := _factors(self.psf)):
@@ -81,6 +81,19 @@ class Convolution(Operator):
         if basis is Basis.COSINE:
             return self.boundary == "reflect" and self._symmetric
         return self.boundary == "periodic"
+
+    def _by_transform(self, reaches: list[tuple[int, int]]) -> "_ByTransform":
+        psf, sizes = self.psf, self.input_shape
+        axes = list(zip(sizes, reaches, strict=True))
+        if self.boundary == "reflect":
+            extension = Separable([AxisFilter(n, (1.0,), *reach, "reflect") for n, reach in axes])
+            end = tuple(k - 1 for k in psf.shape)
+            return _ByTransform(psf, end, fast_shape(extension.output_shape), extension)
+        if self.boundary == "zero":
+            sizes = tuple(n + max(reach) for n, reach in axes)
+        origin = tuple(k // 2 + part.start for k, part in zip(psf.shape, self.frame, strict=True))
+        grid = sizes if self.boundary == "periodic" else fast_shape(sizes)
+        return _ByTransform(psf, origin, grid)
 
 
 class _ByTransform(Operator):
@@ -120,31 +133,9 @@ class _ByTransform(Operator):
 
 
 def _narrowed(reach: tuple[int, int], size: int, least: int) -> tuple[int, int]:
-    """One axis's margins. They take up what a fast transform would add anyway."""
+    """One axis's margins, widened to fill the padding that a fast transform needs anyway."""
     total = fast_length(size + 2 * least) - size
     return reach if total >= sum(reach) else (total // 2, total - total // 2)
-
-
-def _by_transform(
-    psf: Array,
-    shape: Shape,
-    margins: list[tuple[int, int]],
-    reaches: list[tuple[int, int]],
-    boundary: str,
-) -> _ByTransform:
-    """The convolution that gives data of this shape."""
-    axes = list(zip(shape, reaches, strict=True))
-    centre, end = tuple(k // 2 for k in psf.shape), tuple(k - 1 for k in psf.shape)
-    if boundary == "periodic":
-        return _ByTransform(psf, centre, shape)
-    if boundary == "zero":
-        return _ByTransform(psf, centre, fast_shape(tuple(n + max(reach) for n, reach in axes)))
-    if boundary == "unknown":
-        origin = tuple(k + before for k, (before, _) in zip(centre, margins, strict=True))
-        sizes = tuple(n + sum(margin) for n, margin in zip(shape, margins, strict=True))
-        return _ByTransform(psf, origin, fast_shape(sizes))
-    extension = Separable([AxisFilter(n, (1.0,), *reach, boundary) for n, reach in axes])
-    return _ByTransform(psf, end, fast_shape(extension.output_shape), extension)
 
 
 def _factors(psf: Array) -> list[Array] | None:

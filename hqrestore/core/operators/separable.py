@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -43,11 +43,7 @@ class AxisFilter:
         return np.where((index >= 0) & (index < self.size), index, -1)
 
 
-class _Pass(NamedTuple):
-    """One call of `filter_rows`."""
-
-    output_shape: Shape
-    arguments: tuple[Any, ...]
+_Pass = tuple[Shape, tuple[Any, ...]]  # The output's shape and the arguments of `filter_rows`.
 
 
 class Separable(Operator):
@@ -99,21 +95,21 @@ class Separable(Operator):
         axes = [axis for axis, f in enumerate(self.filters[:-1]) if not f.is_identity] or [-1]
         passes = []
         for axis in axes:
-            across = _row_mixture(self.filters[axis] if axis >= 0 else None, axis, shape, adjoint)
+            bounds, offsets, factors = _row_mixture(self.filters[axis], axis, shape, adjoint)
             along = self.filters[-1] if axis == axes[-1] else AxisFilter(shape[-1])
             shape[axis] = goal[axis]
             shape[-1] = goal[-1] if axis == axes[-1] else shape[-1]
-            mixture = *across[:2], across[2].astype(dtype)
-            passes.append(_Pass(tuple(shape), (*mixture, *_line_filter(along, dtype, adjoint))))
+            arguments = bounds, offsets, factors.astype(dtype), *_line_filter(along, dtype, adjoint)
+            passes.append((tuple(shape), arguments))
         return passes
 
 
 def _row_mixture(
-    axis_filter: AxisFilter | None, axis: int, shape: list[int], adjoint: bool
+    axis_filter: AxisFilter, axis: int, shape: list[int], adjoint: bool
 ) -> tuple[Array, Array, Array]:
     """The filter along a leading axis as a sparse matrix on whole rows, in compressed row form."""
     rows = math.prod(shape[:-1])
-    if axis_filter is None:
+    if axis < 0:  # No leading axis is filtered.
         return np.arange(rows + 1), np.arange(rows) * shape[-1], np.ones(rows)
     outputs, tap = np.indices((axis_filter.output_size, len(axis_filter.taps))).reshape(2, -1)
     inputs, values = axis_filter.sources()[outputs + tap], np.asarray(axis_filter.taps, float)[tap]

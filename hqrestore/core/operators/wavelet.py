@@ -1,5 +1,7 @@
 """Orthogonal wavelet transform."""
 
+from itertools import product
+
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
@@ -8,6 +10,7 @@ from hqrestore.core.operators.base import Operator
 from hqrestore.errors import InputError
 
 _MOST_LEVELS = 4
+_Block = tuple[slice, ...]
 
 
 class Wavelet(Operator):
@@ -26,9 +29,8 @@ class Wavelet(Operator):
             )
         self.input_shape, self.multichannel = tuple(shape), multichannel
         self.channels = shape[0] if multichannel else 1
-        axes = tuple(a for a in range(multichannel, len(shape)) if shape[a] > 1) or (
-            len(shape) - 1,
-        )
+        long_axes = tuple(a for a in range(multichannel, len(shape)) if shape[a] > 1)
+        axes = long_axes or (len(shape) - 1,)
         fitting = pywt.dwt_max_level(min(shape[a] for a in axes), name)
         self._levels = max(1, min(fitting, _MOST_LEVELS))
         self._options = {"wavelet": name, "mode": "periodization", "axes": axes}
@@ -38,19 +40,15 @@ class Wavelet(Operator):
         self._corner = tuple(slice(n) for n in shape)
         self._bands = [self._bands_of(level, axes) for level in range(self._levels)]
 
-    def _bands_of(
-        self, level: int, axes: Shape
-    ) -> tuple[tuple[slice, ...], dict[str, tuple[slice, ...]]]:
-        """The block that this level splits, and where each of its bands goes."""
-        block = [slice(n >> level if a in axes else n) for a, n in enumerate(self.output_shape)]
-        bands = {}
-        for halves in np.ndindex((2,) * len(axes)):
-            band = list(block)
-            for axis, upper in zip(axes, halves, strict=True):
-                half = block[axis].stop // 2
-                band[axis] = slice(upper * half, (upper + 1) * half)
-            bands["".join("ad"[upper] for upper in halves)] = tuple(band)
-        return tuple(block), bands
+    def _bands_of(self, level: int, axes: Shape) -> tuple[_Block, dict[str, _Block]]:
+        """The block that this level splits, and where each band goes, by its name in `pywt`."""
+        sizes = [n >> level if a in axes else n for a, n in enumerate(self.output_shape)]
+        halves = [
+            {"a": slice(n // 2), "d": slice(n // 2, n)} if a in axes else {"": slice(n)}
+            for a, n in enumerate(sizes)
+        ]
+        names, places = map("".join, product(*halves)), product(*(h.values() for h in halves))
+        return tuple(map(slice, sizes)), dict(zip(names, places, strict=True))
 
     def forward_into(self, x: Array, out: Array) -> None:
         import pywt
@@ -66,9 +64,8 @@ class Wavelet(Operator):
 
         image = y.copy()
         for block, bands in reversed(self._bands):
-            image[block] = pywt.idwtn(
-                {key: image[at] for key, at in bands.items()}, **self._options
-            )
+            coefficients = {key: image[at] for key, at in bands.items()}
+            image[block] = pywt.idwtn(coefficients, **self._options)
         out += image[self._corner]
 
     def power(self, grid: Grid) -> Array:

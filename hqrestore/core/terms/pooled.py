@@ -25,7 +25,7 @@ class PooledTerm(Term):
     """β Σ_j c_j Σ_i φ(√(s_i e_ji)), where e_ji is the mean of Σ_k Q_kj (w_k ∗ x)² around patch i.
 
     The filters w, the grouping Q ≥ 0 and the costs c ≥ 0 are those of the bank's layers. A texture
-    keeps a group's energy high even where a filter's output crosses zero, so it is spared.
+    keeps a group's energy high even where a filter's output crosses zero, so it is smoothed less.
     The `smoothing` s is shaped like a channel of x. Each patch takes the value at its middle.
     """
 
