@@ -1,4 +1,4 @@
-"""Forward models: how the data were formed. docs/architecture.md shows how to add one."""
+"""Forward models: how the data were formed. docs/extending.md shows how to add one."""
 
 from collections.abc import Callable
 

@@ -14,9 +14,9 @@ from hqrestore.forward.base import ForwardModel
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Acquisition:
     models: list[ForwardModel]
-    result: Image  # The result will have its shape, units and metadata. To degrade: the clean one.
+    result: Image  # Gives the result its shape, units and metadata. When degrading, the input.
     layout: Layout  # Of `result`.
-    data: Image  # To degrade, only its shape counts, and whether it is complex.
+    data: Image  # When degrading, only its shape matters, and whether it is complex.
     data_layout: Layout
     scale: float  # The solver's unit in file units, unless the config gives one.
     name: str = "this forward model"  # For messages.

@@ -12,15 +12,15 @@ from hqrestore.core.operators import Operator
 class ForwardModel(ABC):
     """How one plane's data were formed: y = A x + noise. Both have channels on their first axis."""
 
-    shape: Shape  # Of the restored plane. x is larger if it has a margin.
-    spacing: tuple[float, ...] | None = None  # Between its pixels on each axis; the least is 1.
+    shape: Shape  # The restored plane's shape. x is larger if it has a margin.
+    spacing: tuple[float, ...] | None = None  # The pixel size on each axis; the least is 1.
     periodic: bool = False  # Whether x wraps round at its edges.
-    curve: Curve | None = None  # If x and y are coded by it, and A acts on the light between.
+    curve: Curve | None = None  # If given, x and y are coded by it, and A acts on decoded light.
 
     @property
     @abstractmethod
     def operator(self) -> Operator:
-        """A. Cache it, since it keeps work arrays."""
+        """The operator A. Cache it, since it keeps work arrays."""
 
     @abstractmethod
     def start(self, data: Array) -> Array:
@@ -28,7 +28,7 @@ class ForwardModel(ABC):
 
     @property
     def data_shape(self) -> Shape:
-        """Of the data as a file holds them."""
+        """The shape of the data as a file holds them."""
         return self.shape
 
     def frame(self, x: Array) -> Array:
@@ -36,7 +36,7 @@ class ForwardModel(ABC):
         return x
 
     def extend(self, plane: Array) -> Array:
-        """An x with this frame."""
+        """An x whose frame is this plane."""
         return plane
 
     def predict(self, x: Array) -> Array:
@@ -53,5 +53,5 @@ class ForwardModel(ABC):
         return 1.0
 
     def brightness(self, data: Array) -> Array:
-        """Values that have about the range of x."""
+        """The data turned into values that have about the same range as x."""
         return data

@@ -72,8 +72,8 @@ class Blur(LocalModel):
         return replace(super().crop(window), boundary="unknown")
 
     def tile(self, window: Window, cuts: Cuts) -> tuple[Self, Array | None]:
-        """One boundary serves all sides of a convolution. So a tile that meets the frame takes the
-        frame's, and leaves out the data that the blur draws across its cuts."""
+        """A convolution has the same boundary on all sides. So a tile that touches the frame uses
+        the frame's boundary, and leaves out the data that depend on pixels beyond its cuts."""
         if self.boundary == "unknown" or all(map(all, cuts)):
             # The two sides of a cut tile are seldom alike, so it needs the whole margin there.
             sides = zip(self.margin or self.reach, self.reach, cuts, strict=True)
@@ -96,7 +96,7 @@ class VaryingBlur(Blur):
     """Each region of a picture has its own PSF. `psfs` holds only those of the middle."""
 
     grids: tuple[Array, ...]  # Like `psfs`, but each is (rows, columns, height, width).
-    centres: tuple[Array, ...]  # Of its rows and its columns, in this frame's pixels.
+    centres: tuple[Array, ...]  # The places of a grid's rows and columns, in this frame's pixels.
 
     @cached_property
     def operator(self) -> Operator:
@@ -138,7 +138,9 @@ def acquire(
     """`by_slice` makes each slice of a stack a plane."""
     divided = image.updated(axes=image.axes.replace("Z", SLICES)) if by_slice else image
     boundary = config.blur.boundary
-    margin = _margin(config, psfs[0].ndim) if psfs and boundary == "unknown" else None
+    margin = None
+    if psfs and boundary == "unknown" and config.blur.margin is not None:
+        margin = tuple(per_axis(config.blur.margin, psfs[0].ndim, "blur.margin"))
 
     def model(layout: Layout, number: int) -> Blur:
         channel, shape = layout.planes[number].get(layout.channel_axis), layout.plane_shape
@@ -158,9 +160,3 @@ def acquire(
         )
 
     return replace(of_pixels(config, divided, divided, model), result=image, data=image)
-
-
-def _margin(config: Config, ndim: int) -> Shape | None:
-    if config.blur.margin is None:
-        return None
-    return tuple(per_axis(config.blur.margin, ndim, "blur.margin"))

@@ -41,8 +41,8 @@ class LocalModel(ForwardModel):
         return replace(self, shape=(self.shape[0], *shape_of(region(self, window))), periodic=False)
 
     def tile(self, window: Window, cuts: Cuts) -> tuple[Self, Array | None]:
-        """Like `crop`, but true to the frame's own boundary where the window meets it. With it
-        comes the mask of the data that it explains, unless it explains them all."""
+        """Like `crop`, but it keeps the frame's own boundary where the window touches it. Also
+        returns a mask of the data that the tile explains, or None if it explains them all."""
         return self.crop(window), None
 
 

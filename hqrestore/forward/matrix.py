@@ -22,7 +22,7 @@ from hqrestore.text import Notify
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MatrixModel(ForwardModel):
     matrix: Any  # Dense or sparse.
-    channel_shape: Shape  # Of one channel of the data.
+    channel_shape: Shape  # The shape of one channel of the data.
 
     @property
     def data_shape(self) -> Shape:
@@ -46,7 +46,7 @@ class MatrixModel(ForwardModel):
 
 
 def acquire(config: Config, image: Image, notify: Notify) -> Acquisition:
-    """Unless the matrix is square, its other end is a signal."""
+    """If the matrix is not square, it maps the input to or from a 1-D signal."""
     assert isinstance(config.blur.path, Path)
     matrix, is_clean = read_matrix(config.blur.path), config.input.degrade
     rows, columns = matrix.shape

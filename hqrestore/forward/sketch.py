@@ -13,9 +13,9 @@ from hqrestore.core.operators import Convolution
 
 _BIN = 4  # Pixels a side.
 _BINNED_STEPS, _DETAIL_STEPS = 60, 8
-# Frequencies that the PSF passes with more than the first are restored at the rate of the second.
+# Frequencies at which the PSF's response exceeds _PASSED are restored at _RATE in each step.
 _PASSED, _RATE = 0.05, 1.3
-_HAZE = 0.02  # The share of its mean that the scene gets everywhere, since a zero could never grow.
+_HAZE = 0.02  # This share of the scene's mean is added everywhere, since a zero cannot grow.
 _TINY = np.float32(1e-6)
 
 
@@ -30,7 +30,7 @@ class Binned:
         self.blur = Convolution(_binned(psf, side), self.counts.shape)
 
     def scene(self, background: float) -> Array:
-        """Above the background, by Richardson and Lucy's iteration with momentum."""
+        """The scene above the background, by Richardson and Lucy's iteration with momentum."""
         y, blur = self.counts, self.blur
         seen = blur.adjoint(np.ones_like(y))
         seen = np.maximum(seen, 1e-3 * seen.max())

@@ -104,8 +104,7 @@ def _patch_shape(centre: Shape, coils: int) -> Shape:
 def _waves(length: int, lags: int) -> Array:
     """The inverse Fourier transform from centred lags to centred pixels, as a matrix."""
     phase = np.outer(np.arange(length) - length // 2, np.arange(lags) - lags // 2) / length
-    waves: Array = np.exp(2j * np.pi * phase).astype(np.complex64)
-    return waves
+    return np.asarray(np.exp(2j * np.pi * phase), np.complex64)
 
 
 def _leading_eigenvectors(matrices: Array, start: Array) -> Array:
@@ -115,5 +114,4 @@ def _leading_eigenvectors(matrices: Array, start: Array) -> Array:
         vectors = matrices @ vectors
         eigenvalues = np.linalg.norm(vectors, axis=-2, keepdims=True)
         vectors /= np.maximum(eigenvalues, 1e-20)
-    inside: Array = np.where(eigenvalues > _EIGENVALUE_FLOOR, vectors, 0)
-    return inside[..., 0]
+    return np.where(eigenvalues > _EIGENVALUE_FLOOR, vectors, 0)[..., 0]

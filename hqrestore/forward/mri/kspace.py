@@ -64,7 +64,7 @@ class KSpaceSampling(ForwardModel):
 
     @cached_property
     def _sensitivity(self) -> float:
-        """The coils' usual root sum of squares. Programs scale their maps as they please."""
+        """The coils' typical root sum of squares. It is not 1 in every program's maps."""
         if self.coil_maps is None or not self._seen.any():
             return 1.0
         combined = np.linalg.norm(self.coil_maps[:, self._seen].astype(complex), axis=0)

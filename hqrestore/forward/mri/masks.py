@@ -8,7 +8,7 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 
-_CENTRE_SHARE = 1 / 3  # Of the samples, those spent on the full centre.
+_CENTRE_SHARE = 1 / 3  # The share of the samples that form the fully sampled centre.
 
 
 def radial(shape: Shape, lines: int) -> Array:
@@ -26,9 +26,8 @@ def radial(shape: Shape, lines: int) -> Array:
         direction = np.array([math.sin(angle) * height, math.cos(angle) * width])
         # One sample for each step along the axis that the line crosses fastest.
         fast = np.abs(direction).argmax()
-        points = np.rint(
-            np.outer(np.arange(-half[fast], half[fast] + 1), direction / direction[fast])
-        )
+        steps = np.arange(-half[fast], half[fast] + 1)
+        points = np.rint(np.outer(steps, direction / direction[fast]))
         rows, columns = points[(np.abs(points) <= half).all(axis=1)].astype(int).T
         plane[rows + height // 2, columns + width // 2] = True
     return np.broadcast_to(plane, shape).copy()
@@ -50,7 +49,7 @@ def variable_density(shape: Shape, fraction: float, seed: int) -> Array:
     count = max(1, round(fraction * size))
     squares = [((np.arange(n) - n // 2) / n) ** 2 for n in shape]
     squared_frequency = functools.reduce(np.add.outer, squares).ravel()
-    # The smallest of exponential draws over the odds are a weighted draw without replacement.
+    # Taking the smallest of (exponential draw / odds) samples by the odds, without replacement.
     rank = np.random.default_rng(seed).exponential(size=size) * squared_frequency
     rank[np.argsort(squared_frequency, kind="stable")[: math.ceil(_CENTRE_SHARE * count)]] = -1
     mask = np.zeros(size, dtype=bool)

@@ -28,9 +28,8 @@ class _Scan(Acquisition):
         images = np.empty(self.result.shape, np.complex64 if is_complex else np.float32)
         for number, model in enumerate(self.models):
             data = self.pack(number, self.data_layout.read(self.data.pixels, number))
-            self.layout.write(
-                images, number, whole(model.shape[1:]), model.frame(model.start(data))
-            )
+            image = model.frame(model.start(data))
+            self.layout.write(images, number, whole(model.shape[1:]), image)
         return "Zero-filled", replace(self.result, pixels=images)
 
     def sampled(self, number: int) -> Any:
@@ -69,17 +68,15 @@ def acquire_measured(config: Config, path: Path, notify: Notify) -> Acquisition:
     if any(shift := centring_shift(samples)):
         notify(f"the peak of k-space is not at n // 2: shifted it there by {list(shift)} samples")
         samples = centred(samples, shift)
-        if sampling.pattern == "file":  # The mask lies as the data did.
+        if sampling.pattern == "file":  # A mask file is off centre in the same way.
             pattern = np.roll(pattern, shift, tuple(range(pattern.ndim)))
     if sampling.coil_maps is None and coils > 1:
         notify(f"estimating {coils} coil maps from the fully sampled centre")
     if blank := sum(not kspace.any() for kspace in samples):
         notify(f"{blank} slice(s) hold only zeros, and stay so")
-    models = []
-    for kspace, maps in zip(
-        samples, _given_maps(sampling, slices, coils, pattern.shape), strict=True
-    ):
-        # A mask file vouches for its samples, even for those that happen to be zero.
+    models, given_maps = [], _given_maps(sampling, slices, coils, pattern.shape)
+    for kspace, maps in zip(samples, given_maps, strict=True):
+        # A sample that a mask file names counts as measured, even if it happens to be zero.
         mask = pattern if sampling.pattern == "file" else pattern & (kspace != 0).any(axis=0)
         if not kspace.any():  # Zero is the minimiser for any mask and maps, so simple ones serve.
             mask = pattern & samples.any(axis=(0, 1))

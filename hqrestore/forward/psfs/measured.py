@@ -8,8 +8,8 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
 
-_BRIGHT = 0.1  # Of the peak's height: what lies above it places the PSF.
-_NEGLIGIBLE = 1e-6  # Of the sum: a border that holds less changes no picture.
+_BRIGHT = 0.1  # Values above this share of the peak's height give the PSF's position.
+_NEGLIGIBLE = 1e-6  # A border with less than this share of the sum can be cut off.
 _SIGNIFICANT = 4.0  # Standard deviations of the noise, above which a value is light.
 
 
@@ -50,7 +50,7 @@ def prepare_psf(
     elif centre and shift.any():
         psf = _centred_on(psf, shift)
         notices.append(f"moved the PSF by {tuple((-shift).tolist())} pixels to centre it")
-    # The origin of a shake kernel is anywhere along its path, so only more than that is odd.
+    # A shake's origin may lie anywhere along its path, so allow offsets within its spread.
     elif (np.abs(offset) > np.maximum(0.9, 2 * spread)).any():
         notices.append(
             f"the PSF lies {tuple(shift.tolist())} pixels from the centre of its frame, which will "
@@ -97,7 +97,7 @@ def _checked(psf: Array, ndim: int) -> Array:
 
 
 def _offset_of(origin: Shape, shape: Shape) -> Array:
-    """From n // 2. Axes of length 1 need no index."""
+    """The origin's offset from n // 2. Axes of length 1 need no index."""
     axes = [axis for axis, n in enumerate(shape) if n > 1 or len(origin) == len(shape)]
     if len(origin) != len(axes) or any(i >= shape[a] for i, a in zip(origin, axes, strict=True)):
         raise InputError(
@@ -169,8 +169,7 @@ def _without_background(psf: Array, level: float) -> Array:
             'give blur.background a lower level, or "none"'
         )
     # Faint patches apart from the main one are noise; bright ones are lobes or rings.
-    kept: Array = np.where((sums > 0.02 * sums.max())[patches], np.maximum(light, 0), 0)
-    return kept
+    return np.where((sums > 0.02 * sums.max())[patches], np.maximum(light, 0), 0)
 
 
 def _offset_and_spread(psf: Array) -> tuple[Array, Array]:
@@ -187,7 +186,7 @@ def _offset_and_spread(psf: Array) -> tuple[Array, Array]:
 
 
 def trimmed(psf: Array) -> Array:
-    """Without its border of zeros or negligible values, which costs time and memory."""
+    """The PSF without its border of negligible values, which costs time and memory."""
     sizes, shape = np.abs(psf), []
     for axis, n in enumerate(psf.shape):
         profile = np.moveaxis(sizes, axis, 0).reshape(n, -1).sum(axis=1)
