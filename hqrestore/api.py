@@ -76,7 +76,7 @@ def restore(
     tables["input"] = {"axes": axes, **tables.get("input", {})}
     if tables["input"].pop("path", None):
         dropped["input.path"] = "`restore` takes the array"
-    config = config_from_mapping(tables, Path.cwd(), ArrayConfig)
+    config = config_from_mapping(tables, Path.cwd(), kind=ArrayConfig)
     if config.sampling is not None and not config.input.degrade:
         raise InputError("`restore` takes pixels; for k-space use `run`, or `FourierSampling`")
     if config.output.path or config.output.report or config.output.dtype != "same":

@@ -108,7 +108,7 @@ def _config(
     blur: dict[str, str],
     overrides: list[str] | None,
 ) -> "Config":
-    from hqrestore.config.loading import checked
+    from hqrestore.config import config_from_mapping
 
     tables: dict[str, Any] = {"input": {"path": files}, "blur": blur}
     flags = {"strength": strength, "operator": prior or "auto"}
@@ -118,4 +118,4 @@ def _config(
         is_folder = "{" not in output and not Path(output).suffix
         is_folder |= Path(output).is_dir() and Path(output).suffix.lower() != ".zarr"
         tables["output"]["path"] = output + "/" * (is_folder and bool(output))
-    return checked(tables, overrides or (), Path(), "the command line")
+    return config_from_mapping(tables, Path(), overrides or (), "the command line")

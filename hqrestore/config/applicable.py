@@ -4,11 +4,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hqrestore.config import choices
 from hqrestore.config.blur import PHOTON_COUNTERS, PSF_KEYS, Blur
 from hqrestore.config.noise import NOISE_KEYS, Noise
-from hqrestore.config.prior import ALWAYS_ISOTROPIC, OPERATOR_KEYS, Fidelity, Prior
-from hqrestore.config.schema import Config, Input, Sampling, Solver
+from hqrestore.config.prior import ALWAYS_ISOTROPIC, OPERATOR_KEYS, POTENTIAL_KEYS, Fidelity, Prior
+from hqrestore.config.schema import PATTERN_KEYS, Config, Input, Sampling, Solver
 from hqrestore.config.values import Section
 
 Unused = Iterator[tuple[str, str]]  # Each key, with the reason that it is not read.
@@ -22,7 +21,7 @@ def ignored_keys(config: Config) -> dict[str, str]:
 
 
 def ignored_by(settings: Config, config: Config) -> list[str]:
-    """Notices of the other keys of the config that the settings decided for one input ignore."""
+    """Notices of the given keys that are ignored because of what was decided for one input."""
     ignored, pending = _given_but_unused(config, settings), _depending_on_the_input(config)
     return [f"{key} is ignored because {why}" for key, why in ignored.items() if key in pending]
 
@@ -38,7 +37,7 @@ def _given_but_unused(config: Config, settings: Config) -> dict[str, str]:
 
 
 def _depending_on_the_input(config: Config) -> set[str]:
-    """The keys that only an automatic choice of the PSF, the noise or the prior can call for."""
+    """The keys that may yet be read, once the PSF, the noise and the prior have been chosen."""
     keys = {f"blur.{key}" for key in PSF_KEYS["auto"] if config.blur.psf == "auto"}
     may_count = config.blur.psf in (*PHOTON_COUNTERS, "auto")
     may_count |= config.priors[0].operator == "roughness"
@@ -50,7 +49,7 @@ def _depending_on_the_input(config: Config) -> set[str]:
 
 
 def _unused_schedules(config: Config) -> Unused:
-    """They stay in a summary, since their length sets the number of stages."""
+    """An unused schedule stays in the summary, since its length sets the number of stages."""
     if config.continuation is None:
         return
     if config.continuation.fidelity_alpha and config.fidelity is None:
@@ -102,7 +101,7 @@ def _unused(section: Section, config: Config) -> Unused:
             if section.boundary != "unknown":
                 yield "margin", 'it needs boundary = "unknown"'
         case Sampling():
-            yield from _of_other_choices("pattern", section.pattern, choices.PATTERN_KEYS)
+            yield from _of_other_choices("pattern", section.pattern, PATTERN_KEYS)
         case Noise():
             yield from _of_other_choices("kind", section.kind, NOISE_KEYS)
         case Fidelity():
@@ -117,9 +116,8 @@ def _unused(section: Section, config: Config) -> Unused:
             if section.beta != "auto":
                 yield "strength", "beta is given"
             if section.operator == "network":
-                yield from (
-                    (key, "the network has none") for key in ("potential", "alpha", "chroma")
-                )
+                for key in "potential", "alpha", "chroma":
+                    yield key, "the network has none"
             if section.operator in ALWAYS_ISOTROPIC and not section.isotropic:
                 yield "isotropic", f'operator = "{section.operator}"'
             if config.continuation and config.continuation.prior_alpha and len(config.priors) == 1:
@@ -137,7 +135,7 @@ def _of_other_choices(
 
 
 def _unused_by_potential(term: Fidelity | Prior) -> Unused:
-    yield from _of_other_choices("potential", term.potential, {"lp": ("p",)})
+    yield from _of_other_choices("potential", term.potential, POTENTIAL_KEYS)
     if term.potential == "square":
         yield "alpha", 'potential = "square"'
 

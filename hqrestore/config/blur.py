@@ -1,57 +1,28 @@
 """The [blur] table."""
 
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ValidationInfo, field_validator, model_validator
+from pydantic import AliasChoices, BeforeValidator, Field, ValidationInfo, field_validator
 
-from hqrestore.config.fields import (
-    MAX_PSF_WIDTH,
-    AutoLevel,
-    Level,
-    Numbers,
-    Positive,
-    Sizes,
-    Switch,
-    Widths,
-    path_implies_file,
-    require,
-)
+from hqrestore.config import fields
+from hqrestore.config.fields import AutoLevel, Level, Numbers, OneOf, Positive, Switch
 from hqrestore.config.paths import read_path_or_paths
-from hqrestore.config.values import Section, choice, one_or_list, single
+from hqrestore.config.values import Section, one_or_list, single
 
-_Psf = Literal[
+MAX_PSF_WIDTH = 4097
+MAX_PSF_SIGMA = 512
+MOST_REGIONS = 12
+
+Psf = Literal[
     "none", "gaussian", "disk", "motion", "box", "file", "matrix", "array",
     "estimate", "points", "widefield", "confocal", "auto",
 ]  # fmt: skip
-_SYNONYMS = {
-    "gauss": "gaussian",
-    "disc": "disk",
-    "defocus": "disk",
-    "beads": "points",
-    "stars": "points",
-}
-Psf = Annotated[_Psf, choice(_Psf, _SYNONYMS)]
+Regions = Literal["auto", 1] | tuple[int, int]
 PerChannel = Annotated[Numbers, one_or_list(above=0)]
+Widths = Annotated[Numbers, one_or_list(at_least=0, at_most=MAX_PSF_SIGMA)]
+Sizes = Annotated[int | tuple[int, ...], one_or_list(whole=True, at_least=1, at_most=MAX_PSF_WIDTH)]
 
-_Boundary = Literal["unknown", "reflect", "periodic", "zero"]
-Boundary = Annotated[
-    _Boundary,
-    choice(
-        _Boundary,
-        {
-            "neumann": "reflect",
-            "symmetric": "reflect",
-            "circular": "periodic",
-            "wrap": "periodic",
-            "dirichlet": "zero",
-            "zeros": "zero",
-        },
-    ),
-]
-
-MOST_REGIONS = 12
 _OPTICS = ("na", "wavelength", "immersion_index", "sample_index", "depth", "vectorial")
 
 # The keys of its own that each choice reads. It ignores those of the other choices.
@@ -74,7 +45,7 @@ PHOTON_COUNTERS = ("widefield", "confocal", "points")  # The PSFs of microscopes
 _NEED_A_KEY = {name: PSF_KEYS[name] for name in ("disk", "motion", "box", "file", "matrix")}
 
 
-def _regions(value: Any) -> Any:
+def _read_regions(value: Any) -> Any:
     if isinstance(value, list | tuple):
         if len(value) == 2 and all(type(n) is int and 1 <= n <= MOST_REGIONS for n in value):
             return 1 if max(value) == 1 else tuple(value)
@@ -84,7 +55,7 @@ def _regions(value: Any) -> Any:
 
 
 class Blur(Section):
-    psf: Psf = "none"
+    psf: OneOf[Psf] = "none"
     fwhm: Widths | None = None
     sigma: Widths | None = None
     size: Sizes | None = None
@@ -93,7 +64,7 @@ class Blur(Section):
     angle: Level = 0.0
     path: Annotated[Path | tuple[Path, ...], BeforeValidator(read_path_or_paths)] | None = None
     background: AutoLevel = "none"
-    centre: Switch = False
+    centre: Switch = Field(False, validation_alias=AliasChoices("centre", "center"))
     origin: Annotated[int | tuple[int, ...], one_or_list(whole=True, at_least=0)] | None = None
     resample: Switch | None = None
     na: Positive | None = None
@@ -104,18 +75,12 @@ class Blur(Section):
     vectorial: Switch | None = None
     excitation: PerChannel | None = None
     pinhole: Annotated[Numbers, one_or_list(above=0, at_most=100)] | None = None
-    regions: Annotated[Literal["auto", 1] | tuple[int, int], BeforeValidator(_regions)] | None = (
-        None
-    )
-    boundary: Boundary = "unknown"
+    regions: Annotated[Regions, BeforeValidator(_read_regions)] | None = None
+    boundary: OneOf[Literal["unknown", "reflect", "periodic", "zero"]] = "unknown"
     margin: Sizes | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _complete(cls, table: Any) -> Any:
-        if isinstance(table, Mapping) and "center" in table and "centre" not in table:
-            table = {"centre" if key == "center" else key: value for key, value in table.items()}
-        return path_implies_file(table, "psf")
+    _complete = fields.path_implies_file("psf")
+    _check_given = fields.first_key_required("psf", _NEED_A_KEY)
 
     @field_validator("sigma")
     @classmethod
@@ -134,13 +99,9 @@ class Blur(Section):
             raise ValueError("and centre both place the PSF; keep one")
         return origin
 
-    @field_validator("size", "radius", "length", "path")
+    @field_validator("path")
     @classmethod
-    def _check_given(cls, value: Any, info: ValidationInfo) -> Any:
-        if (
-            info.field_name == "path"
-            and isinstance(value, tuple)
-            and info.data.get("psf") == "matrix"
-        ):
+    def _check_one_matrix(cls, path: Any, info: ValidationInfo) -> Any:
+        if isinstance(path, tuple) and info.data.get("psf") == "matrix":
             raise ValueError('must be one file with psf = "matrix"')
-        return require(value, info, "psf", _NEED_A_KEY)
+        return path

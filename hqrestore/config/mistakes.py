@@ -1,4 +1,4 @@
-"""Pydantic's findings as sentences that name the key, the cause and the mend."""
+"""Pydantic's errors as sentences that name the key, the cause and the remedy."""
 
 from collections.abc import Mapping
 from typing import Any

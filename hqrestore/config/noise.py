@@ -5,24 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ValidationInfo, field_validator
 
-from hqrestore.config.fields import OR_AUTO, Numbers
+from hqrestore.config.fields import Numbers, OneOf, OrAuto
 from hqrestore.config.tables import Table, table_per_plane
-from hqrestore.config.values import Section, choice, one_or_list, single
+from hqrestore.config.values import Section, one_or_list, single
 
-_NoiseKind = Literal["auto", "gaussian", "salt-pepper", "random-impulse", "poisson", "none"]
-NoiseKind = Annotated[
-    _NoiseKind,
-    choice(
-        _NoiseKind,
-        {
-            "gauss": "gaussian",
-            "salt-and-pepper": "salt-pepper",
-            "random-valued": "random-impulse",
-            "photon": "poisson",
-        },
-    ),
-]
-_Hits = Literal["both", "dark", "bright"]
+NoiseKind = Literal["auto", "gaussian", "salt-pepper", "random-impulse", "poisson", "none"]
 
 MEASURED_KEYS = "spectrum", "brightness", "bands"  # What kind = "auto" measures.
 # The keys of its own that each choice reads. It ignores those of the others.
@@ -57,17 +44,17 @@ _BANDS = table_per_plane(
 
 
 class Noise(Section):
-    kind: NoiseKind = "gaussian"
-    sigma: Annotated[Annotated[Numbers, one_or_list(at_least=0)] | None, OR_AUTO] = None
+    kind: OneOf[NoiseKind] = "gaussian"
+    sigma: OrAuto[Annotated[Numbers, one_or_list(at_least=0)]] = None
     snr_db: Annotated[float, single(at_least=-100, at_most=400)] | None = None
     spectrum: Annotated[Any, _SPECTRUM] = None
     brightness: Annotated[Any, _CURVE] = None
     bands: Annotated[Any, _BANDS] = None
     fraction: Annotated[float, single(at_least=0, below=1)] | None = None
-    hits: Annotated[_Hits, choice(_Hits)] | None = None
-    gain: Annotated[Annotated[Numbers, one_or_list(above=0)] | None, OR_AUTO] = None
-    offset: Annotated[Annotated[Numbers, one_or_list()] | None, OR_AUTO] = None
-    background: Annotated[Annotated[Numbers, one_or_list()] | None, OR_AUTO] = None
+    hits: OneOf[Literal["both", "dark", "bright"]] | None = None
+    gain: OrAuto[Annotated[Numbers, one_or_list(above=0)]] = None
+    offset: OrAuto[Annotated[Numbers, one_or_list()]] = None
+    background: OrAuto[Annotated[Numbers, one_or_list()]] = None
     seed: Annotated[int, single(whole=True, at_least=0, below=1e20)] = 0
 
     @property

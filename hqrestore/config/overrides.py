@@ -9,7 +9,7 @@ from hqrestore.config.paths import CommandLineText
 from hqrestore.config.schema import SECTIONS
 from hqrestore.config.values import shown
 
-# Two ways to say one thing: setting either takes the other away.
+# Pairs of keys that give the same quantity. Setting one removes the other.
 _RIVALS = {
     "blur": ({"sigma", "fwhm"}, {"centre", "center"}),
     "noise": ({"sigma", "snr_db"},),
@@ -68,6 +68,7 @@ def _parse(text: str) -> object:
 
 
 def _marked(value: object) -> object:
+    """The value with all its text marked as coming from the command line."""
     if isinstance(value, list):
         return [_marked(entry) for entry in value]
     if isinstance(value, dict):

@@ -5,30 +5,25 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ValidationInfo, field_validator
 
 from hqrestore.config import values
-from hqrestore.config.fields import OR_AUTO, Exponent, Numbers, Switch, Tunable, require
+from hqrestore.config.fields import Numbers, OneOf, OrAuto, Switch, first_key_required
 from hqrestore.config.tables import Table, table_per_plane
-from hqrestore.config.values import Section, choice, one_or_list, single
+from hqrestore.config.values import Section, one_or_list, single
 
-_Potential = Literal[
+Potential = Literal[
     "hyperbolic", "huber", "logcosh", "fair", "lp", "square", "cauchy", "geman-mcclure"
 ]
-Potential = Annotated[
-    _Potential,
-    choice(
-        _Potential, {"charbonnier": "hyperbolic", "quadratic": "square", "lorentzian": "cauchy"}
-    ),
-]
-
-_Operator = Literal[
+Operator = Literal[
     "gradient", "hessian", "identity", "wavelet", "dct", "learned", "network", "roughness", "auto"
 ]
-Operator = Annotated[_Operator, choice(_Operator)]
 
 ALWAYS_ISOTROPIC = ("dct", "learned", "network", "roughness")
 BLOB_KEYS = "width", "axial_width"
+# The keys of its own that each choice reads. It ignores those of the other choices.
+POTENTIAL_KEYS = {"lp": ("p",)}
 OPERATOR_KEYS = {"wavelet": ("name",), "roughness": (*BLOB_KEYS, "star_width")}
 
-BlobWidth = Annotated[Annotated[Numbers, one_or_list(at_least=0, at_most=8)] | None, OR_AUTO]
+Tunable = Annotated[Literal["auto"] | Numbers, one_or_list(at_least=0, words=("auto",))]
+BlobWidth = OrAuto[Annotated[Numbers, one_or_list(at_least=0, at_most=8)]]
 StarWidth = Annotated[
     float | Literal["auto", "none"], single(at_least=0.5, at_most=50, words=("auto", "none"))
 ]
@@ -53,14 +48,11 @@ _CHROMA = table_per_plane(
 class _Term(Section):
     """What [fidelity] and [prior] share: a potential and its parameters."""
 
-    potential: Potential | None = None
-    p: Exponent | None = None
+    potential: OneOf[Potential] | None = None
+    p: Annotated[float, single(above=0, at_most=2)] | None = None
     alpha: Tunable = "auto"
 
-    @field_validator("p")
-    @classmethod
-    def _check_given(cls, p: Any, info: ValidationInfo) -> Any:
-        return require(p, info, "potential", {"lp": ("p",)})
+    _check_given = first_key_required("potential", POTENTIAL_KEYS)
 
     @field_validator("alpha")
     @classmethod
@@ -74,11 +66,11 @@ class _Term(Section):
 
 
 class Fidelity(_Term):
-    potential: Potential = "square"
+    potential: OneOf[Potential] = "square"
 
 
 class Prior(_Term):
-    operator: Operator = "gradient"
+    operator: OneOf[Operator] = "gradient"
     name: Annotated[str, BeforeValidator(values.read_wavelet)] = "db4"
     isotropic: Switch = True
     couple_channels: Switch = True

@@ -8,23 +8,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from hqrestore.config import choices, values
+from hqrestore.config import fields, values
 from hqrestore.config.blur import Blur
 from hqrestore.config.continuation import Continuation
-from hqrestore.config.fields import (
-    OR_AUTO,
-    AutoLevel,
-    Count,
-    File,
-    Level,
-    Numbers,
-    Positive,
-    Switch,
-    path_implies_file,
-    require,
-)
+from hqrestore.config.fields import AutoLevel, File, Level, Numbers, OneOf, OrAuto, Positive, Switch
 from hqrestore.config.noise import NOISE_KEYS, Noise
 from hqrestore.config.paths import read_output_path, read_paths, read_start
 from hqrestore.config.prior import Fidelity, Prior
@@ -32,6 +21,15 @@ from hqrestore.config.values import Section, one_or_list, single
 
 MAX_PRIORS = 16
 _CURVE = single(at_least=1, at_most=4, words=("auto", "srgb", "linear"))
+Count = Annotated[int, single(whole=True, at_least=1, at_most=10**9)]
+
+# The keys of its own that each choice reads. It ignores those of the other choices.
+PATTERN_KEYS = {
+    "radial": ("lines",),
+    "cartesian": ("fraction",),
+    "random": ("fraction",),
+    "file": ("path",),
+}
 
 
 class Input(Section):
@@ -39,33 +37,26 @@ class Input(Section):
     degrade: Switch = False
     reference: File | None = None
     mask: File | None = None
-    scale: Annotated[Positive | None, OR_AUTO] = None
+    scale: OrAuto[Positive] = None
     axes: Annotated[str, BeforeValidator(values.read_axes)] | None = None
     spacing: Annotated[Numbers, one_or_list(above=0)] | None = None
     series: Annotated[int, single(whole=True, at_least=0, at_most=10**6)] | None = None
     nodata: Level | None = None
-    spoilt: Annotated[choices.Spoilt | None, OR_AUTO] = None
+    spoilt: OrAuto[OneOf[Literal["find", "keep"]]] = None
     saturation: AutoLevel = "auto"
     curve: Annotated[Literal["auto", "srgb", "linear"] | float, _CURVE] | None = None
 
 
 class Sampling(Section):
-    pattern: choices.Pattern | None = None
+    pattern: OneOf[Literal["radial", "cartesian", "random", "file"]] | None = None
     lines: Annotated[int, single(whole=True, at_least=1, at_most=100_000)] | None = None
     fraction: Annotated[float, single(above=0, at_most=1)] | None = None
     path: File | None = None
-    image: choices.ImageKind = "auto"
+    image: OneOf[Literal["auto", "real", "complex"]] = "auto"
     coil_maps: File | None = None
 
-    @model_validator(mode="before")
-    @classmethod
-    def _complete(cls, table: Any) -> Any:
-        return path_implies_file(table, "pattern")
-
-    @field_validator("lines", "fraction", "path")
-    @classmethod
-    def _check_given(cls, value: Any, info: ValidationInfo) -> Any:
-        return require(value, info, "pattern", choices.PATTERN_KEYS)
+    _complete = fields.path_implies_file("pattern")
+    _check_given = fields.first_key_required("pattern", PATTERN_KEYS)
 
 
 class Bounds(Section):
@@ -82,31 +73,31 @@ class Bounds(Section):
 
 
 class Solver(Section):
-    form: choices.Form = "auto"
+    form: OneOf[Literal["auto", "multiplicative", "additive", "newton", "memory-gradient"]] = "auto"
     eta: Annotated[float, single(above=0, below=1)] = 0.5
     theta: Annotated[float, single(above=0, below=2)] = 1.0
-    preconditioner: choices.Preconditioner = "auto"
-    majorant: choices.Majorant = "multiplicative"
-    c: Annotated[Positive | None, OR_AUTO] = None
-    stop: choices.StopRule = "gradient"
-    tolerance: Annotated[Annotated[float, single(at_least=0)] | None, OR_AUTO] = None
+    preconditioner: OneOf[Literal["auto", "transform", "none"]] = "auto"
+    majorant: OneOf[Literal["multiplicative", "additive"]] = "multiplicative"
+    c: OrAuto[Positive] = None
+    stop: OneOf[Literal["gradient", "step", "change"]] = "gradient"
+    tolerance: OrAuto[Annotated[float, single(at_least=0)]] = None
     max_iterations: Count | None = None
     max_cg_iterations: Count | None = None
     start: Annotated[
         Literal["observed", "zeros", "random", "sketch"] | Path, BeforeValidator(read_start)
     ] = "observed"
-    precision: choices.Precision = "auto"
+    precision: OneOf[Literal["auto", "float32", "float64"]] = "auto"
 
 
 class Output(Section):
     path: Annotated[Path, BeforeValidator(read_output_path)] | None = None
-    dtype: choices.Dtype = "same"
+    dtype: OneOf[Literal["same", "uint8", "uint16", "float32"]] = "same"
     report: Switch = False
 
 
 class Batch(Section):
     share_beta: Switch = False
-    memory: Annotated[Annotated[int, BeforeValidator(values.read_bytes)] | None, OR_AUTO] = None
+    memory: OrAuto[Annotated[int, BeforeValidator(values.read_bytes)]] = None
 
 
 def _read_priors(value: Any) -> Any:
@@ -135,17 +126,17 @@ class Config(Section):
 
     @property
     def measures_curve(self) -> bool:
-        """A fixed beta keeps its meaning, so only an automatic one brings an automatic curve."""
+        """Whether the run finds the curve. A run with a fixed beta does so only if it asks to."""
         return self.input.curve == "auto" or (self.input.curve is None and self.chooses_models)
 
     @property
     def chooses_models(self) -> bool:
-        """Whether the run is automatic and its data are real. A simulation's models are its own."""
+        """Whether the run tunes beta on real data. A simulation uses the models that it states."""
         return self.tunes_beta and not self.input.degrade
 
     @property
     def tunes_beta(self) -> bool:
-        """Whether the run is automatic. One that fixes every beta must keep its objective, so it
+        """Whether any beta is "auto". A run that fixes every beta must keep its objective, so it
         gets no automatic model that it does not ask for."""
         return any(prior.beta == "auto" for prior in self.priors)
 
@@ -156,10 +147,8 @@ class Config(Section):
         for name, value in values.items():
             table, _, key = name.partition(".")
             if key and table == "prior":
-                table, value = (
-                    "priors",
-                    (config.priors[0].model_copy(update={key: value}), *config.priors[1:]),
-                )
+                first = config.priors[0].model_copy(update={key: value})
+                table, value = "priors", (first, *config.priors[1:])
             elif key:
                 value = getattr(config, table).model_copy(update={key: value})
             config = config.model_copy(update={table: value})

@@ -1,4 +1,4 @@
-"""Readers of single values. Each returns the value in its one form, or raises ValueError."""
+"""Readers of single values. Each returns the value in its standard form, or raises ValueError."""
 
 import difflib
 import json
@@ -6,13 +6,12 @@ import math
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from hqrestore.errors import InputError
 
-Reader = Callable[[Any], Any]
 Entry = TypeVar("Entry", int, float)
 
 _NUMERAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -87,10 +86,9 @@ class Number:
 
 
 def _as_float(value: Any) -> float:
-    """NaN for what is no number. Numerals in quotes count: `--set` gives ".5" as text."""
-    if isinstance(value, bool) or (
-        isinstance(value, str) and not _NUMERAL.fullmatch(value.strip())
-    ):
+    """NaN if the value is not a number. Text may be one, since `--set` gives ".5" as text."""
+    is_other_text = isinstance(value, str) and not _NUMERAL.fullmatch(value.strip())
+    if isinstance(value, bool) or is_other_text:
         return math.nan
     try:
         return float(value)
@@ -98,7 +96,7 @@ def _as_float(value: Any) -> float:
         return math.nan
 
 
-def each(read: Reader, values: Iterable[object]) -> tuple[Any, ...]:
+def each(read: Callable[[Any], Any], values: Iterable[object]) -> tuple[Any, ...]:
     """Read every entry of a list, which must not be empty."""
     entries = []
     for position, value in enumerate(values, start=1):
@@ -119,16 +117,16 @@ def single(**limits: Any) -> BeforeValidator:
 def one_or_list(**limits: Any) -> BeforeValidator:
     """One number or word, or a list of numbers; the arguments are those of `Number`."""
     read_one, read_entry = Number(**limits), Number(**{**limits, "words": ()})
-    return BeforeValidator(
-        lambda value: (
-            each(read_entry, value) if isinstance(value, list | tuple) else read_one(value)
-        )
-    )
+
+    def read(value: object) -> object:
+        return each(read_entry, value) if isinstance(value, list | tuple) else read_one(value)
+
+    return BeforeValidator(read)
 
 
-def choice(names: Any, synonyms: Mapping[str, str] | None = None) -> BeforeValidator:
-    """One of a `Literal`'s names or their synonyms, in any letter case and with any separator."""
-    meanings: dict[str, str] = {name: name for name in get_args(names)} | dict(synonyms or {})
+def choice(names: Mapping[str, tuple[str, ...]]) -> BeforeValidator:
+    """One of these names or of their synonyms, in any letter case and with any separator."""
+    meanings = {spelling: name for name, others in names.items() for spelling in (name, *others)}
     squeezed = {_squeeze(spelling): name for spelling, name in meanings.items()}
 
     def read(value: object) -> str:
@@ -136,7 +134,7 @@ def choice(names: Any, synonyms: Mapping[str, str] | None = None) -> BeforeValid
             return squeezed[_squeeze(value)]
         guess = closest(value, meanings) if isinstance(value, str) else None
         hint = f"; did you mean {shown(meanings[guess])}?" if guess else ""
-        raise ValueError(f"must be one of {', '.join(get_args(names))}, not {shown(value)}{hint}")
+        raise ValueError(f"must be one of {', '.join(names)}, not {shown(value)}{hint}")
 
     return BeforeValidator(read)
 
