@@ -64,7 +64,7 @@ class Blur(Section):
     angle: Level = 0.0
     path: Annotated[Path | tuple[Path, ...], BeforeValidator(read_path_or_paths)] | None = None
     background: AutoLevel = "none"
-    centre: Switch = Field(False, validation_alias=AliasChoices("centre", "center"))
+    centre: Switch = Field(default=False, validation_alias=AliasChoices("centre", "center"))
     origin: Annotated[int | tuple[int, ...], one_or_list(whole=True, at_least=0)] | None = None
     resample: Switch | None = None
     na: Positive | None = None
