@@ -10,7 +10,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hqrestore.batch import find_inputs, run_one
+from hqrestore.batch.inputs import find_inputs
+from hqrestore.batch.jobs import run_one
 from hqrestore.config import ArrayConfig, config_from_mapping, ignored_keys, load_config
 from hqrestore.errors import InputError
 from hqrestore.files import Image

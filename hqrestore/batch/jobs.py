@@ -1,9 +1,9 @@
 """Run each input of a batch, and go on past those that fail."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, cast
 
 from hqrestore.batch import resume, sharing
@@ -29,13 +29,19 @@ class Outcome:
     error: InputError | RunError | None = None
     skipped: bool = False
 
-    @property
-    def source(self) -> Path:
-        return self.input.path
 
-    @property
-    def label(self) -> str:
-        return str(self.input)
+def open_workers(jobs: int, scheduler: str | None) -> AbstractContextManager[Workers]:
+    if scheduler is not None:
+        if jobs > 1:
+            raise InputError("--jobs and --scheduler both say where to run: keep one")
+        from hqrestore.batch.cluster import Cluster
+
+        return Cluster(scheduler)
+    if jobs > 1:
+        from hqrestore.batch.processes import Processes
+
+        return Processes(jobs)
+    return nullcontext(Workers())
 
 
 def run_one(config: Config, source: Input, monitor: Monitor) -> Result:

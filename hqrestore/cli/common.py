@@ -1,36 +1,42 @@
-"""What the commands share: options, messages and exit statuses."""
+"""What the commands share: options, exit statuses and ways to print."""
 
 import codecs
-import gc
 import io
 import os
 import sys
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-import typer
+from typer import Argument, Option
 
-from hqrestore.errors import InputError, RunError
 from hqrestore.text import printable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _SIGNS = {"−": "-", "×": "x", "µ": "u", "²": "^2", "≤": "<=", "≥": ">=", "→": "->", "‖": "||"}
 
 ConfigPath = Annotated[
-    Path, typer.Argument(metavar="CONFIG", help="A TOML config, or a run's summary to repeat it.")
+    Path, Argument(metavar="CONFIG", help="A TOML config, or a run's summary to repeat it.")
 ]
-Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a setting, as in prior.beta=0.01."),
-]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the results as JSON lines on stdout.")]
-Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Print only warnings and errors.")]
-Verbose = Annotated[
-    bool, typer.Option("--verbose", "-v", help="Also print each choice that was made, and why.")
-]
+
+
+@dataclass(frozen=True)
+class Flags:
+    """The options of every command that takes a config."""
+
+    overrides: Annotated[
+        list[str] | None,
+        Option("--set", metavar="KEY=VALUE", help="Override a setting, as in prior.beta=0.01."),
+    ] = None
+    as_json: Annotated[
+        bool, Option("--json", help="Print the results as JSON lines on stdout.")
+    ] = False
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False
+    verbose: Annotated[
+        bool, Option("--verbose", "-v", help="Also print each choice that was made, and why.")
+    ] = False
 
 
 def tolerate_any_console() -> None:
@@ -60,28 +66,9 @@ def short(path: str | Path) -> str:
     return printable(str(path).removeprefix(f"{Path.cwd()}{os.sep}"))
 
 
-@contextmanager
-def importing() -> Iterator[None]:
-    """Libraries keep the objects that they make as they load, so spare them the cycle collector."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
-@contextmanager
-def exit_statuses() -> Iterator[None]:
-    """Turn the failures that a user can act on into one message and an exit status."""
-    try:
-        yield
-    except (InputError, RunError) as error:
-        say(f"error: {error}")
-        raise typer.Exit(BAD_INPUT if isinstance(error, InputError) else FAILED) from None
-    except MemoryError:
-        say("error: out of memory: lower batch.memory to solve in smaller tiles")
-        raise typer.Exit(FAILED) from None
-    except KeyboardInterrupt:
-        say("interrupted")
-        raise typer.Exit(INTERRUPTED) from None
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """The first and last columns hold words and are set left; the others are set right."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    first, *middle, _ = (max(map(len, column)) for column in zip(*cells, strict=True))
+    lines = ([row[0].ljust(first), *map(str.rjust, row[1:-1], middle), row[-1]] for row in cells)
+    return "\n".join("  ".join(line).rstrip() for line in lines)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 
-from hqrestore.cli.common import say
+from hqrestore.cli.common import Flags, say
 from hqrestore.core.kernels.compiler import announcing_compilation
 from hqrestore.core.solvers import Record
 from hqrestore.pipeline import Monitor
@@ -14,11 +14,11 @@ from hqrestore.text import Detail, Finding
 
 
 class Display(Monitor):
-    """A `plain` one keeps to what a user of `deblur` or `denoise` needs, and has no figures."""
+    """A `plain` display, for `deblur` and `denoise`, leaves out details and solver figures."""
 
-    def __init__(self, quiet: bool, *, verbose: bool = False, plain: bool = False) -> None:
-        self.is_verbose, self.is_plain = verbose, plain and not verbose
-        self._quiet, self._phase, self._doing = quiet, "reading", "reading"
+    def __init__(self, flags: Flags, *, plain: bool = False) -> None:
+        self.is_verbose, self.is_plain = flags.verbose, plain and not flags.verbose
+        self._quiet, self._phase, self._doing = flags.quiet, "reading", "reading"
         self._began = time.monotonic()
         self._counts: dict[str, str] = {}
         self._said: set[str] = set()
@@ -29,14 +29,9 @@ class Display(Monitor):
         with ExitStack() as stack:
             if sys.stderr.isatty() and not self._quiet:
                 from rich.console import Console
-                from rich.live import Live
-                from rich.spinner import Spinner
-                from rich.table import Table
 
-                stdout = sys.stdout
-                line = Table.grid(padding=(0, 1))
-                line.add_row(Spinner("dots"), self)
-                stack.enter_context(Live(line, console=Console(stderr=True), transient=True))
+                stdout, console = sys.stdout, Console(stderr=True)
+                stack.enter_context(console.status(self, spinner_style="", refresh_per_second=4))
                 if not stdout.isatty():  # Rich would send --json lines to the terminal.
                     stack.enter_context(redirect_stdout(stdout))
             for number in (signal.SIGINT, signal.SIGTERM):

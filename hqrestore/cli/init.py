@@ -17,8 +17,6 @@ from hqrestore.errors import InputError
 if TYPE_CHECKING:
     from hqrestore.files import Image
 
-_DEFAULT = "hqrestore.toml"
-
 
 def init(
     source: Annotated[
@@ -38,41 +36,39 @@ def init(
     ] = None,
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="FILE", help="Where to write it; - prints it.")
-    ] = _DEFAULT,
+    ] = "hqrestore.toml",
     verbose: Annotated[
         bool, typer.Option("--verbose", "-v", help="Also print the config.")
     ] = False,
 ) -> None:
     """Write a commented config to start from. No file is ever overwritten."""
-    with common.exit_statuses():
-        target = None if output == "-" else Path(output)
-        folder = target.parent if target else Path()
-        if target and target.suffix.lower() == ".json":
-            raise InputError(f"{target}: a .json name is read as a summary; end --output in .toml")
-        if source is None:
-            job, picture = job or Job.DEBLUR, example_png()
-            example = _example_path(folder, picture, target)
-            text = config_text(job, example.name, simulate=True)
-            files = {} if os.path.lexists(example) else {example: picture}
-        else:
-            job, text = _config_for(source, job, folder)
-            files = {}
-        if target:
-            files = {target: text.encode(), **files}
-        _create_all(files)
+    target = None if output == "-" else Path(output)
+    folder = target.parent if target else Path()
+    if target and target.suffix.lower() == ".json":
+        raise InputError(f"{target}: a .json name is read as a summary; end --output in .toml")
+    if source is None:
+        job, picture = job or Job.DEBLUR, example_png()
+        example = _example_path(folder, picture, target)
+        text = config_text(job, example.name, simulate=True)
+        files = {} if os.path.lexists(example) else {example: picture}
+    else:
+        job, text = _config_for(source, job, folder)
+        files = {}
+    if target:
+        files = {target: text.encode(), **files}
+    _create_all(files)
 
-        if verbose and target:
-            common.say(text)
-        for path in files:
-            common.say(f"wrote {common.short(path)}")
-        if target is None:
-            typer.echo(text.encode(), nl=False)
-            return
-        first = "describe your blur under [blur], then " * (
-            bool(source) and job is Job.DEBLUR and "\nsigma" in text
-        )
-        name = f"./{target}" if str(target).startswith(("-", "~")) else str(target)
-        common.say(f"next, {first}run: hqrestore run {shlex.quote(name)}")
+    if verbose and target:
+        common.say(text)
+    for path in files:
+        common.say(f"wrote {common.short(path)}")
+    if target is None:
+        typer.echo(text.encode(), nl=False)
+        return
+    has_placeholder = source is not None and job is Job.DEBLUR and "\nsigma" in text
+    first = "describe your blur under [blur], then " if has_placeholder else ""
+    name = f"./{target}" if str(target).startswith(("-", "~")) else str(target)
+    common.say(f"next, {first}run: hqrestore run {shlex.quote(name)}")
 
 
 def _config_for(source: Path, job: Job | None, folder: Path) -> tuple[Job, str]:
@@ -119,7 +115,7 @@ def _psf_for(image: "Image") -> str:
 
 
 def _path_from(folder: Path, source: Path) -> str:
-    """The way from the config's folder to the input. An absolute path to elsewhere stays so."""
+    """The input's path from the config's folder. An absolute path outside it stays absolute."""
     # Links are followed first, as ".." will follow them. The input keeps its own name.
     start, end = Path(os.path.realpath(folder)), Path(os.path.realpath(source.parent), source.name)
     way = end
@@ -144,11 +140,11 @@ def _example_path(folder: Path, picture: bytes, config: Path | None) -> Path:
 
 
 def _create_all(files: dict[Path, bytes]) -> None:
-    """All of these files or none, and none in place of another."""
+    """Create all of these files or none of them, and never overwrite one."""
     created = []
     for path, content in files.items():
         try:
-            with suppress(FileExistsError):  # A file in a folder's place: `open` says it better.
+            with suppress(FileExistsError):  # If the parent is a file, `open` will say so.
                 path.parent.mkdir(parents=True, exist_ok=True)
             with path.open("xb") as file:
                 created.append(path)

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from hqrestore.batch import open_workers
+from hqrestore.batch.jobs import open_workers
 from hqrestore.errors import RunError
 from hqrestore.pipeline import Monitor
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
-from hqrestore.batch import open_workers
+from hqrestore.batch.jobs import open_workers
 from hqrestore.cli.display import Display
 from hqrestore.errors import RunError
 from hqrestore.pipeline import Monitor
