@@ -98,7 +98,7 @@ def restore(
         valid = Image(measured, "X" * measured.ndim)  # Its axes are fitted to the image's.
     monitor = _Collector(ignored_keys(config).values())
     monitor.notices += [f"{name} is ignored because {reason}" for name, reason in dropped.items()]
-    may_tile = config.batch.memory is not None  # The caller has room for the array, after all.
+    may_tile = config.batch.memory is not None  # The caller's array already fits in memory.
     with open_input(
         config, monitor.notice, array=source, psfs=psfs, mask=valid, may_tile=may_tile
     ) as opened:

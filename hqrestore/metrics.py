@@ -8,7 +8,7 @@ import numpy as np
 from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 
-# Larger temporaries come fresh from the system, which costs more than the sums.
+# Larger temporary arrays need new pages from the system, which costs more than the sums.
 _SLAB_VALUES = 2**14
 SSIM_WINDOW = 7
 
@@ -40,9 +40,8 @@ def ssim(x: Array, reference: Array, peak: float, channel_axis: int | None = Non
     """
     _check_shapes(x, reference)
     if channel_axis is not None:
-        pairs = zip(
-            np.moveaxis(x, channel_axis, 0), np.moveaxis(reference, channel_axis, 0), strict=True
-        )
+        channels = (np.moveaxis(image, channel_axis, 0) for image in (x, reference))
+        pairs = zip(*channels, strict=True)
         return float(np.mean([ssim(ours, theirs, peak) for ours, theirs in pairs]))
     # Slabs across the longest axis are the thinnest, so their overlap takes the least memory.
     longest = int(np.argmax(x.shape))
@@ -80,10 +79,8 @@ def _window_means(values: Array, window: list[int]) -> Array:
 
 
 def _scaled(values: Array, peak: float) -> Array:
-    scaled: Array = np.divide(
-        np.abs(values) if np.iscomplexobj(values) else values, peak or 1.0, dtype=np.float64
-    )
-    return scaled
+    real = np.abs(values) if np.iscomplexobj(values) else values
+    return np.asarray(np.divide(real, peak or 1.0, dtype=np.float64))
 
 
 def squared_distance(a: Array, b: Array, scale: float = 1.0) -> float:

@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError, Future
 from dataclasses import replace
 from typing import Any
 
-from hqrestore.batch.remote import Pending, Recorder, Remote, Reply, lost
+from hqrestore.batch.remote import Pending, Remote, Reply, lost, serve
 from hqrestore.core.kernels.threads import set_thread_limit
 from hqrestore.errors import InputError, RunError
 from hqrestore.pipeline import Monitor
@@ -53,7 +53,7 @@ class Cluster(Remote):
         return max(int(sum(threads.values())), 1)
 
     def submit(self, work: Any, item: Any) -> Future[Reply]:
-        # A tile travels in its task. Scattered beforehand, it would be lost with its worker.
+        # Dask warns of large tasks, but a tile scattered beforehand would be lost with its worker.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             future: Future[Reply] = self._executor.submit(_serve, __version__, work, item)
         return future
@@ -90,4 +90,4 @@ def _serve(version: str, work: Any, item: Any) -> Reply:
         raise RunError(f"a worker has hqrestore {__version__}; install {version} there too")
     if "HQRESTORE_THREADS" not in os.environ:
         set_thread_limit(1)  # Dask already runs a task on each of a worker's cores.
-    return Recorder().reply(work, item)
+    return serve(work, item)

@@ -24,8 +24,9 @@ from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.outputs import Outputs, files_read
 from hqrestore.text import Detail
 
+# Splits an output's name into the result's stem, the mark of an interrupted run, and the ending.
 _BESIDE = re.compile(
-    r"(.*?)(\.partial(-\d+)?)?(\.log\.csv|\.summary\.json|\.report\.png|\.psf\.tif"
+    r"(.*?)(\.partial(?:-\d+)?)?(\.log\.csv|\.summary\.json|\.report\.png|\.psf\.tif"
     r"|(?:\.degraded)?\.(?:nii\.gz|\w+))",
     re.DOTALL,
 )
@@ -64,8 +65,8 @@ def is_batch(config: Config) -> bool:
 
 
 def find_inputs(config: Config, config_file: Path, monitor: Monitor) -> list[Input]:
-    """In the order given, each once. A glob passes over folders, over the files that the config
-    names, and over what an earlier run with these output names wrote."""
+    """The inputs in the order given, each once. A glob skips folders, the files that the config
+    names, and the outputs of an earlier run with these output names."""
     named = [config_file, *files_read(config, config_file)[1:]]
     passed_over = {_identity(path) for path in named}
     found: dict[Path, None] = {}
@@ -101,12 +102,12 @@ def find_inputs(config: Config, config_file: Path, monitor: Monitor) -> list[Inp
 
 
 def _is_output(config: Config, path: Path) -> bool:
-    """By the default name, or on a summary's word. Any other file may be the user's own, and must
-    be refused as a clash rather than replaced."""
+    """Whether the file has the default output name, or a summary shows that a run wrote it.
+    Any other file may be the user's own, and must be refused as a clash rather than replaced."""
     parts = _BESIDE.fullmatch(path.name)
     if parts is None:
         return False
-    name, partial = parts[1], parts[2] or ""
+    name, partial, ending = parts.groups("")
     pattern = config.output.path
     if name.endswith(".restored") and (pattern is None or pattern.stem.endswith(".restored")):
         source = path.with_name(name.removesuffix(".restored") + suffix_of(path))
@@ -115,19 +116,15 @@ def _is_output(config: Config, path: Path) -> bool:
     summary = read_summary(path.with_name(f"{name}{partial}.summary.json"))
     if summary is None:
         return False
-    earlier = Input(
-        Path(summary["input"]), _series_of(summary) if config.input.series is None else None
-    )
+    series = None
+    if config.input.series is None:
+        with suppress(KeyError, TypeError, ValueError):
+            series = int(summary["config"]["input"]["series"])
+    earlier = Input(Path(summary["input"]), series)
     outputs, written = earlier.outputs(config), Outputs(Path(summary["output"]))
     is_ours = _identity(outputs.summary) == _identity(path.with_name(f"{name}.summary.json"))
-    is_listed = not re.fullmatch(r"\.(nii\.gz|\w+)", parts[4]) or path.name == written.result.name
+    is_listed = not re.fullmatch(r"\.(nii\.gz|\w+)", ending) or path.name == written.result.name
     return is_ours and (is_listed or path.suffix == ".hdr")
-
-
-def _series_of(summary: dict[str, Any]) -> int | None:
-    with suppress(KeyError, TypeError, ValueError):
-        return int(summary["config"]["input"]["series"])
-    return None
 
 
 def _check_outputs(config: Config, sources: list[Input], named: list[Path]) -> None:
@@ -144,7 +141,7 @@ def _check_outputs(config: Config, sources: list[Input], named: list[Path]) -> N
                     mend = 'tell them apart, as with output.path = "out/{stem}{suffix}.tif"'
                 raise InputError(f"{other} and {source} would both be written to {file}: {mend}")
             files.append(file)
-    # A summary that is run again may be replaced by its like.
+    # A summary that serves as the config may be overwritten by the run that repeats it.
     earlier = read_summary(named[0])
     repeats = earlier is not None and [Input(Path(earlier["input"]))] == sources
     own_summary = repeats and _identity(sources[0].outputs(config).summary) == _identity(named[0])
@@ -152,7 +149,7 @@ def _check_outputs(config: Config, sources: list[Input], named: list[Path]) -> N
 
 
 def _check_shared_files(config: Config, files: list[Path]) -> None:
-    """What would fail every file is the config's fault."""
+    """A missing or bad file that every input needs is reported once, before the batch starts."""
     for file in files:
         if not file.exists():
             raise InputError(f"{file}: no such file; check the path")

@@ -17,12 +17,12 @@ from hqrestore.pipeline.opening import open_input
 from hqrestore.pipeline.planning import outlined
 from hqrestore.pipeline.workers import Workers
 
-_FILES_AHEAD = 64  # A waiting file costs nothing, and a slow one must not leave workers idle.
+_FILES_AHEAD = 64  # A long queue costs nothing, and keeps workers busy while one file is slow.
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Of one input: its summary, or else why it failed."""
+    """One input's summary, or else the reason that it failed."""
 
     input: Input
     summary: dict[str, Any] | None = None
@@ -56,8 +56,8 @@ def run_one(config: Config, source: Input, monitor: Monitor) -> Result:
 def run_batch(
     config: Config, sources: list[Input], workers: Workers, monitor: Monitor, skip_finished: bool
 ) -> Iterator[Outcome]:
-    """First the files that are skipped, then those that fit in memory, a worker to each, then
-    those in tiles, each over all workers. It ends early if the monitor asks."""
+    """Skipped files come first. Files that fit in memory follow, on one worker each. Last come
+    those that need tiles, which are spread over all workers. It ends early if the monitor asks."""
     finished, shared = _finished(config, sources) if skip_finished else ({}, None)
     waiting, too_large = [source for source in sources if source not in finished], []
     if config.batch.share_beta and waiting and shared is None:
@@ -114,20 +114,21 @@ def _attempt(
     source: Input,
     monitor: Monitor,
 ) -> Outcome | Findings:
-    """A file that needs tiles, with no `workers` to share them out to, gives only its findings.
-    They spare the next attempt the search for a PSF."""
-    monitor, own = (heard := _labelled(monitor, config, source)), source.own(config)
-    monitor.phase("reading")
+    """If the file needs tiles and there are no `workers` for them, only its findings are returned.
+    The next attempt takes those, and so need not search for the PSF again."""
+    own, heard = source.own(config), _labelled(monitor, config, source)
+    heard.phase("reading")
     try:
-        with open_input(own, monitor.notice, shared=shared) as opened:
-            job = outlined(opened, findings) if findings else run.begin(opened, monitor)
+        with open_input(own, heard.notice, shared=shared) as opened:
+            job = outlined(opened, findings) if findings else run.begin(opened, heard)
             if job.sizing.tiling and workers is None:
                 return job.findings
             facts = {"fingerprint": resume.fingerprint(own), "messages": heard.messages}
-            result = run.run_job(job, workers or Workers(), monitor, **facts)
+            result = run.run_job(job, workers or Workers(), heard, **facts)
             return Outcome(source, result.summary)
     except (InputError, RunError) as error:
-        return Outcome(source, error=type(error)(str(error)))  # Its frames hold the arrays.
+        # Copy the error without its traceback, which would keep the arrays in memory.
+        return Outcome(source, error=type(error)(str(error)))
     except MemoryError:
         mend = "lower batch.memory to solve in smaller tiles"
         return Outcome(source, error=RunError(f"out of memory: {mend}"))

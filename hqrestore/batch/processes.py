@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from typing import Any
 
-from hqrestore.batch.remote import Pending, Recorder, Remote, Reply, lost
+from hqrestore.batch.remote import Pending, Recorder, Remote, Reply, lost, serve
 from hqrestore.core.kernels.threads import allowed_cores, available_cores
 from hqrestore.pipeline import Monitor
 from hqrestore.pipeline.workers import Workers
@@ -49,7 +49,7 @@ class Processes(Remote):
 
     def submit(self, work: Any, item: Any) -> Future[Reply]:
         try:
-            return self._pool.submit(_serve, work, item)
+            return self._pool.submit(serve, work, item)
         except BrokenProcessPool as error:  # `reply` will mend the pool when it gets here.
             future = Future[Reply]()
             future.set_exception(error)
@@ -59,8 +59,8 @@ class Processes(Remote):
         self._stop.value = 1
 
     def reply(self, head: Pending, queue: deque[Pending]) -> Reply:
-        """One death fails every future. Each is tried again, the first alone to see if it is the
-        cause."""
+        """When one process dies, every future of the pool fails. Each is tried again, and the
+        first runs alone to show whether it was the cause."""
         with suppress(BrokenProcessPool):
             return head.future.result()
         self._reopen()
@@ -89,16 +89,8 @@ class Processes(Remote):
         self._open()
 
 
-class _Watcher(Recorder):
-    stop: Any = None
-
-    @property
-    def stop_requested(self) -> bool:  # type: ignore[override]
-        return bool(self.stop.value)
-
-
 def _start_worker(stop: Any, lifeline: Any) -> None:
-    """A worker leaves signals to its parent, and ends when that does, however it does."""
+    """A worker ignores signals, and exits when `lifeline` closes, even if its parent was killed."""
 
     def follow_parent() -> None:
         with suppress(OSError):
@@ -107,9 +99,5 @@ def _start_worker(stop: Any, lifeline: Any) -> None:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
-    _Watcher.stop = stop
+    Recorder.stop_flag = stop
     threading.Thread(target=follow_parent, daemon=True).start()
-
-
-def _serve(work: Any, item: Any) -> Reply:
-    return _Watcher().reply(work, item)

@@ -1,4 +1,4 @@
-"""What local processes and a cluster share: keeping them fed, and hearing their messages."""
+"""What local processes and a cluster share: the queue of work, and the workers' messages."""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -19,8 +19,14 @@ Reply = tuple[Any, Messages] | None  # None if the work was not begun.
 class Recorder(Monitor):
     """A worker's monitor. Its messages go back with the answer."""
 
+    stop_flag: Any = None  # Memory that a local worker process shares with its parent.
+
     def __init__(self) -> None:
         self.messages: Messages = []
+
+    @property
+    def stop_requested(self) -> bool:  # type: ignore[override]
+        return self.stop_flag is not None and bool(self.stop_flag.value)
 
     def notice(self, text: str) -> None:
         self.messages.append(("notice", text))
@@ -28,8 +34,11 @@ class Recorder(Monitor):
     def warning(self, text: str) -> None:
         self.messages.append(("warning", text))
 
-    def reply(self, work: Callable[[Any, Monitor], Any], item: Any) -> Reply:
-        return None if self.stop_requested else (work(item, self), self.messages)
+
+def serve(work: Callable[[Any, Monitor], Any], item: Any) -> Reply:
+    """What a worker runs for one item."""
+    monitor = Recorder()
+    return None if monitor.stop_requested else (work(item, monitor), monitor.messages)
 
 
 @dataclass
@@ -61,7 +70,7 @@ class Remote(Workers, ABC):
 
     @abstractmethod
     def reply(self, head: Pending, queue: deque[Pending]) -> Reply:
-        """A finished future's result, or what can be had if its worker died."""
+        """A finished future's result. If its worker died, the item is tried again or fails."""
 
     def is_suspect(self, head: Pending) -> bool:
         """Whether a finished item may have been blamed for another's fault. It is then tried again

@@ -23,8 +23,8 @@ def fingerprint(config: Config) -> str:
 
 
 def _fingerprints(config: Config) -> Iterator[str]:
-    """Today's, and then those that earlier versions may have stored. Their `deblur` and `denoise`
-    hashed the PSF and the prior that they had chosen, where ours hash "auto"."""
+    """The current fingerprint, then those that earlier versions may have stored. In place of
+    "auto", their `deblur` and `denoise` hashed the PSF and the prior that they had chosen."""
     paths = files_read(config, config.input.paths[0])
     stamps = [_stamp(file) for path in paths for file in files_of(path)]
     psfs, priors = [config.blur.psf], [config.priors[0].operator]

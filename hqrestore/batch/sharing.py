@@ -15,11 +15,11 @@ from hqrestore.recipe.decide import models_of
 from hqrestore.recipe.repeat import with_tuned
 
 _VOTES = 3  # A single frame might be blank, or unlike the rest.
-Finished = dict[Input, dict[str, Any]]  # Summaries.
+Finished = dict[Input, dict[str, Any]]  # The summary of each finished input.
 
 
 def shared_settings(config: Config, sources: list[Input], monitor: Monitor) -> Config | None:
-    """Those of the file with the median beta, among a few that are spread through the batch."""
+    """The settings of the file with the median beta, among a few spread through the batch."""
     monitor.phase("tuning")
     spread = [sources[len(sources) * (2 * k + 1) // (2 * _VOTES)] for k in range(_VOTES)]
     votes: list[tuple[float, Config]] = []
@@ -32,13 +32,13 @@ def shared_settings(config: Config, sources: list[Input], monitor: Monitor) -> C
 
 
 def resumed(config: Config, finished: Finished) -> tuple[Finished, Config | None]:
-    """The files that can stay, and the settings that they share. Runs over different sets of files
-    chose differently, so files that disagree with the first are done again."""
+    """The files that can stay, and the settings that they share. Earlier runs over other sets of
+    files may have chosen other betas, so files that disagree with the first are done again."""
     is_blind = config.blur.psf in ("estimate", "auto")
     kept, shared = {}, None
     for source, summary in finished.items():
         own = config_from_mapping(summary["config"], Path())
-        if not (is_blind and own.blur.psf == "none"):  # A sharp picture took no part.
+        if not (is_blind and own.blur.psf == "none"):  # A sharp picture was left unchanged.
             shared = shared or own
             if models_of(own) == models_of(shared) and own.priors != shared.priors:
                 continue

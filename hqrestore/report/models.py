@@ -35,13 +35,11 @@ def model_panels(model: ForwardModel) -> list[Panel]:
                 title, padded = f"{title}, square root", np.sqrt(np.maximum(padded, 0))
             return [Panel(title, padded, "magma")]
         case MatrixModel(matrix=matrix):
-            step, is_dense = (
-                -(-max(matrix.shape) // _LONGEST_SIDE_SHOWN),
-                type(matrix) is np.ndarray,
-            )
-            entries = (
-                matrix[::step, ::step] if is_dense else matrix.tocsr()[::step, ::step].toarray()
-            )
+            step = -(-max(matrix.shape) // _LONGEST_SIDE_SHOWN)
+            if type(matrix) is np.ndarray:
+                entries = matrix[::step, ::step]
+            else:
+                entries = matrix.tocsr()[::step, ::step].toarray()
             return [Panel("Matrix, {}×{}".format(*matrix.shape), entries[None], "magma")]
         case KSpaceSampling(mask=mask):
             return [Panel(f"k-space mask: {mask.mean():.1%} sampled", mask[None])]

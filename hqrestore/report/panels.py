@@ -18,10 +18,10 @@ from matplotlib.patches import Rectangle
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.files.atomic import atomic_output
+from hqrestore.files.windows import Window, whole
 from hqrestore.text import printable
 
 Limits = tuple[float, float]
-Window = tuple[slice, ...]  # One slice, with its start and stop, for each spatial axis.
 
 LINE, ACCENT, MISSING = "#1f5f9f", "#f08c00", "#b8c4d6"
 _MOST_PIXELS = 1200  # Along one side of what matplotlib is given.
@@ -47,8 +47,8 @@ def display_range(*planes: Array) -> Limits:
 
 
 def star_stretch(plane: Array) -> Callable[[Array], Array] | None:
-    """For a few lights on a noisy sky, which would look black: a scale that is linear in the sky's
-    noise and logarithmic far above it."""
+    """A few stars on a noisy sky would look black. For such a picture only, return a scale that is
+    linear within the sky's noise and logarithmic far above it."""
     values = thinned(plane, 250_000)
     if is_signal(plane) or np.iscomplexobj(plane) or not np.isfinite(values).any():
         return None
@@ -56,12 +56,6 @@ def star_stretch(plane: Array) -> Callable[[Array], Array] | None:
     if not top - sky > 20 * (high - sky) > 0 or low == sky:
         return None
     return lambda picture: np.arcsinh((picture - sky) / (3 * (sky - low)))
-
-
-def range_of_sections(stack: Array, through: Shape) -> Limits:
-    """The range of what a stack shows. Most of its other voxels may be empty."""
-    z, y, x = through
-    return display_range(stack[:, z], stack[:, :, y], stack[..., x])
 
 
 def show_picture(
@@ -79,10 +73,10 @@ def show_picture(
     """Draw the plane, or its `window`, and frame its `outline`. Panels that are to be compared
     share `limits`, from `display_range`.
 
-    A stack shows three sections, with voxels of the proportions of `spacing`. They pass through
-    the voxel `through`, or else the middle of the outline, or else of what is shown.
+    A stack shows three sections, through the voxel `through`, or else the middle of the outline
+    or of what is shown. `spacing` sets the voxels' proportions, if it has a value for each axis.
     """
-    window = window or tuple(slice(0, n) for n in plane.shape[1:])
+    window = window or whole(plane.shape[1:])
     limits = limits or display_range(plane[:, *window])
     ax.set_title(printable(title), fontsize=10, parse_math=False)
     ax.tick_params(labelsize=8)
@@ -92,7 +86,7 @@ def show_picture(
         if outline:
             ax.axvspan(outline[axis].start, outline[axis].stop - 1, color=ACCENT, alpha=0.15, lw=0)
     else:
-        steps = spacing or (1.0,) * len(window)
+        steps = spacing if spacing and len(spacing) == len(window) else (1.0,) * len(window)
         through = through or tuple((span.start + span.stop) // 2 for span in outline or window)
         inside = tuple(at - span.start for at, span in zip(through, window, strict=True))
         _show_sections(ax, plane[:, *window], limits, steps, outline, colours, inside)
@@ -178,7 +172,10 @@ def _show_sections(
         height, width = height + gap + lengths[0], width + gap + lengths[0]
     for name, section, (down, across), (top, left) in sections:
         extent = (left, left + lengths[across], top + lengths[down], top)
-        _show_section(ax, section, limits, extent, colours)
+        pixels = _coloured(section, limits, colours)
+        # Enlarged pixels stay square, since smoothing them would look like blur.
+        smoothing = "nearest" if max(pixels.shape) < 300 else "antialiased"
+        ax.imshow(pixels, extent=extent, interpolation=smoothing)
         if name:
             backing = {"color": "black", "alpha": 0.5, "pad": 1, "lw": 0}
             ax.text(left + gap / 2, top + gap / 2, name, c="w", size=7, va="top", bbox=backing)
@@ -194,13 +191,8 @@ def _show_sections(
     ax.spines[:].set(visible=len(sections) == 1, color="0.75")
 
 
-def _show_section(
-    ax: Axes,
-    section: Array,
-    limits: Limits,
-    extent: tuple[float, float, float, float],
-    colours: str,
-) -> None:
+def _coloured(section: Array, limits: Limits, colours: str) -> Array:
+    """The section in 8-bit RGB, thinned if it is large."""
     down, across = (-(-n // _MOST_PIXELS) for n in section.shape[1:])
     values = real_values(section[:, ::down, ::across])
     shades = np.clip((values - limits[0]) / (limits[1] - limits[0]), 0, 1)
@@ -210,6 +202,4 @@ def _show_section(
         pixels[np.isnan(pixels).any(axis=-1)] = palette.get_bad()[:3]
     else:
         pixels = palette(shades.mean(axis=0))[..., :3]
-    # Enlarged pixels stay square, since smoothing them would pass for blur.
-    smoothing = "nearest" if max(pixels.shape) < 300 else "antialiased"
-    ax.imshow((255 * pixels).round().astype(np.uint8), extent=extent, interpolation=smoothing)
+    return np.asarray((255 * pixels).round(), np.uint8)

@@ -12,16 +12,10 @@ from matplotlib.figure import Figure
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.core.solvers import Record
+from hqrestore.files.windows import Window
 from hqrestore.report.curves import show_curves
 from hqrestore.report.models import Panel
-from hqrestore.report.panels import (
-    Window,
-    display_range,
-    is_signal,
-    range_of_sections,
-    show_picture,
-    star_stretch,
-)
+from hqrestore.report.panels import display_range, is_signal, show_picture, star_stretch
 from hqrestore.text import printable
 
 _WIDTH, _HEADER, _CURVES = 14.0, 0.95, 2.5  # inches
@@ -73,11 +67,9 @@ def draw_sheet(sheet: Sheet) -> Figure:
         show_curves(ax, sheet.histories, values, name)
 
     for ax, panel in zip([zoomed[-1], *last_row[len(plots) :]], sheet.instruments, strict=False):
-        spacing = _spacing_for(panel, sheet.spacing)
-        limits = min(0.0, float(panel.plane.min())), float(panel.plane.max()) or 1.0
-        show_picture(
-            ax, panel.plane, limits, title=panel.title, spacing=spacing, colours=panel.colours
-        )
+        title, plane, colours = panel
+        limits = min(0.0, float(plane.min())), float(plane.max()) or 1.0
+        show_picture(ax, plane, limits, title=title, spacing=sheet.spacing, colours=colours)
     if not sheet.instruments:
         if sheet.residual.plane.shape[1:] == sheet.result.plane.shape[1:]:
             _show_residual(zoomed[-1], sheet, sheet.zoom)
@@ -87,27 +79,27 @@ def draw_sheet(sheet: Sheet) -> Figure:
 
 
 def _show_pictures(sheet: Sheet, pictures: list[Panel], whole: Array, zoomed: Array) -> None:
-    """In one display range. A noisy input may exceed it, as it exceeds a file's.
+    """The pictures share one display range, which a noisy input may exceed.
 
     Each stack has a range of its own, since taking the haze away makes it many times brighter.
     """
-    shape, through = sheet.result.plane.shape, sheet.through
+    shape, through, spacing = sheet.result.plane.shape, sheet.through, sheet.spacing
     is_alike = all(panel.plane.shape == shape for panel in pictures)
     if is_alike and not through and (stretch := star_stretch(sheet.observed.plane)):
         pictures = [Panel(f"{p.title}, asinh scale", stretch(p.plane)) for p in pictures]
     alike = [panel.plane for panel in pictures if panel.plane.shape == shape]
-    limits = display_range(
-        *(alike if is_signal(sheet.result.plane) else alike[1 - len(pictures) :])
-    )
+    if not is_signal(sheet.result.plane):
+        alike = alike[1 - len(pictures) :]  # The input does not set the range.
+    limits = display_range(*alike)
     for panel, above, below in zip(pictures, whole, zoomed, strict=True):
-        plane, spacing = panel.plane, _spacing_for(panel, sheet.spacing)
+        plane, title = panel.plane, panel.title
         if plane.shape != shape:  # A matrix's data have neither the result's places nor its units.
-            show_picture(above, plane, title=panel.title)
+            show_picture(above, plane, title=title)
             below.set_axis_off()
             continue
-        title = panel.title
-        if through:
-            limits = range_of_sections(plane, through)
+        if through:  # Only the three sections set the range, since most other voxels may be empty.
+            z, y, x = through
+            limits = display_range(plane[:, z], plane[:, :, y], plane[..., x])
             title += f", from {limits[0]:.4g} to {limits[1]:.4g}"
         show = partial(show_picture, plane=plane, limits=limits, spacing=spacing, through=through)
         show(above, title=title, outline=sheet.zoom)
@@ -115,7 +107,7 @@ def _show_pictures(sheet: Sheet, pictures: list[Panel], whole: Array, zoomed: Ar
 
 
 def _show_residual(ax: Axes, sheet: Sheet, window: Window | None = None) -> None:
-    """Zero is white. A complex residual shows its magnitude, and colours their mean."""
+    """Zero is white. Complex values are shown by their magnitude, and channels are averaged."""
     panel = sheet.residual
     through = sheet.through if panel.plane.shape[1:] == sheet.result.plane.shape[1:] else None
     reach = max(map(abs, display_range(panel.plane)))
@@ -123,17 +115,13 @@ def _show_residual(ax: Axes, sheet: Sheet, window: Window | None = None) -> None
     if np.iscomplexobj(panel.plane):
         limits, colours = (0.0, reach), "Reds"
     title = "Residual, zoomed" if window else panel.title
-    show = partial(show_picture, spacing=_spacing_for(panel, sheet.spacing), through=through)
+    show = partial(show_picture, spacing=sheet.spacing, through=through)
     show(ax, panel.plane, limits, title=title, window=window, colours=colours)
     if not is_signal(panel.plane):
         key = ScalarMappable(Normalize(*limits), colours)
         bar = ax.figure.colorbar(key, cax=ax.inset_axes((1.02, 0, 0.035, 1)))
         bar.ax.tick_params(labelsize=8)
         bar.ax.yaxis.get_offset_text().set(fontsize=8, horizontalalignment="left")
-
-
-def _spacing_for(panel: Panel, spacing: tuple[float, ...] | None) -> tuple[float, ...] | None:
-    return spacing if spacing and len(spacing) == panel.plane.ndim - 1 else None
 
 
 def _row_height(sheet: Sheet, column_width: float) -> float:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from hqrestore.arrays import Array, Shape
-from hqrestore.report.panels import Window, is_signal, real_values, thinned, thinning_step
+from hqrestore.files.windows import Window
+from hqrestore.report.panels import is_signal, real_values, thinned, thinning_step
 
 _SIDES = (32, 200)  # The least and the most pixels along a zoomed crop's side.
 _MOST_VOXELS = 2_000_000

@@ -139,7 +139,7 @@ def _analyse(
 
 
 def _least_data_curvature(term: Term, spectra: Spectra) -> float:
-    """2ν². An estimate, being too high, would spoil the bound: a large blur counts as singular."""
+    """2ν². An estimate would be too high for a bound, so a large problem's blur counts as 0."""
     if spectra.exact:
         return max(spectra.least(spectra.matrix(Solver(), slice(1))), 0)
     return 2 * term.operator.pixelwise * (1 if term.weights is None else float(term.weights.min()))
@@ -148,7 +148,8 @@ def _least_data_curvature(term: Term, spectra: Spectra) -> float:
 def _observed_rate(
     objective: Objective, solver: Solver, spectra: Spectra, matrix: Matrix, x: Array, start: Array
 ) -> tuple[float, Array]:
-    """How the error's B-norm shrinks late in some exact steps from near x̂, and the last error."""
+    """Take exact steps from near x̂. Return the factor by which a step in their second half shrinks
+    the error's B-norm, and the last error."""
     narrowest = min(term.potential.width for term in objective.terms)
     offset = (start - x) / (np.abs(start - x).max() or 1)
     offset *= 1e-3 * min(narrowest, np.abs(x).max())

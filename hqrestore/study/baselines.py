@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from scipy import optimize
@@ -25,7 +26,7 @@ Function = Callable[[Array], tuple[float, Array]]
 
 
 def names_for(objective: Objective) -> list[str]:
-    """Only L-BFGS-B takes bounds."""
+    """The minimisers that suit this objective. Only L-BFGS-B takes bounds."""
     if objective.bounded:
         return ["L-BFGS-B"]
     small = math.prod(objective.shape) <= _MOST_BFGS_UNKNOWNS
@@ -33,27 +34,17 @@ def names_for(objective: Objective) -> list[str]:
 
 
 def minimise(name: str, objective: Objective, start: Array, solver: Solver) -> Solution:
-    """In float64, as SciPy works."""
+    """Run the named minimiser. All of them work in float64, because SciPy does."""
     x = np.clip(start, objective.lower, objective.upper).astype(float).ravel()
     run = _Run(objective, solver, x)
     with suppress(StopIteration):
         run.visit(x)
         if name in _SCIPY:
             method, options = _SCIPY[name]
-            bounds = (
-                optimize.Bounds(objective.lower, objective.upper) if objective.bounded else None
-            )
+            limits = optimize.Bounds(objective.lower, objective.upper)
+            minimize = partial(optimize.minimize, method=method, jac=True, callback=run.visit)
             options = {**options, "gtol": 0, "maxiter": solver.max_iterations + 1}
-            optimize.minimize(
-                run.evaluate,
-                x,
-                (),
-                method,
-                True,
-                bounds=bounds,
-                callback=run.visit,
-                options=options,
-            )
+            minimize(run.evaluate, x, bounds=limits if objective.bounded else None, options=options)
         else:
             _steepest_descent(run.evaluate, x, run.visit)
     return Solution(run.x.reshape(objective.shape), run.reason, tuple(run.records))

@@ -26,7 +26,7 @@ _VALUE = re.compile(r"""(?:\[[^\]]*\]|\{[^}]*\}|"[^"]*"|'[^']*'|[^,])+""")
 
 @dataclass(eq=False)
 class Row:
-    """One way to solve. Figures are means over the trials; curve and picture are the first's."""
+    """One way to solve. Figures are means over trials; the curve and picture are from the first."""
 
     settings: dict[str, str]
     model: int = 0  # Rows with the same number minimise the same objective.
@@ -40,6 +40,10 @@ class Row:
     def label(self) -> str:
         names = [f"{key.removeprefix('solver.')}={value}" for key, value in self.settings.items()]
         return ", ".join(filter(None, [self.baseline, *names])) or "as configured"
+
+    @property
+    def model_settings(self) -> dict[str, str]:
+        return {key: value for key, value in self.settings.items() if not key.startswith("solver.")}
 
     def add(self, subject: Subject, solution: Solution) -> None:
         picture, layout = subject.ready.in_file_units(solution.x), subject.job.acquisition.layout
@@ -104,8 +108,8 @@ def compare(
                 except InputError as error:
                     row.refusal = str(error)
             for name in baselines.names_for(subject.objective) if with_baselines else ():
-                settings = {k: v for k, v in first.settings.items() if not k.startswith("solver.")}
-                row = others.setdefault((first.model, name), Row(settings, first.model, name))
+                row = Row(first.model_settings, first.model, name)
+                row = others.setdefault((first.model, name), row)
                 start, solver = subject.start(base), solver_of(base)
                 row.add(subject, baselines.minimise(name, subject.objective, start, solver))
     if all(row.refusal for row in ours):

@@ -4,7 +4,6 @@ import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,7 +18,7 @@ _LEAST_GAP = 1e-8  # Below this, float32's rounding shows.
 
 
 def draw_curves(rows: Sequence[Row], path: Path) -> None:
-    """The objective's gap to the least reached, against time. Each model has its own least."""
+    """How far each objective is above the lowest that its model reached, against time."""
     solved = [row for row in rows if not row.refusal]
     groups = [[row for row in solved if row.model == k] for k in sorted({r.model for r in solved})]
     panels = [solved] if len(groups) == len(solved) else groups[:_MOST_PANELS]
@@ -35,13 +34,9 @@ def draw_curves(rows: Sequence[Row], path: Path) -> None:
             gaps = np.array([record.objective for record in last]) - least[row.model]
             gaps /= abs(least[row.model]) or 1
             gaps[gaps < _LEAST_GAP] = np.nan
-            style: dict[str, Any] = {
-                "color": f"C{k % 10}",
-                "ls": ("-", "--", ":", "-.")[k // 10 % 4],
-                "lw": 1.4,
-            }
+            colour, dashes = f"C{k % 10}", ("-", "--", ":", "-.")[k // 10 % 4]
             times = [max(record.seconds, 1e-6) for record in last]
-            ax.plot(times[1:], gaps[1:], label=_wrapped(row.label, 34), **style)
+            ax.plot(times[1:], gaps[1:], c=colour, ls=dashes, lw=1.4, label=_wrapped(row.label, 34))
         if not any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
             ax.set(xlim=(1e-4, 1), ylim=(1e-8, 1))
         ax.set(xlabel="seconds", ylabel="objective gap, (J − least J) / least J")
@@ -65,16 +60,14 @@ def draw_sheet(rows: Sequence[Row], path: Path) -> None:
     for number, (row, picture) in enumerate(pictures, 1):
         ax = figure.add_subplot(lines, columns, number)
         show_picture(ax, picture, limits)
-        title = ", ".join(
-            f"{k}={v}" for k, v in row.settings.items() if not k.startswith("solver.")
-        )
+        title = ", ".join(f"{key}={value}" for key, value in row.model_settings.items())
         score = f"\nPSNR {row.figures()['psnr']:.2f} dB" if "psnr" in row.figures() else ""
         ax.set_title(_wrapped(title, 48) + score, fontsize=10, parse_math=False)
     save_figure(figure, path)
 
 
 def draw_rates(analysis: Analysis, path: Path) -> None:
-    """R for both forms, above the sizes at which the solution meets it."""
+    """R(t) for both forms, above a histogram of |t| at the solution."""
     potential, largest = analysis.prior.potential, float(analysis.sizes.max()) or 1.0
     t = np.geomspace(min(potential.width, largest) / 30, 1.3 * largest, 400)
     figure = Figure((7.5, 5.5), dpi=110, layout="constrained")

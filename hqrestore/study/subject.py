@@ -21,7 +21,7 @@ from hqrestore.pipeline.tasks import Ready, Task
 from hqrestore.recipe.stated import stages_of
 from hqrestore.stage import solve_in_stages
 
-_WORTH_REPEATING = 0.5  # Seconds. In a shorter solve, loading the kernels would show.
+_WORTH_REPEATING = 0.5  # Seconds. Loading the kernels would distort the time of a shorter solve.
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Subject:
 
     @property
     def objective(self) -> Objective:
-        """The last stage's."""
+        """The objective of the last stage."""
         return stages_of(self.job.settings, self.ready.plan)[-1].objective(self.ready.problem)
 
     def start(self, config: Config) -> Array:
@@ -51,7 +51,7 @@ class Subject:
 
 @contextmanager
 def open_subject(config: Config, monitor: Monitor) -> Iterator[Subject]:
-    # A study tries several forms, so it does not refuse a potential for the config's own.
+    # A study tries several forms, so a potential that the config's form refuses is still allowed.
     own = config.with_values({"solver.form": "auto", "input.paths": (_source(config),)})
     with open_input(own, monitor.notice, may_tile=False, half_quadratic=True) as opened:
         job = outlined(opened, look_at_file(opened, monitor))
