@@ -69,7 +69,10 @@ def restore(
     """
     tables, dropped = dict(settings or {}), {}
     priors = tables.get("prior", {})
-    priors = [priors] if isinstance(priors, Mapping) else list(priors)
+    priors = [priors] if isinstance(priors, Mapping) or not np.iterable(priors) else list(priors)
+    for table in tables.get("input", {}), tables.get("blur", {}), *priors:
+        if not isinstance(table, Mapping):
+            raise InputError('`settings` holds dictionaries, as in {"prior": {"operator": "dct"}}')
     tables["prior"] = [{"beta": beta, "alpha": alpha, **prior} for prior in priors]
     if isinstance(psf, str) and "path" not in tables.get("blur", {}):
         tables["blur"], psf = {"psf": psf, **tables.get("blur", {})}, None

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from hqrestore import restore
 from hqrestore.config import (
     config_from_mapping,
     ignored_keys,
@@ -177,6 +178,13 @@ def test_all_mistakes_are_listed_at_once(load):
 def test_a_bad_file_is_refused_with_its_cause(load, content, cause):
     with pytest.raises(InputError, match=cause):
         load(content)
+
+
+@pytest.mark.parametrize("table", ["input", "blur", "prior"])
+@pytest.mark.parametrize("value", ["dct", 1, None, [1]])
+def test_restore_refuses_settings_that_are_not_tables(table, value):
+    with pytest.raises(InputError, match="holds dictionaries"):
+        restore([[0.0, 1.0], [1.0, 0.0]], settings={table: value})
 
 
 def assert_loads_back_or_is_refused(attempt):
