@@ -19,7 +19,7 @@ from hqrestore.forward.base import ForwardModel
 from hqrestore.forward.local import LocalModel, region
 
 _SAMPLES_FOR_CONTRAST = 2**15
-# Lights cover at most this share of a picture, and lie so many times its range above the rest.
+# Lamps and stars cover at most 5% of a picture, and exceed the rest by three times its range.
 MOST_LIGHTS, _LIGHTS_ABOVE = 0.05, 3
 
 
@@ -73,7 +73,7 @@ class Problem:
 
     @property
     def reach(self) -> Shape | None:
-        """That of a local forward model. Under any other, a pixel affects all the data."""
+        """How many data one pixel affects along each axis, or None if it affects them all."""
         return self.forward.reach if isinstance(self.forward, LocalModel) else None
 
     @property
@@ -93,9 +93,8 @@ class Problem:
             return 1.0
         operator, gain = self.forward.operator, self.forward.gain(self.data)
         noise = np.random.default_rng(0).standard_normal(operator.input_shape, "f")
-        return float(
-            min(max(np.square(operator.apply(noise)).mean(dtype=float) / gain**2, 0.003), 1)
-        )
+        power = np.square(operator.apply(noise)).mean(dtype=float) / gain**2
+        return float(np.clip(power, 0.003, 1))
 
     @property
     def is_picture(self) -> bool:
@@ -129,7 +128,7 @@ class Problem:
         return self.data.size if self.weights is None else int(np.count_nonzero(self.weights))
 
     def variances(self) -> Array:
-        """Of each sample's noise, over that of a sample of weight 1. It is 1 in gaps."""
+        """Each sample's noise variance, relative to a sample of weight 1. It is 1 in gaps."""
         assert self.weights is not None
         return self.noise.variances(np.where(self.weights > 0, self.weights, 1))
 
@@ -151,39 +150,37 @@ class Problem:
         return residual
 
     def in_light(self, unit: float) -> "Problem":
-        """The linear problem of the light, over `unit`. It takes the noise to be even there."""
+        """The problem decoded to linear light and divided by `unit`. The weights are kept."""
         if (curve := self.forward.curve) is None:
             return self
         forward, data = replace(self.forward, curve=None), curve.decode(self.data)
-        return replace(
-            self, data=np.divide(data, unit, out=data), forward=forward, chroma_cell=(1, 1)
-        )
+        data /= unit
+        return replace(self, data=data, forward=forward, chroma_cell=(1, 1))
 
     @cached_property
     def light_unit(self) -> float:
-        """The curve's root mean square slope. Noise and detail have about their coded size in the
-        light over this, so the same beta suits both."""
+        """The curve's root mean square slope. Light that is divided by it has noise and detail of
+        about their coded size, so one beta suits both the linear and the coded problem."""
         if self.forward.curve is None or not self._sample.size:
             return 1.0
         self.forward.curve.decode(self._sample, slopes=(slopes := np.empty_like(self._sample)))
         return float(np.sqrt(np.mean(slopes**2)))
 
     def without(self, spoilt: Array) -> "Problem":
-        """With no weight on these samples."""
+        """The same problem with no weight on these samples."""
         weights = ~spoilt if self.weights is None else self.weights * ~spoilt
         return replace(self, weights=weights.astype(self.data.dtype, copy=False))
 
     def crop(self, window: Window) -> "Problem":
         """A window of the data, with the scene around it unknown."""
+        under = region(self.forward, window)
         return replace(
             self,
             data=np.ascontiguousarray(self.data[:, *window]),
             forward=self.local.crop(window),
             weights=None if self.weights is None else self.weights[:, *window].copy(),
             clipped=None if self.clipped is None else self.clipped[:, *window].copy(),
-            smoothing=None
-            if self.smoothing is None
-            else self.smoothing[region(self.forward, window)],
+            smoothing=None if self.smoothing is None else self.smoothing[under],
         )
 
 
@@ -208,7 +205,7 @@ class NoiseModel(ABC):
         return problem
 
     def variances(self, weights: Array) -> Array:
-        """Those of samples that it has given these weights, over that of a sample of weight 1."""
+        """The noise variances of samples with these weights, relative to a sample of weight 1."""
         return 1 / weights
 
     @property

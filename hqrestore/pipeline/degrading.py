@@ -19,7 +19,8 @@ def with_noise_levels(job: Job, notify: Notify) -> Job:
     noise, is_clean, noises = job.settings.noise, job.config.input.degrade, [*job.noises]
     snr_db = noise.snr_db if "snr_db" in NOISE_KEYS.get(noise.kind, ()) else None
     if is_clean:
-        if noise.kind == "gaussian" and noise.sigma is snr_db is None and not noises[0].sigma:
+        is_unstated = noise.sigma is None and snr_db is None
+        if noise.kind == "gaussian" and is_unstated and not noises[0].sigma:
             notify("no noise is added: give noise.sigma or noise.snr_db for some")
         data = job.acquisition.data
         data = replace(data, pixels=job.zeros(data.shape, working_dtype(job.config, data.dtype)))
@@ -39,9 +40,8 @@ def with_noise_levels(job: Job, notify: Notify) -> Job:
 def _simulate_clean_data(job: Job, number: int) -> None:
     acquisition, model = job.acquisition, job.acquisition.models[number]
     for tile in job.tiles:
-        clean = acquisition.layout.read(
-            acquisition.result.pixels, number, region(model, tile.window)
-        )
+        part = region(model, tile.window)
+        clean = acquisition.layout.read(acquisition.result.pixels, number, part)
         own = model if len(job.tiles) == 1 else job.local(number).tile(tile.window, tile.cuts)[0]
         if own.curve:  # The simulation is in file units.
             own = replace(own, curve=replace(own.curve, white=own.curve.white * job.scale))
@@ -51,7 +51,7 @@ def _simulate_clean_data(job: Job, number: int) -> None:
 
 
 def _variance(job: Job, number: int) -> float:
-    """Of a plane's data; for complex ones, of each real part."""
+    """The variance of a plane's data, or of each real part if they are complex."""
     sampled, is_clean = job.acquisition.sampled(number), job.config.input.degrade
     pieces = (job.read_data(number, window) for window in _blocks(job))
     variance = metrics.variance(
@@ -72,6 +72,6 @@ def _add_noise(job: Job, number: int) -> None:
 
 
 def _blocks(job: Job) -> list[Window]:
-    """Parts of a plane that do not depend on how it is tiled, and so neither does its noise."""
+    """Noise is drawn in these blocks and not in tiles, so that the tile size cannot change it."""
     shape = job.acquisition.data_layout.spatial_shape
     return [whole(shape)] if job.sizing.tiling is None else list(blocks(shape))

@@ -13,7 +13,7 @@ from hqrestore.files.windows import Window, whole
 from hqrestore.forward import ForwardModel, LocalModel
 from hqrestore.forward.local import Cuts
 from hqrestore.inspect.findings import Findings
-from hqrestore.pipeline.opened import Opened
+from hqrestore.pipeline.opening import Opened
 from hqrestore.pipeline.tiles.memory import Sizing, working_dtype
 from hqrestore.pipeline.tiles.tiling import Tile, Tiling
 from hqrestore.problem import NoiseModel, Problem
@@ -38,7 +38,7 @@ class Job(Opened):
 
     @cached_property
     def tiles(self) -> list[Tile]:
-        """Of each plane. One that fits in memory is a single tile."""
+        """The tiles of each plane. A plane that fits in memory is a single tile."""
         shape = self.acquisition.data_layout.spatial_shape
         return (self.sizing.tiling or Tiling(shape, (1,) * len(shape), (0,) * len(shape))).tiles()
 
@@ -58,7 +58,7 @@ class Job(Opened):
         return self.problem_of(number, model, values, known)
 
     def problem_of(self, number: int, model: ForwardModel, values: Array, known: Array) -> Problem:
-        """From file units to solver units, without what was not measured."""
+        """Convert values in file units to a problem. Those that are not `known` get no weight."""
         dtype = working_dtype(self.config, values.dtype)
         data, weights = np.divide(values, self.scale, dtype=dtype, order="C"), None
         if not known.all():
@@ -77,7 +77,7 @@ class Job(Opened):
         return replace(problem, data=flat, weights=None)
 
     def marks_in(self, number: int, window: Window) -> Array | None:
-        """None if they were not kept. The window may wrap round a periodic frame."""
+        """A window of a plane's marks, if they were kept. It may wrap round a periodic frame."""
         if (marks := self.marks.get(number)) is None or len(self.tiles) == 1:
             return marks
         for axis, part in enumerate(window, 1):

@@ -4,7 +4,7 @@ from hqrestore.core.solvers import Record
 
 
 class Monitor:
-    """Hears everything and does nothing. Displays override what they show."""
+    """It ignores every event. A display overrides the methods for the events that it shows."""
 
     stop_requested = False  # Once true, a solve ends after its iteration and keeps its iterate.
     is_verbose = False  # Whether the user wants to hear the reason for each choice.
@@ -26,8 +26,7 @@ class Monitor:
 
 
 class Labelled(Monitor):
-    """The monitor of one input. It keeps the messages, and passes them on after its label if
-    any."""
+    """The monitor of one input. It keeps each message, and passes it on with the label in front."""
 
     def __init__(self, monitor: Monitor, label: str = "") -> None:
         self._monitor, self._prefix = monitor, f"{label}: " if label else ""
@@ -38,7 +37,8 @@ class Labelled(Monitor):
         return self._monitor.stop_requested
 
     def notice(self, text: str) -> None:
-        self.messages += [text] * (text not in self.messages)
+        if text not in self.messages:
+            self.messages.append(text)
         self._monitor.notice(type(text)(self._prefix + text))
 
     def warning(self, text: str) -> None:

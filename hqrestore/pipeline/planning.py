@@ -21,8 +21,7 @@ from hqrestore.inspect.plane import inspect_plane
 from hqrestore.pipeline.degrading import with_noise_levels
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
-from hqrestore.pipeline.opened import Opened
-from hqrestore.pipeline.opening import check_values
+from hqrestore.pipeline.opening import Opened, check_values
 from hqrestore.pipeline.sample import is_seen_whole, sample_of
 from hqrestore.pipeline.tiles.memory import Sizing, size_up
 from hqrestore.problem import Problem
@@ -35,12 +34,10 @@ def look_at_file(opened: Opened, monitor: Monitor) -> Findings:
         return np.concatenate([np.where(known, v.astype("f4"), np.nan) for v, known in planes])
 
     check_values(opened, monitor.notice)
-    has_gaps = "mask" in opened.images or (
-        not opened.config.input.degrade and opened.acquisition.data.non_finite > 0
-    )
-    return inspect_file(
-        opened.config, opened.acquisition, read, monitor, given=opened.psfs, has_gaps=has_gaps
-    )
+    config, acquisition = opened.config, opened.acquisition
+    has_nans = not config.input.degrade and acquisition.data.non_finite > 0
+    has_gaps = "mask" in opened.images or has_nans
+    return inspect_file(config, acquisition, read, monitor, given=opened.psfs, has_gaps=has_gaps)
 
 
 def outlined(opened: Opened, findings: Findings) -> Job:
@@ -54,13 +51,11 @@ def outlined(opened: Opened, findings: Findings) -> Job:
         sizing = size_up(settings, acquisition, opened.images, colours)
     count, model = len(acquisition.models), noise.BY_NAME[settings.noise.kind]
     image = acquisition.result if settings.input.degrade else acquisition.data
-    stated = (
-        partial(of_plane, settings.noise, "noise", number=n, planes=count) for n in range(count)
-    )
-    noises = tuple(model.from_config(settings, setting, image) for setting in stated)
+    setting = partial(of_plane, settings.noise, "noise", planes=count)
+    noises = (model.from_config(settings, partial(setting, number=n), image) for n in range(count))
     given = {field.name: getattr(opened, field.name) for field in fields(Opened)}
     given["acquisition"] = acquisition
-    return Job(**given, findings=findings, recipe=recipe, sizing=sizing, noises=noises)
+    return Job(**given, findings=findings, recipe=recipe, sizing=sizing, noises=tuple(noises))
 
 
 def completed(job: Job, monitor: Monitor) -> Job:
@@ -68,13 +63,13 @@ def completed(job: Job, monitor: Monitor) -> Job:
     monitor.phase("inspecting")
     job, planes, marks = with_noise_levels(job, monitor.notice), [], {}
     for number in range(len(job.noises)):
-        sample = job.flat_if_empty(sample_of(job, number))
+        sample = sample_of(job, number)
         pieces = partial(_pieces, job, number, sample)
         found, marked = inspect_plane(
             sample, pieces, job.settings, job.scale, job.findings, job.recipe.splits_mosaic
         )
         planes.append(found)
-        # Finding them again would cost time. Those of many planes on disk would fill the memory.
+        # Keeping the marks saves time, but those of many tiled planes would fill the memory.
         if is_seen_whole(job) and (job.sizing.tiling is None or len(job.noises) == 1):
             marks[number] = marked
     findings = replace(job.findings, planes=tuple(planes))

@@ -41,9 +41,8 @@ def write_report(
     slices that were restored one by one it shows the middle one."""
     acquisition, window, model = job.acquisition, job.tiles[0].core, job.acquisition.models[0]
     if tiling := job.sizing.tiling:
-        monitor.notice(
-            Detail("the report shows the middle of the first plane, and its tile's curves")
-        )
+        text = "the report shows the middle of the first plane, and its tile's curves"
+        monitor.notice(Detail(text))
         index = int(np.ravel_multi_index([count // 2 for count in tiling.counts], tiling.counts))
         window, parts = _middle(job.tiles[index].core), [parts[index]]
     planes, part = acquisition.layout.planes, region(model, window)
@@ -79,9 +78,8 @@ def write_report(
     )
     photos = None
     if job.findings.is_photograph and not is_signal(guide):
-        photos = side_by_side(
-            *(_for_a_screen(job, each) for each in (acquisition.data.pixels, image))
-        )
+        before, after = _for_a_screen(job, acquisition.data.pixels), _for_a_screen(job, image)
+        photos = side_by_side(before, after)
     save_figure(draw_sheet(sheet), path, photos)
 
 
@@ -117,9 +115,8 @@ def _residual(problem: Problem, plane: Array, zoom: Window, scale: float) -> Pan
 def _instruments(problems: list[Problem]) -> list[Panel]:
     """The forward model's own pictures, in colour where the colours' differ, and the mask."""
     panels = []
-    for first, *others in zip(
-        *(model_panels(problem.forward) for problem in problems), strict=True
-    ):
+    of_each_colour = [model_panels(problem.forward) for problem in problems]
+    for first, *others in zip(*of_each_colour, strict=True):
         differ = any(not np.array_equal(first.plane, other.plane) for other in others)
         planes = np.concatenate([each.plane for each in (first, *others)])
         panels.append(first._replace(plane=planes) if differ else first)
@@ -134,9 +131,8 @@ def _facts(summary: dict[str, Any], job: Job, number: int) -> list[str]:
     result, noise = job.acquisition.result, summary["config"]["noise"]
     model = [f"{'×'.join(map(str, result.shape))} ({result.axes})"]
     values = {key: summary[key] for key in ("beta", "alpha", "noise_sigma")}
-    for key, value in (
-        values | {key: noise.get(key) for key in ("gain", "offset", "background")}
-    ).items():
+    values |= {key: noise.get(key) for key in ("gain", "offset", "background")}
+    for key, value in values.items():
         if value is not None:
             model.append(f"{key.replace('_', ' ')} {np.take(value, number, mode='wrap'):.4g}")
     outcome = [

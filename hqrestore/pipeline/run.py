@@ -1,4 +1,4 @@
-"""The whole way for one open input, whether it is a file or an array, and whole or in tiles."""
+"""Steps 2 to 6 for one open input, whether it is a file or an array, and whole or in tiles."""
 
 from collections import Counter
 from typing import Any
@@ -11,7 +11,7 @@ from hqrestore.files import losses
 from hqrestore.pipeline import check
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
-from hqrestore.pipeline.opened import Opened
+from hqrestore.pipeline.opening import Opened
 from hqrestore.pipeline.planning import completed, look_at_file, outlined
 from hqrestore.pipeline.solve import put_back_blanks, solve_job
 from hqrestore.pipeline.summary import Result, facts_of, recorded_settings, summarise
@@ -34,7 +34,7 @@ _SPOILT = {
 
 
 def begin(opened: Opened, monitor: Monitor) -> Job:
-    """As far as is needed to know the memory. Whatever can be refused early is refused."""
+    """Plan a job far enough to know its memory, and refuse whatever can be refused so early."""
     check_outputs(opened)
     return outlined(opened, look_at_file(opened, monitor))
 
@@ -43,11 +43,8 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
     """Restore one input, and write its outputs if it is a file. `facts` go into the summary."""
     _announce(job, monitor)
     job = completed(job, monitor)
-    if (
-        job.settings.blur.psf == "none"
-        and job.settings.chooses_models
-        and not job.settings.sampling
-    ):
+    settings = job.settings
+    if settings.blur.psf == "none" and settings.chooses_models and not settings.sampling:
         monitor.notice(Finding(_noise_in_words(job)))
     image, parts = solve_job(job, workers, monitor)
     monitor.phase("writing")
@@ -60,12 +57,11 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
         is_news |= kind == "impulses"
         monitor.notice(text if is_news else Detail(text))
     summary, doubts = summarise(job, image, parts), []
-    if (
-        reason := summary["stop_reason"]
-    ) != StopReason.INTERRUPTED and not job.recipe.is_left_alone:
+    reason = summary["stop_reason"]
+    if reason != StopReason.INTERRUPTED and not job.recipe.is_left_alone:
         fits = [part.fit for part in parts]
-        doubts = check.doubts(fits, job.settings, job.findings)
-        if remark := check.remark(fits, job.settings, job.findings):
+        doubts = check.doubts(fits, settings, job.findings)
+        if remark := check.remark(fits, settings, job.findings):
             monitor.notice(remark)
     summary |= {"spoilt": spoilt, "doubts": doubts} | facts
     for doubt in doubts:
@@ -99,7 +95,7 @@ def dry_run(job: Job, monitor: Monitor) -> dict[str, Any]:
 
 
 def _noise_in_words(job: Job) -> str:
-    """Of the noisiest plane."""
+    """Describe the noise of the noisiest plane."""
     noise = max((plane.noise for plane in job.findings.planes), key=lambda each: each.level)
     name = next((c.value for c in job.recipe.choices if c.key == "noise"), None)
     unit = " grey levels" * (job.acquisition.data.dtype.kind in "ui")

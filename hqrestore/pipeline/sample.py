@@ -16,13 +16,14 @@ _OVERVIEW_PIXELS = 2**19
 
 
 def is_seen_whole(job: Job) -> bool:
-    """If so, a run in tiles gets the findings and the beta of one without."""
+    """Whether the sample is the whole plane. Tiles then change neither the findings nor beta."""
     pixels = math.prod(job.acquisition.data_layout.spatial_shape)
     return len(job.tiles) == 1 or pixels <= job.sizing.sample_pixels
 
 
 def sample_of(job: Job, number: int) -> Problem:
-    return job.problem(number) if is_seen_whole(job) else _joined_crops(job, number)
+    sample = job.problem(number) if is_seen_whole(job) else _joined_crops(job, number)
+    return job.flat_if_empty(sample)
 
 
 def _joined_crops(job: Job, number: int) -> Problem:
@@ -32,16 +33,9 @@ def _joined_crops(job: Job, number: int) -> Problem:
     pixels = min(pixels, math.prod(model.data_shape[1:]) // 4)
     count = min(max(pixels // math.prod(4 * k for k in reach), 1), _MOST_CROPS)
     windows = _windows(job, number, pixels, count)
-    if (
-        job.recipe.splits_mosaic
-    ):  # Crops that begin on the same colour, a whole number of cells apart.
+    if job.recipe.splits_mosaic:  # Every crop must begin on the same colour of the mosaic.
         reach = tuple(k + k % 2 for k in reach)
-        windows = [
-            tuple(
-                slice(p.start // 2 * 2, p.start // 2 * 2 + (p.stop - p.start) // 2 * 2) for p in w
-            )
-            for w in windows
-        ]
+        windows = [tuple(map(_on_whole_cells, window)) for window in windows]
     axis = int(np.argmin(np.divide(reach, shape_of(windows[0]))))
 
     def joined(pieces: tuple[Array, ...]) -> Array:
@@ -52,8 +46,13 @@ def _joined_crops(job: Job, number: int) -> Problem:
     return job.problem_of(number, model.crop(whole(values.shape[1:])), values, known)
 
 
+def _on_whole_cells(part: slice) -> slice:
+    start, length = part.start // 2 * 2, (part.stop - part.start) // 2 * 2
+    return slice(start, start + length)
+
+
 def _windows(job: Job, number: int, pixels: int, count: int) -> list[Window]:
-    """Representative ones, found on every so many pixels. Long axes are thinned first."""
+    """Representative windows, chosen on a subsampled overview. Long axes are subsampled most."""
     channels, *shape = job.acquisition.data_layout.plane_shape
     strides = np.ones(len(shape), int)
     while (sizes := -(-np.array(shape) // strides)).prod() > _OVERVIEW_PIXELS:
@@ -68,7 +67,7 @@ def _windows(job: Job, number: int, pixels: int, count: int) -> list[Window]:
     thinned = Problem(overview[0], Blur(shape=overview.shape[1:]), job.noises[number], overview[1])
 
     def enlarged(part: slice, stride: int, n: int) -> slice:
-        """One that would overrun the plane is moved, so that all sizes match."""
+        """A window that would overrun the plane is moved back, so that all have one size."""
         side = min((part.stop - part.start) * stride, n)
         return slice(start := min(part.start * stride, n - side), start + side)
 

@@ -57,7 +57,7 @@ def solve_job(job: Job, workers: Workers, monitor: Monitor) -> tuple[Any, list[P
 
 
 def put_back_blanks(job: Job, result: Any) -> Counter[str]:
-    """What the file declares to hold nothing stays as it was. Returns the count of each kind."""
+    """Copy the input's no-data and transparent pixels into the result, and count each kind."""
     counts, layout = Counter[str](), job.acquisition.layout
     if (job.nodata is None and job.alpha is None) or layout != job.acquisition.data_layout:
         return counts
@@ -72,11 +72,9 @@ def put_back_blanks(job: Job, result: Any) -> Counter[str]:
 
 
 def tune_plane(job: Job, number: int, monitor: Monitor) -> Plan:
-    """Once for all of its tiles."""
-    marks = job.marks.get(number)
-    return (
-        Task.of(job, number, job.flat_if_empty(sample_of(job, number)), marks).tuned(monitor).plan
-    )
+    """Find the plan that all tiles of a plane share."""
+    task = Task.of(job, number, sample_of(job, number), job.marks.get(number))
+    return task.tuned(monitor).plan
 
 
 def _tasks(job: Job, monitor: Monitor) -> Iterator[Task]:

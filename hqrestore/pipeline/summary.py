@@ -83,13 +83,13 @@ def facts_of(job: Job) -> dict[str, Any]:
 
 
 def recorded_settings(job: Job) -> Config:
-    """With the scale, and the budget if it decided any tiles, even where they are automatic."""
+    """The settings with the scale filled in, and the memory budget too if it led to tiles."""
     budget = job.sizing.budget if job.sizing.tiling else job.config.batch.memory
     return job.settings.with_values({"input.scale": job.scale, "batch.memory": budget})
 
 
 def repeating_settings(job: Job, parts: Sequence[Part], psf_file: Path | None = None) -> Config:
-    """What was tuned is left open if the run did not reach every plane."""
+    """The settings that repeat the run. Tuned values are left out if it did not finish."""
     settings = with_estimate(recorded_settings(job), job.findings.psfs, psf_file)
     if len(parts) < len(job.noises) * len(job.tiles):
         return settings
@@ -104,7 +104,7 @@ def ending(summary: dict[str, Any]) -> str:
 
 
 def scores(job: Job, result: Sliced) -> dict[str, float | None]:
-    """Of the result before it is rounded or clipped. Empty without a reference."""
+    """Score the result against the reference, if there is one, before rounding or clipping."""
     if (reference := job.reference) is None:
         return {}
     layout, observed = job.acquisition.layout, job.acquisition.preview()[1].pixels
@@ -125,10 +125,8 @@ def scores(job: Job, result: Sliced) -> dict[str, float | None]:
         if observed.shape == result.shape:
             y = np.nan_to_num(layout.read(observed, number, core))
             before += metrics.squared_distance(metrics.comparable(y, truth), truth)
-    size, gain = (
-        math.prod(result.shape),
-        0.0 if before == after else metrics.decibels(before, after),
-    )
+    size = math.prod(result.shape)
+    gain = 0.0 if before == after else metrics.decibels(before, after)
     variance = metrics.variance(layout.read(reference.pixels, *place) for place in places)
     return {
         "psnr": metrics.decibels(job.peak**2 * size, after),

@@ -61,7 +61,7 @@ class Task:
 
     @classmethod
     def of(cls, job: Job, number: int, given: Problem, marks: Array | None) -> "Task":
-        """Enough to tune a problem."""
+        """A task that can be tuned. One that is to be solved comes from `of_tile`."""
         return cls(
             settings=job.settings,
             number=number,
@@ -86,7 +86,7 @@ class Task:
         )
 
     def tuned(self, monitor: Monitor) -> "Ready":
-        """Screened, weighed for its noise, and with the plan to solve it by."""
+        """Leave out spoilt values, weigh the rest for their noise, and tune if there is no plan."""
         if self.plan is None:
             monitor.phase("tuning")
         began, marks = time.perf_counter(), self.marks
@@ -112,11 +112,8 @@ class Task:
                 seconds=time.perf_counter() - began,
             )
             if plan.signs.ghosts:
-                monitor.notice(
-                    Detail(
-                        "beta was raised against ghosts beside edges: the PSF is not quite right"
-                    )
-                )
+                text = "beta was raised against ghosts beside edges: the PSF is not quite right"
+                monitor.notice(Detail(text))
         return Ready(self, problem, marks, plan, stars)
 
     def solve(self, monitor: Monitor) -> tuple[Array, Part]:
@@ -156,7 +153,7 @@ class Ready:
     def in_file_units(self, x: Array) -> Array:
         plane = self.plane(x)
         if plane.shape == self.marks.shape and self.marks.any():
-            # A margin holds no picture, so none is made up.
+            # A filled margin, and parts that were already sharp, keep the input's values.
             stays = (self.marks == Mark.MARGIN) | (self.marks == Mark.SHARP)
             plane = np.where(stays, self.task.given.data, plane)
         return plane * self.task.scale
@@ -182,11 +179,8 @@ class Ready:
         stages, solver = stages_of(settings, self.plan), solver_of(settings)
         done = solve_in_stages(self.problem, stages, self.starting_point(settings), solver, watch)
         core = self.marks[:, *task.core] if self.problem.reach else self.marks
-        counts = {
-            mark.name.lower(): int(np.count_nonzero(core == mark))
-            for mark in Mark
-            if mark and core.any()
-        }
+        kinds = [mark for mark in Mark if mark != Mark.SOUND] if core.any() else []
+        counts = {mark.name.lower(): int(np.count_nonzero(core == mark)) for mark in kinds}
         fit = check.measure(self.problem, done.x, self.plan, task.given)
         fit = fit._replace(is_changed=fit.is_changed or self.stars is not None)
         part = Part(self.plan, done.methods, done.stop_reason, done.history, scores, counts, fit)

@@ -19,13 +19,13 @@ from hqrestore.files.metadata import Metadata
 from hqrestore.files.windows import blocks
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
-from hqrestore.pipeline.opened import Opened
+from hqrestore.pipeline.opening import Opened
 from hqrestore.pipeline.outputs import Outputs, files_read
 from hqrestore.pipeline.summary import log_table, repeating_settings
 from hqrestore.pipeline.tasks import Part
 from hqrestore.text import Detail
 
-_FEW = 0.001  # Of the values.
+_FEW = 0.001  # Clipping less than this share of the values is ordinary.
 
 
 def check_outputs(opened: Opened) -> None:
@@ -62,10 +62,10 @@ def write_outputs(
         monitor.notice("the result outgrew the input's range, so it is written as float32")
     if clipped := write_image(outputs.result, image, template, dtype):
         text = f"{clipped} pixels were clipped to the output's range"
-        is_ordinary = job.findings.is_photograph or clipped < _FEW * math.prod(image.shape)
-        monitor.notice(
-            Detail(text) if is_ordinary else f"{text}; a float32 TIFF or .npy would keep them"
-        )
+        if job.findings.is_photograph or clipped < _FEW * math.prod(image.shape):
+            monitor.notice(Detail(text))
+        else:
+            monitor.notice(f"{text}; a float32 TIFF or .npy would keep them")
     if psf := psf_image(job):
         write_image(outputs.psf, psf.pixels, psf)
     settings = repeating_settings(job, parts, outputs.psf).with_values({"output.dtype": dtype})
@@ -76,7 +76,7 @@ def write_outputs(
         from hqrestore.pipeline.reporting import write_report  # matplotlib is slow to import.
 
         write_report(outputs.report, job, image, parts, summary, monitor)
-    write_json(outputs.summary, summary)  # Last, so that it vouches for the others.
+    write_json(outputs.summary, summary)  # It comes last, and so shows that the others are whole.
     return summary
 
 
@@ -110,7 +110,7 @@ def _needs_floats(path: Path, image: Any, template: Image) -> bool:
 
 
 def _degraded(opened: Opened, outputs: Outputs) -> tuple[Path, Image]:
-    """Where simulated data go, and the template for their bit depth: the clean one if they can."""
+    """The path for simulated data, and the image whose bit depth they take."""
     data, result = opened.acquisition.data, opened.acquisition.result
     if data.shape == result.shape or data.dtype.kind == "c":  # k-space is shown zero-filled.
         return outputs.degraded, result

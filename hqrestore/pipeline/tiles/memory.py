@@ -32,10 +32,10 @@ _MOST_WORK = 2.0  # The automatic budget grows until overlaps no more than doubl
 
 @dataclass(frozen=True)
 class Sizing:
-    """In bytes, with the program's own."""
+    """A job's memory and tiles. Sizes are in bytes, and include `PROGRAM_BYTES`."""
 
     whole: int  # What solving without tiles would take.
-    needed: int  # What this way takes.
+    needed: int  # What it takes with the tiling that was chosen.
     budget: int
     tiling: Tiling | None = None  # Of each plane. None: it all fits in memory.
     planes: int = 1
@@ -73,9 +73,8 @@ def size_up(
     untiled = [f"a {name} prior" for name, reach in reaches.items() if reach is None]
     if untiled or not isinstance(model, LocalModel):
         arrays += solving * math.prod(model.operator.input_shape) + acquisition.model_bytes
-        return _untiled(
-            config, arrays, untiled[0] if isinstance(model, LocalModel) else acquisition.name
-        )
+        cause = untiled[0] if isinstance(model, LocalModel) else acquisition.name
+        return _untiled(config, arrays, cause)
     prior_reach = max(filter(None, reaches.values()))
     # A tile is measured in the data's pixels, of which the result may have several to each.
     per_pixel = colours * (math.prod(model.shape) // math.prod(shape) or 1)
@@ -125,11 +124,9 @@ def explain(sizing: Sizing, output: Path | None, result: Image) -> Iterator[str]
     """Notices on the tiles, and on memory beyond the budget."""
     if sizing.tiling is None:
         return
-    yield (
-        Detail(
-            f"solving in {sizing.facts['tiles']} tiles, since the whole would take "
-            f"{in_units(sizing.whole)} and the budget is {in_units(sizing.budget)}"
-        )
+    yield Detail(
+        f"solving in {sizing.facts['tiles']} tiles, since the whole would take "
+        f"{in_units(sizing.whole)} and the budget is {in_units(sizing.budget)}"
     )
     if (work := sizing.tiling.work) > 3:
         yield f"overlaps make {work:.0f} times the work: a larger batch.memory is faster"
@@ -139,24 +136,20 @@ def explain(sizing: Sizing, output: Path | None, result: Image) -> Iterator[str]
             "from one without tiles: a larger batch.memory would mend that"
         )
     if sizing.needed > sizing.budget:
-        yield (
-            Detail(
-                f"about {in_units(sizing.needed)} will be used: the program itself takes "
-                f"{in_units(PROGRAM_BYTES)}, and a picture or chunk is decoded whole"
-            )
+        yield Detail(
+            f"about {in_units(sizing.needed)} will be used: the program itself takes "
+            f"{in_units(PROGRAM_BYTES)}, and a picture or chunk is decoded whole"
         )
     encoding = encoding_bytes(output, result) if output else 0
     if output and encoding and PROGRAM_BYTES + encoding > max(sizing.budget, sizing.needed):
-        yield (
-            Detail(
-                f"{output.suffix} is encoded whole, in about {in_units(PROGRAM_BYTES + encoding)}; "
-                ".tif, .npy and .zarr are written piece by piece"
-            )
+        yield Detail(
+            f"{output.suffix} is encoded whole, in about {in_units(PROGRAM_BYTES + encoding)}; "
+            ".tif, .npy and .zarr are written piece by piece"
         )
 
 
 def _solver_bytes(config: Config, ndim: int) -> int:
-    """For each value of x, from counts of arrays measured with tracemalloc."""
+    """The solver's bytes for each value of x. Its arrays were counted with tracemalloc."""
     solver, noise_model = solver_of(config), noise.BY_NAME[config.noise.kind]
     arrays = solver.arrays(ndim) + 6 * (len(config.priors) - 1)
     arrays += sum(priors.BY_NAME[p.operator].arrays for p in config.priors) * max(ndim - 1, 1)

@@ -14,9 +14,10 @@ from hqrestore.arrays import Array, Shape
 from hqrestore.files.windows import Window
 from hqrestore.forward.local import Cuts
 
-_PREFERRED_PIXELS = 2**21  # Tiles are cut down to this, to be more to share out,
-_SLIGHT_WORK = 1.15  # as long as that takes no more work than this.
+# Smaller tiles keep more workers busy, so they are cut down to this size if that adds slight work.
+_PREFERRED_PIXELS, _SLIGHT_WORK = 2**21, 1.15
 _MOST_WORK = 6  # Rather than go past this, a tight budget narrows the halo.
+_Span = tuple[slice, slice, slice, tuple[bool, bool]]  # The fields of a `Tile`, along one axis.
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,7 @@ class Tiling:
         return math.prod(1 + 2 * halo * (count - 1) / n for n, count, halo in axes)
 
     def tiles(self) -> list[Tile]:
-        along = [
-            self._along(*axis) for axis in zip(self.shape, self.counts, self.halo, strict=True)
-        ]
+        along = map(self._along, self.shape, self.counts, self.halo)
         return [Tile(*zip(*spans, strict=True)) for spans in product(*along)]
 
     def finer(self, axis: int) -> "Tiling | None":
@@ -75,9 +74,7 @@ class Tiling:
         cut_sides = 2 * (count > 1) if self.periodic else min(count - 1, 2)
         return -(-n // count) + halo * cut_sides
 
-    def _along(
-        self, n: int, count: int, halo: int
-    ) -> list[tuple[slice, slice, slice, tuple[bool, bool]]]:
+    def _along(self, n: int, count: int, halo: int) -> list[_Span]:
         spans, fade, wraps = [], halo // 4, self.periodic and count > 1
         for k in range(count):
             low, high = n * k // count, n * (k + 1) // count
