@@ -19,8 +19,8 @@ from hqrestore.forward.base import ForwardModel
 from hqrestore.forward.local import LocalModel, region
 
 _SAMPLES_FOR_CONTRAST = 2**15
-# Lamps and stars cover at most 5% of a picture, and exceed the rest by three times its range.
-MOST_LIGHTS, _LIGHTS_ABOVE = 0.05, 3
+MOST_LIGHTS = 0.05  # Lamps and stars cover at most this share of a picture.
+_LIGHTS_ABOVE = 3  # They exceed the rest of the picture by this many times its range.
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 
 from hqrestore.arrays import Array
 from hqrestore.forward.sketch import Binned
@@ -14,7 +15,7 @@ _CHANCE = 2.0  # Standard errors within which a block counts as equally dark.
 _NEVER = 5.0  # Standard errors by which even the darkest small block does not fall by chance.
 _HAZE_BIN, _HALVINGS = 8, 6
 _BY_CHANCE = 1.75  # Standard errors by which the lowest tenth of normal values lies below the mean.
-# Lights lie so many times further above the median than the darkest parts lie below it.
+# Lights lie this many times further above the median than the darkest parts lie below it.
 _LIGHTS_OVER_SKY = 20
 
 
@@ -48,10 +49,8 @@ def background_under_haze(counts: Array, psf: Array) -> float:
     Haze lifts even the darkest parts of a widefield stack. Over too high a background, no scene can
     give the bright parts their light without giving the darkest parts too much.
     """
-    from scipy import ndimage
-
     binned = Binned(counts, psf, _HAZE_BIN)
-    smooth = ndimage.uniform_filter(binned.counts, 3)
+    smooth = scipy.ndimage.uniform_filter(binned.counts, 3)
     is_dark = smooth <= np.quantile(smooth, _DARK_SHARE)
     darkest = float(binned.counts[is_dark].mean())
     allowed = darkest + _BY_CHANCE * math.sqrt(darkest / (3**3 * _HAZE_BIN**2))
@@ -64,7 +63,7 @@ def background_under_haze(counts: Array, psf: Array) -> float:
 
 
 def _block_means(data: Array, known: Array | None, sides: tuple[int, ...]) -> tuple[Array, int]:
-    """Of the blocks that are mostly measured, and the number of samples in a block."""
+    """The means of the blocks that are mostly measured, and the number of samples in a block."""
     sides = tuple(map(min, sides, data.shape[1:]))
     counts = [n // side for n, side in zip(data.shape[1:], sides, strict=True)]
     window = tuple(slice(n * side) for n, side in zip(counts, sides, strict=True))
@@ -87,9 +86,7 @@ def sky_under_lights(data: Array) -> float | None:
     low, middle = np.quantile(data.flat[:: data.size // 50_000 | 1], [0.05, 0.5])
     if data.max() - middle <= _LIGHTS_OVER_SKY * (middle - low):
         return None
-    from scipy import ndimage
-
-    smooth = ndimage.uniform_filter(data, (1, *[5] * (data.ndim - 1)))
+    smooth = scipy.ndimage.uniform_filter(data, (1, *[5] * (data.ndim - 1)))
     darkest = float(np.quantile(smooth.flat[:: data.size // 500_000 | 1], 0.001))
     is_lit = smooth.max() - middle > _LIGHTS_OVER_SKY * (middle - darkest) > 0
     return float(2 * darkest - middle) if is_lit else None

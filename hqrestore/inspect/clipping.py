@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hqrestore.arrays import Array
 
-_FEWEST_CLIPPED, _PILE_UP = 4, 3  # At one exact level, and their count over that of the next.
+_FEWEST_CLIPPED = 4  # Values at one exact level.
+_PILE_UP = 3  # That level must be this many times as common as the levels just below it.
 _WIDEST_BAND = 0.05  # Of the range: how far below the top a smeared level is followed.
 _CALM = 0.6  # Of the picture's noise, the most that a clipped patch of 3×3 values may have.
 _MOST_PATCHES = 5000
@@ -21,8 +22,8 @@ def at_extremes(values: Array, known: Array | bool = True) -> Array:
 
 
 def _piles_up(values: Array) -> bool:
-    """Whether far more values are the largest than are each of the three next largest. A few
-    photons may pass one rival by chance."""
+    """Whether the largest value is far more common than each of the next three. With few photons,
+    it may beat a single one of them by chance."""
     level = values.max()
     count = np.count_nonzero(values == level)
     for _ in range(3):
@@ -40,7 +41,7 @@ def clipping_level(channel: Array, sigma: float) -> float:
     sensor's own. With a `sigma` of 0, only an exact level is found.
     """
     top, span = float(channel.max()), float(np.ptp(channel))
-    # Compression leaves values just under the level too, and one-sided they do no harm.
+    # Compression moves clipped values just under the level. Taking those as clipped does no harm.
     if _piles_up(channel):
         return top - min(2 * sigma, _WIDEST_BAND * span)
     level, width = np.inf, 2.5 * sigma * (channel.size > 9)

@@ -1,5 +1,5 @@
 """How the colours vary. A photograph's chroma varies far less than its luminance, so priors see
-the channels through a matrix that magnifies chroma, and smooth that the more."""
+the channels through a matrix that magnifies chroma, and so smooth chroma more strongly."""
 
 import numpy as np
 

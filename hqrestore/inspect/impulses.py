@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from hqrestore.arrays import Array
 from hqrestore.core.solvers import Solver, solve
@@ -23,7 +24,7 @@ _EXTREME_SHARP = ((0.7, 0.1),)
 
 
 def find_hits(problem: Problem, noise: Impulses) -> Array:
-    """Among the measured samples. If all seem hit, the picture is merely black and white."""
+    """Which measured samples were hit. If all seem hit, the picture is merely black and white."""
     measured, is_sharp = problem.measured, problem.forward.operator.pixelwise
     if isinstance(noise, SaltAndPepper):
         black, white = (
@@ -52,12 +53,10 @@ def _in_areas(marked: Array) -> Array:
 
 def _group_sizes(marked: Array) -> Array:
     """The size of each sample's group within its slice: in 3-D even sparse noise joins up."""
-    from scipy import ndimage
-
     within = min(marked.ndim - 1, 2)
     links = np.zeros((3,) * marked.ndim, bool)
-    links[(1,) * (marked.ndim - within)] = ndimage.generate_binary_structure(within, 1)
-    labels = ndimage.label(marked, links)[0]
+    links[(1,) * (marked.ndim - within)] = scipy.ndimage.generate_binary_structure(within, 1)
+    labels = scipy.ndimage.label(marked, links)[0]
     return np.asarray(np.bincount(labels.ravel()).astype(np.int32)[labels] * marked)
 
 

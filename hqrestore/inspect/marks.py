@@ -7,6 +7,7 @@ from dataclasses import replace
 from enum import IntEnum
 
 import numpy as np
+import scipy
 
 from hqrestore.arrays import Array
 from hqrestore.config import Config
@@ -22,7 +23,7 @@ _SCATTER, _SCATTER_WIDTH = 0.08, 7  # As a share of the clipping level, and in p
 
 
 class Mark(IntEnum):
-    """All but the first two are left out. In lower case, the names are keys of a summary."""
+    """Values with a mark above CLIPPED are left out. The names are also keys of a summary."""
 
     SOUND = 0
     CLIPPED = 1  # It says only "at least this bright".
@@ -45,7 +46,7 @@ def find_marks(problem: Problem, found: PlaneFindings, settings: Config, is_mosa
     if found.fill is not None:
         area = found.fill.area(problem.filled())
         if found.fill.is_blended:
-            marks[known & _grown(area, 3)] = Mark.BLENDED
+            marks[known & scipy.ndimage.maximum_filter(area, 3)] = Mark.BLENDED
         marks[known & area] = Mark.MARGIN
     if isinstance(found.noise, Impulses) and settings.fidelity is None:
         marks[find_hits(screened(problem, marks), found.noise)] = Mark.IMPULSES
@@ -55,9 +56,8 @@ def find_marks(problem: Problem, found: PlaneFindings, settings: Config, is_mosa
     if found.sharp_scales:
         white = np.asarray(at_or_above(problem.data, found.clipping or (np.inf,)).any(axis=0))
         scene = known & ~np.isin(marks, (Mark.MARGIN, Mark.BLENDED))
-        sharp = find_sharp(
-            screened(problem, marks), *found.sharp_scales, white, np.asarray(scene.all(axis=0))
-        )
+        in_scene = np.asarray(scene.all(axis=0))
+        sharp = find_sharp(screened(problem, marks), *found.sharp_scales, white, in_scene)
         marks[scene & sharp] = Mark.SHARP
     if found.clipping:
         sound = known & (marks == Mark.SOUND)
@@ -65,7 +65,8 @@ def find_marks(problem: Problem, found: PlaneFindings, settings: Config, is_mosa
         if problem.forward.curve and clipped.any():
             # Compression, and coarse chroma most of all, scatters values around a clipped area.
             nearly = tuple((1 - _SCATTER) * level for level in found.clipping)
-            around = _grown(clipped, (1, *[_SCATTER_WIDTH] * (clipped.ndim - 1)))
+            size = (1, *[_SCATTER_WIDTH] * (clipped.ndim - 1))
+            around = scipy.ndimage.maximum_filter(clipped, size)
             clipped |= sound & around & at_or_above(problem.data, nearly)
         if not (sound & ~clipped).any():
             return marks
@@ -75,15 +76,14 @@ def find_marks(problem: Problem, found: PlaneFindings, settings: Config, is_mosa
             # Deep inside a clipped area the values stay, to keep it white. They are a PSF's width
             # from any other, so the scene between is free to be as bright as its glow demands.
             reach = (1, *(2 * n - 1 for n in problem.local.reach))
-            marks[clipped & _grown(~clipped, reach)] = Mark.SATURATED
+            marks[clipped & scipy.ndimage.maximum_filter(~clipped, reach)] = Mark.SATURATED
     return marks
 
 
 def at_or_above(data: Array, levels: tuple[float, ...]) -> Array:
     column = np.reshape(levels, (-1, *[1] * (data.ndim - 1)))
-    return np.asarray(
-        data >= (column - 1e-6 * np.abs(np.nan_to_num(column, posinf=0))).astype(data.dtype)
-    )
+    rounding = 1e-6 * np.abs(np.nan_to_num(column, posinf=0))
+    return np.asarray(data >= (column - rounding).astype(data.dtype))
 
 
 def screened(problem: Problem, marks: Array, is_mosaic: bool = False) -> Problem:
@@ -93,9 +93,3 @@ def screened(problem: Problem, marks: Array, is_mosaic: bool = False) -> Problem
     if (clipped := marks == Mark.CLIPPED).any():
         problem = replace(problem, clipped=clipped)
     return mosaic.as_colour_planes(problem) if is_mosaic else problem
-
-
-def _grown(area: Array, size: int | tuple[int, ...]) -> Array:
-    from scipy import ndimage
-
-    return np.asarray(ndimage.maximum_filter(area, size))

@@ -9,6 +9,7 @@ a cosmic ray from so close. Those cases are settled by a robust restoration of a
 from dataclasses import replace
 
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from hqrestore.arrays import Array
@@ -21,12 +22,12 @@ from hqrestore.priors import GradientPrior, Penalty
 from hqrestore.problem import Problem
 from hqrestore.stage import Stage
 
-SIGMAS = 6  # Of the noise, that an outlier must pass.
+SIGMAS = 6  # An outlier must exceed this many standard deviations of the noise.
 _SIDE, _CENTRE = 5, 12
 _BESIDE = [7, 11, 13, 17]  # The centre's four nearest neighbours in a flattened patch.
 _OPPOSITES = np.array([[11, 7, 6, 8], [13, 17, 18, 16]])  # Pairs of neighbours, likewise.
-# A pixel is held against its worst fitted neighbour, which suits a lone one, and against its eighth
-# worst, which suits a track. By these factors it is spoilt, and by the next it is doubtful.
+# A pixel's miss is divided by the largest miss around it, to find a lone outlier, and by the eighth
+# largest, to find a track. It is spoilt if a ratio passes _SURE, and doubtful past _DOUBTFUL.
 _RANKS, _SURE, _DOUBTFUL = [0, 7], np.array([4.0, 8.0]), np.array([2.0, 6.0])
 _LEAST_LIFT, _LIFT_OF_PAIR = 0.03, 0.3  # Of a star's height, for its neighbours.
 _BATCH = 2**15  # Patches that are fitted at once.
@@ -58,9 +59,8 @@ def find_outliers(problem: Problem, least: float, *, is_mosaic: bool) -> Array:
     if doubts.ndim == 3 and not (is_mosaic or has_points) and doubts.any():
         spoilt |= known & _settle(problem.without(spoilt), doubts, least)
     if isinstance(problem.noise, PhotonNoise) and spoilt.any():
-        spoilt[spoilt] = _neither_photons_nor_stars(
-            problem.noise.in_photons(channels), spoilt, psfs
-        )
+        counts = problem.noise.in_photons(channels)
+        spoilt[spoilt] = _neither_photons_nor_stars(counts, spoilt, psfs)
     return spoilt
 
 
@@ -87,8 +87,8 @@ def _patches(values: Array, places: Array) -> Array:
 
 
 def _judge(images: Array, known: Array, psf: Array, least: float) -> tuple[Array, Array]:
-    """For `images`, (..., rows, columns): which values are spoilt by more than `least`, and for
-    those that are doubtful by how much they stand out."""
+    """Which values of `images`, shaped (..., rows, columns), are spoilt by more than `least`. The
+    second array holds how far each doubtful value stands out."""
     spoilt, doubts = np.zeros(images.shape, bool), np.zeros(images.shape, np.float32)
     if min(images.shape[-2:]) < _SIDE:
         return spoilt, doubts
@@ -116,8 +116,6 @@ def _judge(images: Array, known: Array, psf: Array, least: float) -> tuple[Array
 
 def _settle(problem: Problem, doubts: Array, least: float) -> Array:
     """The doubtful values of an image that no scene explains, with their spoilt neighbours."""
-    from scipy import ndimage
-
     spoilt, fruitless, reach = np.zeros(doubts.shape, bool), 0, problem.local.reach
     flat = np.flatnonzero(doubts > 0)
     flat = flat[np.argsort(-doubts.take(flat), kind="stable")]
@@ -134,7 +132,7 @@ def _settle(problem: Problem, doubts: Array, least: float) -> Array:
         near = places[is_near] - [0, *ends[0]]
         confirmed, own = np.zeros(misses.shape, bool), doubts[*places[is_near].T]
         confirmed[*near.T] = misses[*near.T] > np.maximum(0.6 * own, least)
-        spoilt[:, *window] |= ndimage.maximum_filter(confirmed, (1, 5, 5)) & (misses > least)
+        spoilt[:, *window] |= scipy.ndimage.maximum_filter(confirmed, (1, 5, 5)) & (misses > least)
         fruitless = 0 if confirmed.any() else fruitless + 1
         places = places[~is_near]
     return spoilt
@@ -186,8 +184,8 @@ def _is_on_flank(patches: Array, at: tuple[Array, Array], misses: Array) -> Arra
 
 
 def _fit(patches: Array, floor: float = 1e-30) -> tuple[Array, Array]:
-    """By how much each patch's values miss a robust quadratic, and its centre's miss over those of
-    the two neighbours that it is held against."""
+    """By how much each patch's values miss a robust quadratic, and the ratios of its centre's miss
+    to the largest and the eighth largest of the others."""
     values = patches.reshape(len(patches), _SIDE**2).astype(float)
     y, x = np.indices((_SIDE, _SIDE)).reshape(2, -1) - _SIDE // 2
     basis = np.stack([np.ones_like(x), x, y, x * x, x * y, y * y], axis=1).astype(float)

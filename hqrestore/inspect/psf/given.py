@@ -66,7 +66,8 @@ def given_psfs(
 
 
 def paths_of(blur: Blur) -> tuple[Path, ...]:
-    assert blur.path is not None
+    if blur.path is None:
+        return ()
     return blur.path if isinstance(blur.path, tuple) else (blur.path,)
 
 
@@ -85,7 +86,7 @@ def _zoom(kernel: Image, image: Image) -> list[float] | None:
 def agreed_zoom(
     path: Path, kernel: Image, image: Image, notify: Notify, *, wanted: bool | None
 ) -> list[float] | None:
-    """The zoom to apply. Pixel sizes that differ are named, unless the user has waved that off."""
+    """The zoom to apply, if any. Pixel sizes that differ get a notice, unless `wanted` is False."""
     if (zoom := _zoom(kernel, image)) is None or wanted is False:
         return None
     ours, theirs = (

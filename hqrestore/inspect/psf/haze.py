@@ -5,6 +5,7 @@ that is needlessly long costs time.
 """
 
 import numpy as np
+import scipy
 
 from hqrestore.arrays import Array
 from hqrestore.files import Image
@@ -22,25 +23,22 @@ def has_haze(psf: Array) -> bool:
 
 def outreaches(image: Image, channel: int, psf: Array) -> bool:
     """Whether both end slices hold clearly more light than the sharp slices can send there."""
-    from scipy import ndimage
-
     layout = Layout(image.axes, image.shape, coupled=False)
     depth, *sides = layout.spatial_shape
     if min(sides) < 2 * _BLOCK:
         return False
     middle = (slice(max(n - _SIDE, 0) // 2, min((n + _SIDE) // 2, n)) for n in sides)
-    number = next(
-        n for n, at in enumerate(layout.planes) if at.get(layout.channel_axis, 0) == channel
-    )
+    number = [at.get(layout.channel_axis, 0) for at in layout.planes].index(channel)
     stack = layout.read(image.pixels, number, (slice(0, depth), *middle))[0].astype(np.float32)
     if not np.isfinite(stack).all():
         return False
-    darkest = ndimage.uniform_filter(stack, (1, _BLOCK, _BLOCK)).min()
+    darkest = scipy.ndimage.uniform_filter(stack, (1, _BLOCK, _BLOCK)).min()
     light = stack.mean(axis=(1, 2)) - darkest
-    bands = ndimage.gaussian_filter(stack, (0, 1, 1)) - ndimage.gaussian_filter(stack, (0, 2, 2))
-    detail = bands.var(axis=(1, 2))
+    fine, coarse = (scipy.ndimage.gaussian_filter(stack, (0, sigma, sigma)) for sigma in (1, 2))
+    detail = (fine - coarse).var(axis=(1, 2))
     if not (detail.max() > 4 * detail.min() and light.max() > 0):
         return False  # The specimen fills the stack, or there is none.
-    expected = ndimage.convolve1d(detail - detail.min(), psf.sum(axis=(1, 2)), mode="constant")
+    profile = psf.sum(axis=(1, 2))
+    expected = scipy.ndimage.convolve1d(detail - detail.min(), profile, mode="constant")
     excess = light / light.max() - expected / expected.max()
     return bool(min(excess[0], excess[-1]) > _UNEXPLAINED)

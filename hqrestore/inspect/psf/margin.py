@@ -10,6 +10,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.files import Image
@@ -49,19 +50,16 @@ def _core_radius(psf: Array, axis: int) -> int:
 
 def _has_alike_faces(image: Image, layout: Layout, axis: int) -> bool:
     """Whether their local means agree in every channel of the first time point."""
-    from scipy import ndimage
-
     shape, half = layout.spatial_shape, _WIDEST_READ // 2
     middle = tuple(slice(max(n // 2 - half, 0), min(n // 2 + half, n)) for n in shape)
     for number in (n for n, index in enumerate(layout.planes) if not index.get("T")):
         ends = (slice(end, end + 1) for end in (0, shape[axis] - 1))
         windows = middle, *((*middle[:axis], end, *middle[axis + 1 :]) for end in ends)
-        for inside, first, last in zip(
-            *(layout.read(image.pixels, number, window) for window in windows), strict=True
-        ):
+        parts = [layout.read(image.pixels, number, window) for window in windows]
+        for inside, first, last in zip(*parts, strict=True):
             # The lesser of two neighbours, so that hot pixels do not widen the range.
             brightest = np.minimum(inside, np.roll(inside, 1, -1)).max()
-            step = np.sqrt(np.mean(ndimage.uniform_filter(first.astype(float) - last, _PATCH) ** 2))
-            if not step <= _ALIKE * (brightest - np.median(inside)):
+            steps = scipy.ndimage.uniform_filter(first.astype(float) - last, _PATCH)
+            if not np.sqrt(np.mean(steps**2)) <= _ALIKE * (brightest - np.median(inside)):
                 return False
     return True

@@ -1,6 +1,7 @@
 """A microscope's PSFs for an image, from the optics that the config and the file state."""
 
 from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def stated_psf(blur: Blur, image: Image) -> str | None:
 
 
 def psfs_for(kind: str, config: Config, image: Image, channels: int, notify: Notify) -> Psfs:
-    """One for each channel, of its own shape. A channel that is to pass through gets a point."""
+    """A PSF for each channel, each of its own shape. A channel that passes through gets a point."""
     layout, blur = Layout(image.axes, image.shape), config.blur
     if len(layout.spatial) < 2:
         raise InputError(
@@ -60,15 +61,11 @@ def psfs_for(kind: str, config: Config, image: Image, channels: int, notify: Not
     optics = {n: lens.optics() for n, lens in enumerate(lenses) if lens.is_known}
     if config.chooses_models and blur.vectorial is None:
         optics = {n: replace(each, vectorial=True) for n, each in optics.items()}
-    for n, (label, lens) in enumerate(zip(labels, lenses, strict=True)):
-        notify(
-            Finding(
-                label + (_described(lens, optics[n], spacing) if n in optics else _passed(lens))
-            )
-        )
-    sizes = blur.size and dict(
-        zip(layout.spatial, per_axis(blur.size, len(axes), "blur.size"), strict=True)
-    )
+    for n, lens in enumerate(lenses):
+        text = _described(lens, optics[n], spacing) if n in optics else _passed(lens)
+        notify(Finding(labels[n] + text))
+    widths = per_axis(blur.size, len(axes), "blur.size") if blur.size else None
+    sizes = widths and dict(zip(layout.spatial, widths, strict=True))
     if by_slice := _check_sampling(list(optics.values()), spacing, notify) and not is_section:
         axes, spacing, shape = axes[1:], spacing[1:], shape[1:]
     size = tuple(sizes[axis] for axis in axes + axes[-1] * is_section) if sizes else None
@@ -86,21 +83,16 @@ def psfs_for(kind: str, config: Config, image: Image, channels: int, notify: Not
         notify(Detail(f"the haze reaches both ends of the stack, so blur.size is {list(long)}"))
     order, point = [axes.index(a) for a in layout.spatial if a in axes], np.ones((1,) * len(axes))
     each = tuple(trimmed(kernels.get(n, point)).transpose(order) for n in range(channels))
-    used = [
-        {k: v for k, v in asdict(optics[n]).items() if k in PSF_KEYS[lens.kind or kind]}
-        if n in optics
-        else {}
-        for n, lens in enumerate(lenses)
-    ]
+    used: list[dict[str, Any]] = [{} for _ in lenses]
+    for n, own in optics.items():
+        used[n] = {k: v for k, v in asdict(own).items() if k in PSF_KEYS[lenses[n].kind or kind]}
     passed = frozenset(range(channels)) - optics.keys()
     return Psfs(kind, each, by_slice=by_slice, passed=passed, facts={"optics": used})
 
 
 def _refuse_missing(kind: str, lenses: list[Lens], unknown_axes: list[str]) -> None:
     best = max(lenses, key=lambda lens: (bool(lens.kind), len(_NEEDED.keys() & lens.values.keys())))
-    missing = [
-        f"blur.{key} ({meaning})" for key, meaning in _NEEDED.items() if key not in best.values
-    ]
+    missing = [f"blur.{key} ({what})" for key, what in _NEEDED.items() if key not in best.values]
     if unknown_axes:
         missing.append(f"input.spacing (in µm; it is unknown along {', '.join(unknown_axes)})")
     if missing or not best.kind:
@@ -136,7 +128,7 @@ def _described(lens: Lens, optics: Optics, spacing: list[float]) -> str:
 
 
 def _check_sampling(optics: list[Optics], spacing: list[float], notify: Notify) -> bool:
-    """Name what is too coarse. True if a stack's slices cannot be restored together."""
+    """Report steps that are too coarse. Returns whether a stack must be restored slice by slice."""
     pixel, finest = max(spacing[-2:]), min(each.nyquist[1] for each in optics)
     if pixel > _HOPELESS_PIXEL * finest:
         notify(
@@ -149,12 +141,11 @@ def _check_sampling(optics: list[Optics], spacing: list[float], notify: Notify) 
             notify("the stack is restored plane by plane, which leaves its out-of-focus haze")
             return True
     elif pixel > _COARSE_PIXEL * finest:
-        notify(
-            Detail(
-                f"pixels of {pixel:.3g} µm are coarser than the {finest:.3g} µm that these optics "
-                "need (Nyquist), so their finest detail was not recorded"
-            )
+        text = (
+            f"pixels of {pixel:.3g} µm are coarser than the {finest:.3g} µm that these optics "
+            "need (Nyquist), so their finest detail was not recorded"
         )
+        notify(Detail(text))
     focus = max(each.axial_width for each in optics)
     if len(spacing) < 3 or spacing[0] <= _COARSEST_Z_STEP * focus:
         return False

@@ -114,7 +114,7 @@ def _drop_impossible(lens: Lens, own: set[str]) -> None:
 
 
 def _airy_units(channel: Channel, values: dict[str, Any]) -> float | None:
-    """It is a guess, since some scanners magnify further and do not say so."""
+    """The pinhole in Airy units. It is a guess, since some scanners add unstated magnification."""
     if not (channel.pinhole_um and channel.magnification):
         return None
     in_specimen = channel.pinhole_um / channel.magnification / (channel.relay or 1)

@@ -1,10 +1,15 @@
-"""A PSF from the unsaturated beads or stars of a picture, or the isolated ones of a stack."""
+"""A PSF from beads or stars.
+
+The brightest peaks give a first width. In a picture, `stars/` then fits all the points together,
+even where they overlap. That fit is 2-D, so a stack or a signal has its isolated points averaged.
+"""
 
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.errors import InputError
@@ -41,7 +46,7 @@ class _Point(NamedTuple):
 def psf_from_points(
     picture: Array, size: Sequence[int] | None, frame: Shape, regions: Shape | int | str
 ) -> tuple[Found, str]:
-    """With a line on how it was found. `regions` is as blur.regions."""
+    """The PSFs, and a line on how they were found. `regions` is the value of blur.regions."""
     if picture.ndim != 2:
         psf, notice = average_points(picture, size)
         return Found(psf[None, None], 0, 0.0), notice
@@ -56,14 +61,12 @@ def psf_from_points(
 def _fitted(
     picture: Array, size: Sequence[int] | None, frame: Shape, regions: Shape | int | str
 ) -> Found:
-    """For a picture that is the middle of the `frame`, and may have a nebula behind its stars."""
-    from scipy import ndimage
-
+    """Fit the stars of a picture that is the middle of the `frame`, and may hold a nebula."""
     picture = np.where(np.isfinite(picture), picture, np.nan).astype(np.float32)
     guide = fill_gaps(picture[None], ~np.isnan(picture[None]))[0]
     # A median over a sparse window is cheap, and follows a nebula but no star.
-    sky = ndimage.median_filter(guide[::_SKY_STEP, ::_SKY_STEP], 7, mode="nearest")
-    light = picture - ndimage.map_coordinates(
+    sky = scipy.ndimage.median_filter(guide[::_SKY_STEP, ::_SKY_STEP], 7, mode="nearest")
+    light = picture - scipy.ndimage.map_coordinates(
         sky, np.indices(guide.shape, "f4") / _SKY_STEP, order=1, mode="nearest"
     )
     clutter = 1.48 * float(np.median(np.abs(np.nan_to_num(light))))
@@ -76,7 +79,7 @@ def _fitted(
 
 
 def _points(picture: Array, clutter: float = 0.0) -> tuple[list[_Point], Array, Array, float]:
-    """Those of a common width that also stand out of the `clutter`, and what `_peaks` gives."""
+    """The points of a common width that stand out of the `clutter`, then the result of `_peaks`."""
     places, heights, noise = _peaks(picture)
     least = max(noise, clutter / 2)
     measured = (_measured(picture, place, least) for place in places[:_MOST_CANDIDATES])
@@ -113,15 +116,13 @@ def average_points(picture: Array, size: Sequence[int] | None = None) -> tuple[A
 
 def _peaks(picture: Array) -> tuple[Array, Array, float]:
     """The places and heights of the local maxima, the highest first, and the noise's σ."""
-    from scipy import ndimage
-
     if np.isnan(picture).all() or picture.shape[-1] < 2:
         return np.empty((0, picture.ndim), int), np.empty(0), 0.0
     sky = np.nanmedian(picture)
     light = np.nan_to_num(picture - sky)
     noise = max(sigma_of(picture), 1e-5 * float(np.abs(light).max()))  # A simulation may have none.
-    smooth = ndimage.gaussian_filter(light, 1.0)
-    places = np.argwhere((smooth == ndimage.maximum_filter(smooth, 3)) & (light > 4 * noise))
+    smooth = scipy.ndimage.gaussian_filter(light, 1.0)
+    places = np.argwhere((smooth == scipy.ndimage.maximum_filter(smooth, 3)) & (light > 4 * noise))
     heights = smooth[*places.T]
     order = np.argsort(-heights, kind="stable")
     return places[order], heights[order], noise
@@ -185,8 +186,6 @@ def _is_isolated(point: _Point, places: Array, heights: Array, reach: Array, wid
 
 def _cut_out(picture: Array, point: _Point, reach: Array) -> tuple[Array, Array]:
     """The point without its background, and the shift by which its centroid was centred."""
-    from scipy import ndimage
-
     box = _around(picture, point.place, reach + 1).astype(float)
     offsets = np.indices(box.shape).T - (reach + 1)
     # A stack's background is taken from the sides alone, since the PSF's cones reach its ends.
@@ -198,14 +197,12 @@ def _cut_out(picture: Array, point: _Point, reach: Array) -> tuple[Array, Array]
         closeness = np.exp(-2 * (((offsets - centre) / point.widths) ** 2).sum(axis=-1))
         weights = (np.maximum(box.T, 0) * closeness).ravel()
         centre = np.average(offsets.reshape(-1, box.ndim), axis=0, weights=weights)
-    moved = ndimage.shift(box, -centre, order=5 if box.ndim < 3 else 3, mode="nearest")
+    moved = scipy.ndimage.shift(box, -centre, order=5 if box.ndim < 3 else 3, mode="nearest")
     return np.where(missing, np.nan, moved)[(slice(1, -1),) * box.ndim], centre
 
 
 def _combined(boxes: Sequence[Array], merits: Array, widths: Array, noise: float) -> Array:
     """The mean weighted by brightness, without values far from the median, which are neighbours."""
-    from scipy import ndimage
-
     stack = np.ma.masked_invalid(boxes)
     offsets = np.indices(boxes[0].shape).T - np.array(boxes[0].shape) // 2
     radius = np.sqrt(((offsets / widths) ** 2).sum(axis=-1)).T
@@ -219,7 +216,7 @@ def _combined(boxes: Sequence[Array], merits: Array, widths: Array, noise: float
     psf = np.asarray((weights * stack.filled(0)).sum(axis=0) / total)
     # Clipping the noisy wings at zero would add light, so they are smoothed first.
     error = noise * np.sqrt(len(boxes)) / float(fluxes.sum())
-    smooth = ndimage.gaussian_filter(psf, widths / 3)
+    smooth = scipy.ndimage.gaussian_filter(psf, widths / 3)
     psf = np.where((smooth > 3 * error) | (radius <= 1), psf, smooth)
     psf = np.where(smooth > error / 4, np.maximum(psf, 0), 0)
     return np.asarray(psf / psf.sum())

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -54,8 +53,7 @@ def make_psfs(
 
 
 def of_grids(source: str, grids: ArrayLike, blur: Blur) -> Psfs:
-    """`grids` is (1 or channels, rows, columns, height, width). Their PSFs keep their places in
-    their frames."""
+    """`grids` is (1 or channels, rows, columns, height, width). The PSFs are not recentred."""
     grid = np.asarray(grids)
     if blur.boundary != "unknown" or blur.margin or blur.centre or blur.origin is not None:
         raise InputError(
@@ -71,37 +69,30 @@ def of_grids(source: str, grids: ArrayLike, blur: Blur) -> Psfs:
 
 
 def from_formula(blur: Blur, ndim: int) -> Array:
-    return trimmed(_named(blur, ndim))
-
-
-def _named(blur: Blur, ndim: int) -> Array:
     if blur.psf == "gaussian":
         sigma = blur.sigma if blur.fwhm is None else (np.array(blur.fwhm) / FWHM_PER_SIGMA).tolist()
         assert sigma is not None
-        return psfs.gaussian(sigma, blur.size, ndim=ndim)
+        return trimmed(psfs.gaussian(sigma, blur.size, ndim=ndim))
     if blur.psf == "disk" and blur.radius:
-        return psfs.disk(blur.radius, ndim=ndim)
+        return trimmed(psfs.disk(blur.radius, ndim=ndim))
     if blur.psf == "motion" and blur.length:
-        return psfs.motion(blur.length, blur.angle, ndim=ndim)
+        return trimmed(psfs.motion(blur.length, blur.angle, ndim=ndim))
     assert blur.size is not None
-    return psfs.box(blur.size, ndim=ndim)
+    return trimmed(psfs.box(blur.size, ndim=ndim))
 
 
 def _from_points(config: Config, image: Image, channels: int, notify: Notify) -> Psfs:
-    """One for each channel of the files in `path`, or else of the image itself."""
+    """A PSF for each channel of the files in blur.path, or else of the image itself."""
     blur, found = config.blur, list[Found]()
     regions = blur.regions or ("auto" if config.chooses_models else 1)
     if regions == "auto" and (blur.boundary != "unknown" or blur.margin):
         regions = 1
-    with ExitStack() as stack:
-        pictures: list[tuple[str, Image, list[float] | None]] = [("the input", image, None)]
-        if blur.path is not None:
-            opened = [(path, stack.enter_context(open_image(path))) for path in paths_of(blur)]
-            pictures = [
-                (str(p), i, agreed_zoom(p, i, image, notify, wanted=True)) for p, i in opened
-            ]
-        for name, beads, zoom in pictures:
-            found += _averaged(name, beads, image, zoom, regions, blur, notify)
+    if blur.path is None:
+        found += _averaged("the input", image, image, None, regions, blur, notify)
+    for path in paths_of(blur):
+        with open_image(path) as beads:
+            zoom = agreed_zoom(path, beads, image, notify, wanted=True)
+            found += _averaged(str(path), beads, image, zoom, regions, blur, notify)
     misfit = max(each.misfit for each in found)
     facts: dict[str, Any] = {"psf_misfit": round(misfit, 3)}
     if misfit > _POOR_FIT:
@@ -110,9 +101,8 @@ def _from_points(config: Config, image: Image, channels: int, notify: Notify) ->
     if counts == (1, 1):
         each = _one_or_each([each.grid[0, 0] for each in found], channels)
         return Psfs("points", each, each, facts=facts)
-    grids = _one_or_each(
-        [np.broadcast_to(f.grid, counts + f.grid.shape[2:]) for f in found], channels
-    )
+    full = [np.broadcast_to(each.grid, counts + each.grid.shape[2:]) for each in found]
+    grids = _one_or_each(full, channels)
     psfs = of_grids("points", grids, blur)
     return replace(psfs, computed=grids, facts=psfs.facts | facts)
 
@@ -126,7 +116,7 @@ def _averaged(
     blur: Blur,
     notify: Notify,
 ) -> Iterator[Found]:
-    """From the middle of each channel's first time point."""
+    """Each channel's PSF, from the points in the middle of its first time point."""
     layout, target = Layout(beads.axes, beads.shape, coupled=False), Layout(image.axes, image.shape)
     axis, shape = layout.channel_axis, layout.spatial_shape
     if len(shape) != 2 or shape != target.spatial_shape or zoom:

@@ -13,18 +13,18 @@ import scipy
 from hqrestore.arrays import Array
 from hqrestore.forward.blur import VaryingBlur
 from hqrestore.forward.psfs.formulas import FWHM_PER_SIGMA
-from hqrestore.inspect.stars.field import FLUX, PLACE, STRETCH, Field, paint
+from hqrestore.inspect.stars.field import FLUX, PLACE, STRETCH, Field, inverse_of, paint
 from hqrestore.problem import Problem
 
 _ROUNDS = 3
-_LEEWAY, _FREE = 0.05, 0.5  # Of a star's stretch: to measure its flux, and to tell what it is.
-# A source that is stretched beyond the first is no star. The prior gets any outside the others.
-_WIDER, _NARROWEST, _WIDEST = 0.2, -0.4, 0.7
+_LEEWAY, _FREE = 0.05, 0.5  # The stretch allowed while measuring fluxes, and while classifying.
+_WIDER = 0.2  # A source that is stretched more than this is not a star.
+_NARROWEST, _WIDEST = -0.4, 0.7  # A source with a stretch outside this range is left to the prior.
 _PSF_ERROR = 0.03  # Of a star's light in each pixel, or around it.
 
 
 def without_stars(problem: Problem, width: float) -> tuple[Problem, Array]:
-    """And the stars as Gaussians of this width at half maximum, shaped like the data."""
+    """The problem without its stars, and a picture of them as Gaussians of this FWHM."""
     data, drawn, guide = problem.data.copy(), np.zeros_like(problem.data), problem.filled()
     known = problem.measured if problem.clipped is None else problem.measured & ~problem.clipped
     psfs, blur = problem.local.point_spread, problem.forward
@@ -35,9 +35,8 @@ def without_stars(problem: Problem, width: float) -> tuple[Problem, Array]:
         _find_stars(field)
         data[k] = _behind(field, problem, guide[k])
         # What was taken from the rest goes to the stars, so that no light is lost.
-        fluxes = field.stars[:, FLUX] + field.shares_of(
-            np.nan_to_num(field.picture - field.light - data[k])
-        )
+        taken = np.nan_to_num(field.picture - field.light - data[k])
+        fluxes = field.stars[:, FLUX] + field.shares_of(taken)
         paint(drawn[k], field.pixels, fluxes.clip(0)[:, None, None] * _gaussians(field, width))
         # A saturated star is gone now, and its pixels hold what lies behind it.
         known[k] |= field.light > np.abs(data[k] - guide[k]) / 2
@@ -68,34 +67,27 @@ def _behind(field: Field, problem: Problem, guide: Array) -> Array:
     toward the mean of its surroundings until it is no noisier than they are."""
     noise, rest, light = problem.noise, field.picture - field.light, field.light
     gain = 1 / float(noise.in_photons(1.0) - noise.in_photons(0.0))
-    variance = gain**2 * np.maximum(
-        noise.in_photons(np.maximum(guide - light, np.median(guide))), 1
-    )
+    level = np.maximum(guide - light, np.median(guide))
+    variance = gain**2 * np.maximum(noise.in_photons(level), 1)
     error = _PSF_ERROR * np.maximum(light, scipy.ndimage.gaussian_filter(light, field.width))
     trust = variance / (variance + gain * light + error**2)
     trust, rest = np.where(np.isnan(rest), 0, trust), np.nan_to_num(rest)
     around = np.median(guide)
     for spread in 4 * field.width, field.width, field.width / 3:
-        total, weight = (
-            scipy.ndimage.gaussian_filter(each, spread) for each in (trust * rest, trust)
-        )
+        total = scipy.ndimage.gaussian_filter(trust * rest, spread)
+        weight = scipy.ndimage.gaussian_filter(trust, spread)
         around = (total + 0.01 * around) / (weight + 0.01)
     around = np.maximum(around, noise.darkest)
     return np.asarray(around + np.sqrt(trust) * (rest - around))
 
 
 def _gaussians(field: Field, width: float) -> Array:
-    """Each with a sum of 1. A small galaxy or a close pair keeps its own size."""
-    a, b, c = _excess(field).T
-    stretch = np.linalg.inv(np.array([[np.exp(-a), -c], [-c, np.exp(-b)]]).transpose(2, 0, 1))
-    sizes, axes = np.linalg.eigh(stretch)
+    """A Gaussian of sum 1 for each star. A small galaxy or a close pair keeps its own size."""
+    sizes, axes = np.linalg.eigh(inverse_of(_excess(field)))
     variances = (width**2 + field.width**2 * np.maximum(sizes**2 - 1, 0)) / FWHM_PER_SIGMA**2
     reach = int(np.ceil(2 * width + 2 * field.width))
-    offsets = (
-        np.indices((2 * reach + 1,) * 2)
-        - reach
-        - (field.stars[:, PLACE] - field.pixels)[..., None, None]
-    )
+    fractions = field.stars[:, PLACE] - field.pixels
+    offsets = np.indices((2 * reach + 1,) * 2) - reach - fractions[..., None, None]
     squares = np.einsum("nki,nkyx->niyx", axes, offsets) ** 2 / variances[..., None, None]
     boxes = np.exp(-squares.sum(axis=1) / 2)
     return np.asarray(boxes / boxes.sum(axis=(1, 2), keepdims=True))

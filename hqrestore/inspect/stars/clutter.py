@@ -19,17 +19,15 @@ def stamps(picture: Array, places: Array, reach: int, outside: float = np.nan) -
     rows, columns = places.T[..., None] + np.arange(-reach, reach + 1)
     height, width = picture.shape
     values = picture[rows.clip(0, height - 1)[:, :, None], columns.clip(0, width - 1)[:, None]]
-    is_inside = ((rows >= 0) & (rows < height))[:, :, None] & ((columns >= 0) & (columns < width))[
-        :, None
-    ]
-    return np.where(is_inside, values, outside)
+    in_rows, in_columns = (rows >= 0) & (rows < height), (columns >= 0) & (columns < width)
+    return np.where(in_rows[:, :, None] & in_columns[:, None], values, outside)
 
 
 class Clutter:
-    """Its covariance over a stamp of this `reach`. The picture has NaN where it is unknown."""
+    """The clutter's covariance over a stamp of this `reach`. Unknown pixels are NaN."""
 
     def __init__(self, picture: Array, reach: int, least: float) -> None:
-        """`least` is a standard deviation that it is taken to have in any case."""
+        """`least` is a lower limit on the clutter's standard deviation."""
         side, random = 4 * reach + 1, np.random.default_rng(0)
         boxes = stamps(picture, random.integers(picture.shape, size=(_SAMPLES, 2)), 2 * reach)
         taper = np.outer(*[np.hanning(side + 2)[1:-1]] * 2)
@@ -49,7 +47,7 @@ class Clutter:
         self.whitener = np.linalg.inv(np.linalg.cholesky(self.covariance))
 
     def whitened(self, values: Array, known: Array) -> Array:
-        """(stamps, rows, pixels) with each row's clutter made white. Unknown pixels give zeros."""
+        """Whiten the clutter in `values`, shaped (stamps, rows, pixels). Unknown pixels give 0."""
         white = values.reshape(-1, values.shape[-1]) @ self.whitener.T.astype(values.dtype)
         white = white.reshape(values.shape)
         for k in np.flatnonzero(~known.all(axis=1)):

@@ -36,6 +36,17 @@ def sampled(spline: Array, offsets: Array, stretch: Array) -> Array:
     return np.asarray(scipy.ndimage.map_coordinates(spline, at, prefilter=False) * (a * b - c * c))
 
 
+def inverse_of(stretch: Array) -> Array:
+    """M⁻¹ for one stretch (a, b, c), or for each row of an array of them."""
+    a, b, c = stretch.T
+    return np.linalg.inv(np.array([[np.exp(-a), -c], [-c, np.exp(-b)]]).T)
+
+
+def _offsets(reach: int) -> Array:
+    """The offsets of a stamp's pixels from its middle, as (2, 1, pixels)."""
+    return np.asarray(np.indices((2 * reach + 1,) * 2).reshape(2, 1, -1) - reach)
+
+
 def paint(picture: Array, places: Array, boxes: Array) -> None:
     """Add square stamps about whole-numbered places."""
     reach = boxes.shape[-1] // 2
@@ -52,10 +63,10 @@ class Field:
         self.stars, self.errors = np.zeros((0, 6)), np.zeros((0, 6))
         self.light = np.zeros(picture.shape, np.float32)  # Of all the stars.
         self.width = width_of(psf)
-        self.use(psf[None, None], (np.zeros(1), np.zeros(1)))
+        self.use(psf[None, None])
         self.measure_clutter()
 
-    def use(self, grid: Array, centres: Sequence[Array]) -> None:
+    def use(self, grid: Array, centres: Sequence[Array] = (np.zeros(1), np.zeros(1))) -> None:
         """Take these PSFs, by rows and columns. Each star has that of the nearest centre."""
         self.grid, self._centres, self.reach = grid, centres, max(grid.shape[2:]) // 2
         self._splines = [scipy.ndimage.spline_filter(psf) for row in grid for psf in row]
@@ -73,17 +84,16 @@ class Field:
         """Add the peaks that the stars so far leave unexplained, up to `most` stars in all."""
         ndimage, clutter, side = scipy.ndimage, self.clutter, 2 * self.clutter.reach + 1
         middle = self._splines[len(self._splines) // 2]
-        profile = sampled(middle, _offsets(clutter.reach), np.zeros((1, 3))).reshape(side, side)
-        weights, error = clutter.matched_filter(profile)
+        profile = sampled(middle, _offsets(clutter.reach), np.zeros((1, 3)))
+        weights, error = clutter.matched_filter(profile.reshape(side, side))
         # Where a star is saturated, the guide is far below its fitted light.
         in_gaps = np.maximum(self._guide - self.light, self._guide.min())
         rest = np.where(np.isnan(self.picture), in_gaps, self.picture - self.light)
         rest = np.pad(rest - rest.mean(), clutter.reach, "reflect").astype(np.float32)
         flux = scipy.signal.oaconvolve(rest, weights[::-1, ::-1].astype(np.float32), "valid")
         apart = max(round(self.width / 2), 1)
-        peaks = np.argwhere(
-            (flux == ndimage.maximum_filter(flux, 2 * apart + 1)) & (flux > _SIGNIFICANT * error)
-        )
+        is_peak = flux == ndimage.maximum_filter(flux, 2 * apart + 1)
+        peaks = np.argwhere(is_peak & (flux > _SIGNIFICANT * error))
         # A nebula's clutter is uneven, so each peak must also stand out of its own surroundings.
         around = peaks.T[..., None] + _offsets(4) * max(clutter.reach // 2, 1)
         around = np.abs(flux.take(np.ravel_multi_index(tuple(around), flux.shape, mode="clip")))
@@ -101,22 +111,20 @@ class Field:
         self.paint()
 
     def fit(self, steps: int, leeway: float | Array) -> None:
-        """Gauss–Newton steps for all stars at once. A stretch of about `leeway` costs little.
-        One that is given for each star holds for a single step."""
+        """Take Gauss–Newton steps for all stars at once. `leeway` is the prior standard deviation
+        of a stretch. Each step may drop stars, so a leeway for each star suits only one step."""
         for _ in range(steps):
-            rest, moves, errors = self.picture - self.light, [self.stars[:0]], [self.stars[:0]]
-            boxes = stamps(rest, self.pixels, self.clutter.reach)
+            boxes = stamps(self.picture - self.light, self.pixels, self.clutter.reach)
             leeways = np.broadcast_to(leeway, len(boxes))
-            for first in range(0, len(boxes), _BATCH):
-                move, error = self._step(slice(first, first + _BATCH), boxes, leeways)
-                moves.append(move)
-                errors.append(error)
-            stars = self.stars + np.vstack(moves)
-            stars[:, PLACE] = stars[:, PLACE].clip(0, np.subtract(rest.shape, 1))
+            stars, errors = self.stars.copy(), np.empty_like(self.stars)
+            for some in self._batches():
+                moves, errors[some] = self._step(some, boxes[some], leeways[some])
+                stars[some] += moves
+            stars[:, PLACE] = stars[:, PLACE].clip(0, np.subtract(self.picture.shape, 1))
             limits = np.array([_MOST_STRETCH, _MOST_STRETCH, _MOST_SHEAR])
             stars[:, STRETCH] = stars[:, STRETCH].clip(-limits / [2, 2, 1], limits)
-            self.stars, self.errors = stars, np.vstack(errors)
-            self.keep(stars[:, FLUX] > self.errors[:, FLUX])
+            self.stars, self.errors = stars, errors
+            self.keep(stars[:, FLUX] > errors[:, FLUX])
 
     def keep(self, which: Array) -> None:
         self.stars, self.errors = self.stars[which], self.errors[which]
@@ -128,23 +136,24 @@ class Field:
             paint(self.light, self.pixels[some], boxes)
 
     def shares_of(self, extra: Array) -> Array:
-        """Each star's share of some more light, which every pixel divides as it does its own."""
+        """Divide `extra` light among the stars, in proportion to what each gives to each pixel."""
         ratio, shares = extra / np.maximum(self.light, 1e-30), np.zeros(len(self.stars))
         for some, boxes in self._images():
             shares[some] = (boxes * stamps(ratio, self.pixels[some], self.reach, 0)).sum((1, 2))
         return shares
 
+    def _batches(self) -> list[slice]:
+        return [slice(first, first + _BATCH) for first in range(0, len(self.stars), _BATCH)]
+
     def _images(self) -> Iterator[tuple[slice, Array]]:
         side = 2 * self.reach + 1
-        for first in range(0, len(self.stars), _BATCH):
-            some = slice(first, first + _BATCH)
+        for some in self._batches():
             profiles = self._profiles(some, self._from_star(some, self.reach)).clip(0)
             yield some, (self.stars[some, :1] * profiles).reshape(-1, side, side)
 
     def _from_star(self, some: slice, reach: int) -> Array:
-        return np.asarray(
-            _offsets(reach) - (self.stars[some, PLACE] - self.pixels[some]).T[..., None]
-        )
+        fractions = self.stars[some, PLACE] - self.pixels[some]
+        return np.asarray(_offsets(reach) - fractions.T[..., None])
 
     def _profiles(self, some: slice, offsets: Array) -> Array:
         stars, values = self.stars[some], np.empty(offsets.shape[1:], np.float32)
@@ -166,18 +175,14 @@ class Field:
             (h - self._profiles(some, offsets + _STEP * axis[:, None, None])) / _STEP
             for axis in np.eye(2)
         )
-        rest = boxes[some].reshape(len(stars), -1)
-        # With each column's derivative times the flux, the flux's own move is a share of it.
+        rest = boxes.reshape(len(stars), -1)
+        # Every derivative is multiplied by the flux, so the flux moves by a share of itself.
         columns = [h, down, across, y * down - h, x * across - h, x * down + y * across]
         rows = np.stack([*(stars[:, :1] * each for each in columns), np.nan_to_num(rest)], axis=1)
         white = self.clutter.whitened(rows, np.isfinite(rest))
         products = white @ white.swapaxes(1, 2)
-        firmness = (
-            np.column_stack(
-                [np.full((len(stars), 3), [10, self.width, self.width]), *[leeways[some]] * 3]
-            )
-            ** -2
-        )
+        spreads = np.full((len(stars), 3), [10, self.width, self.width])
+        firmness = np.column_stack([spreads, leeways, leeways, leeways]) ** -2  # Of the prior.
         covariance = np.linalg.inv(products[:, :6, :6] + firmness[:, None] * np.eye(6))
         pull = products[:, :6, 6] - firmness * stars * [0, 0, 0, 1, 1, 1]
         moves = np.einsum("nij,nj->ni", covariance, pull)
@@ -186,8 +191,3 @@ class Field:
         errors = np.sqrt(np.einsum("nii->ni", covariance))
         units = np.column_stack([stars[:, FLUX], np.ones((len(stars), 5))])
         return moves * units, errors * units
-
-
-def _offsets(reach: int) -> Array:
-    """Of a stamp's pixels from its middle, as (2, 1, pixels)."""
-    return np.asarray(np.indices((2 * reach + 1,) * 2).reshape(2, 1, -1) - reach)

@@ -12,7 +12,7 @@ import scipy
 from hqrestore.arrays import Array, Shape
 from hqrestore.forward.blur import region_centres
 from hqrestore.inspect.stars.clutter import stamps
-from hqrestore.inspect.stars.field import FLUX, PLACE, STRETCH, Field, sampled
+from hqrestore.inspect.stars.field import FLUX, PLACE, STRETCH, Field, inverse_of, sampled
 
 _MOST_STARS, _ROUNDS = 400, 3
 _LEEWAY = 0.3  # Of a star's stretch, while the PSF is unknown.
@@ -20,9 +20,9 @@ _BRIGHT = 0.07  # The largest error of a usable star's stretch.
 _SCATTER = 0.03  # Of the stretch of true stars. One that is three times further off is no star.
 _SIGNIFICANT = 3.0
 _PROFILE_ERROR = 0.01  # Of a star's peak. Brighter stars than that allows count no more.
-# A grid needs so many usable stars, must leave under this share of their scatter, and must have
-# widths that differ by so much between its regions.
-_STARS_FOR_GRID, _BETTER, _CHANGE = 15, 0.65, 0.1
+_STARS_FOR_GRID = 15  # A grid of PSFs needs this many usable stars.
+_BETTER = 0.65  # It must leave less than this share of the scatter that one PSF leaves.
+_CHANGE = 0.1  # Its regions must differ in stretch by more than this.
 _REGIONS = 5, 5
 
 
@@ -33,7 +33,7 @@ class Found(NamedTuple):
 
 
 def moffat(reach: int, width: float, power: float, stretch: float = 0, shear: float = 0) -> Array:
-    """With a peak of 1. `width` is at half maximum."""
+    """Moffat's profile, with a peak of 1. `width` is at half maximum."""
     y, x = np.indices((2 * reach + 1,) * 2) - reach
     squares = (y * np.exp(-stretch) - shear * x) ** 2 + (x * np.exp(stretch) - shear * y) ** 2
     return np.asarray((1 + squares * 4 * (2 ** (1 / power) - 1) / width**2) ** -power)
@@ -42,8 +42,8 @@ def moffat(reach: int, width: float, power: float, stretch: float = 0, shear: fl
 def psf_of_stars(
     picture: Array, guide: Array, width: float, reach: int, frame: Shape, regions: Shape | int | str
 ) -> Found | None:
-    """The picture is the middle of the `frame`. `width` is a first guess, and `regions` is as
-    blur.regions. None if no star is bright enough."""
+    """The picture is the middle of the `frame`, `width` is a first guess, and `regions` is the
+    value of blur.regions. Returns None if no star is bright enough."""
     psf = moffat(reach, width, 3)
     psf /= psf.sum()
     field = Field(picture, guide, psf)
@@ -60,7 +60,7 @@ def psf_of_stars(
         rests, weights = _rests(field, usable)
         psf = _stretched(_denoised(psf, rests, weights, field), usual)
         field.stars[:, STRETCH] -= usual
-        field.use(psf[None, None], (np.zeros(1), np.zeros(1)))
+        field.use(psf[None, None])
         field.paint()
     field.fit(2, _LEEWAY)
     places = (field.stars[:, PLACE] + corner) / frame * 2 - 1
@@ -78,7 +78,7 @@ def psf_of_stars(
         psfs = []
         for centre, stretch in zip(centres, stretches, strict=True):
             near = np.exp(-(((places[usable] - centre) * counts / 2) ** 2).sum(axis=1))
-            psfs.append(_stretched(psf + _significant(rests, weights * near), stretch))
+            psfs.append(_stretched(psf + _shrunk(*_mean(rests, weights * near)), stretch))
         grid = np.reshape(psfs, (*counts, *psf.shape))
         off = off - _terms(places[usable], len(law)) @ law
     return Found(grid, int(usable.sum()), _misfit(field, usable, rests, off))
@@ -107,14 +107,13 @@ def _usable(field: Field, places: Array) -> tuple[Array, Array]:
 
 
 def _law(terms: Array, stretch: Array, scatter: Array) -> Array:
-    """By reweighted least squares. Galaxies are wider than stars, so wide ones count for less."""
+    """Fit the polynomial by reweighted least squares. Wide sources may be galaxies, so they get
+    less weight."""
     trust, damping = np.ones(len(terms)), np.diag([1e-3, *[1 / _LEEWAY] * (terms.shape[1] - 1)])
     for _ in range(20):
         rows = (np.sqrt(trust) / scatter)[:, None]
-        matrix, right = (
-            np.vstack([rows * terms, damping]),
-            np.vstack([rows * stretch, np.zeros((len(damping), 3))]),
-        )
+        matrix = np.vstack([rows * terms, damping])
+        right = np.vstack([rows * stretch, np.zeros((len(damping), 3))])
         law = np.linalg.lstsq(matrix, right)[0]
         off = (stretch - terms @ law) / scatter[:, None]
         trust = np.where(off[:, :2].sum(axis=1) > 3, 0.3, 1) / (1 + (off**2).sum(axis=1) / 4)
@@ -132,33 +131,26 @@ def _rests(field: Field, usable: Array) -> tuple[Array, Array]:
     for box, star, pixel in zip(boxes, stars, field.pixels[usable], strict=True):
         known = np.isfinite(box)
         rim = is_rim & known.ravel()
-        box = np.nan_to_num(
-            box - (plane @ np.linalg.lstsq(plane[rim], box.ravel()[rim])[0]).reshape(box.shape)
-        )
-        a, b, c = star[STRETCH]
-        matrix = np.linalg.inv([[np.exp(-a), -c], [-c, np.exp(-b)]])
+        sky = plane @ np.linalg.lstsq(plane[rim], box.ravel()[rim])[0]
+        box = np.nan_to_num(box - sky.reshape(box.shape))
+        matrix = inverse_of(star[STRETCH])
         at = np.tensordot(matrix, offsets, 1) + (star[PLACE] - pixel + reach)[:, None, None]
         rests.append(scipy.ndimage.map_coordinates(box, at) * np.linalg.det(matrix) / star[FLUX])
-        variance = max(
-            np.mean(box.ravel()[rim] ** 2) if rim.any() else 0, field.clutter.deviation**2 / 4
-        )
+        on_rim = np.mean(box.ravel()[rim] ** 2) if rim.any() else 0
+        variance = max(on_rim, field.clutter.deviation**2 / 4)
         variance = variance / star[FLUX] ** 2 + (_PROFILE_ERROR * field.grid[0, 0]) ** 2
         weights.append(scipy.ndimage.map_coordinates(known * 1.0, at, order=0) / variance)
     return np.array(rests), np.array(weights).transpose(1, 2, 0)
 
 
 def _mean(rests: Array, weights: Array) -> tuple[Array, Array]:
-    """With its variance."""
+    """The weighted mean over the stars, and its variance."""
     total = weights.sum(axis=-1) + 1e-30
     return np.einsum("nij,ijn->ij", rests, weights) / total, 1 / total
 
 
 def _shrunk(values: Array, variance: Array) -> Array:
     return np.asarray(values * np.maximum(1 - _SIGNIFICANT**2 * variance / (values**2 + 1e-60), 0))
-
-
-def _significant(rests: Array, weights: Array) -> Array:
-    return _shrunk(*_mean(rests, weights))
 
 
 def _denoised(psf: Array, rests: Array, weights: Array, field: Field) -> Array:
@@ -170,11 +162,8 @@ def _denoised(psf: Array, rests: Array, weights: Array, field: Field) -> Array:
     scale = np.linalg.norm(field.clutter.whitener @ core.ravel())
 
     def misfit(t: Array) -> Array:
-        return np.asarray(
-            field.clutter.whitener
-            @ (t[0] * core.max() * moffat(inner, *t[1:]) - core).ravel()
-            / scale
-        )
+        miss = t[0] * core.max() * moffat(inner, *t[1:]) - core
+        return np.asarray(field.clutter.whitener @ miss.ravel() / scale)
 
     bounds = [0, 0.8, 1.8, -0.5, -0.4], [3, 3 * field.width + 1, 20, 0.5, 0.4]
     t = scipy.optimize.least_squares(misfit, [1, max(field.width, 1), 3, 0, 0], bounds=bounds).x
@@ -183,7 +172,7 @@ def _denoised(psf: Array, rests: Array, weights: Array, field: Field) -> Array:
 
 
 def _stretched(psf: Array, stretch: Array) -> Array:
-    """Not below zero, and with a sum of 1."""
+    """The PSF stretched, clipped at zero, and scaled to a sum of 1."""
     offsets = np.indices(psf.shape).reshape(2, 1, -1) - len(psf) // 2
     values = np.maximum(sampled(scipy.ndimage.spline_filter(psf), offsets, stretch[None]), 0)
     return np.asarray(values.reshape(psf.shape) / values.sum())
