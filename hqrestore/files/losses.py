@@ -1,7 +1,7 @@
 """What a result's format cannot keep of its input's metadata."""
 
 from hqrestore.files.coding import stated_coding
-from hqrestore.files.formats import WRITABLE, exif, jpeg_segments, suffix_of
+from hqrestore.files.formats import WRITABLE, exif, suffix_of
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import PathLike
@@ -34,7 +34,7 @@ def losses(path: PathLike, image: Image) -> list[str]:
     }
     kept = set(WRITABLE[suffix].keeps.split())
     if WRITABLE[suffix].name == "JPEG":
-        kept -= jpeg_segments.too_long(metadata)
+        kept -= WRITABLE[suffix].module.too_long(metadata)
     lost: dict[str, dict[str, None]] = {}
     for kind, (is_there, name, holder) in kinds.items():
         if is_there and kind not in kept:

@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hqrestore.arrays import Array, Shape
 
@@ -94,10 +95,10 @@ class Lazy:
         return self.read(window)
 
 
-def decoded(shape: Shape, dtype: np.dtype[Any], decode: Callable[[], Array]) -> Lazy:
+def decoded(shape: Shape, dtype: DTypeLike, decode: Callable[[], Array]) -> Lazy:
     """An array that can only be decoded whole, which happens when it is first read."""
     values = cache(lambda: decode().astype(dtype, copy=False).reshape(shape))
-    return Lazy(shape, dtype, lambda window: values()[window])
+    return Lazy(shape, np.dtype(dtype), lambda window: values()[window])
 
 
 def framewise(

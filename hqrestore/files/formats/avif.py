@@ -1,7 +1,6 @@
 """AVIF. Pillow reads the header, and imagecodecs the pixels, since Pillow cuts them to 8 bits."""
 
 import io
-import math
 import struct
 
 import imagecodecs
@@ -12,15 +11,14 @@ from hqrestore.arrays import Array
 from hqrestore.files import limits
 from hqrestore.files.formats import boxes, exif, photo
 from hqrestore.files.image import Image
-from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source
-from hqrestore.files.windows import Window, shape_of, whole
+from hqrestore.files.windows import Window, decoded, shape_of, whole
 
 
 def read(source: Source) -> Image:
     content = boxes.content_of(source)
     file = AvifImagePlugin.AvifImageFile(io.BytesIO(content))
-    photo.check_size(source, file.height, file.width, math.inf)
+    photo.check_size(source, file.height, file.width)
     own = dict(boxes.properties_of(content))
     # Of the codec's configuration. That of a picture in tiles stands with its tiles.
     flags = own[b"av1C"][2] if b"av1C" in own else content[content.index(b"av1C") + 6]
@@ -28,43 +26,30 @@ def read(source: Source) -> Image:
     is_grey = bool(flags & 0x10) and file.mode != "RGBA"
     crop = _crop(own.get(b"clap"), file.height, file.width)
     shape = (*shape_of(crop), 1 if is_grey else len(file.mode))
+    frames = file.n_frames, file.height, file.width
     if bits > 8:
-        frames = file.n_frames, file.height, file.width
         limits.check_count(frames, limits.MAX_PHOTO_PIXELS, "pixels for this format")
 
     def decode() -> Array:
         if bits == 8 and file.n_frames > 1:
             return np.atleast_3d(np.asarray(file))[crop][..., : shape[2]]
         # All frames, since asking imagecodecs for one frame of an animation corrupts its memory.
-        frames = imagecodecs.avif_decode(content).reshape(
-            file.n_frames, file.height, file.width, -1
-        )
-        samples = frames[0][crop]
+        samples: Array = imagecodecs.avif_decode(content).reshape(*frames, -1)[0][crop]
         if samples.shape[2] == 2:  # Grey with alpha, which the header calls RGBA.
             samples = samples[..., [0, 0, 0, 1]]
         # Spread over 16 bits, so that the result is not a dark PNG.
-        return np.asarray(
-            samples if bits == 8 else np.rint(samples * np.float32(65535 / (2**bits - 1)))
-        )
+        return samples if bits == 8 else np.rint(samples * np.float32(65535 / (2**bits - 1)))
 
     notices, tags = (photo.FIRST_FRAME,) * (file.n_frames > 1), file.info.get("exif")
-    # Pillow lays the block out anew if the container turns the picture in another way than it does.
+    # Pillow rewrites the EXIF if its orientation is not the container's. That breaks maker notes.
     if tags and tags not in content and (kept := exif.without_maker_note(tags)) != tags:
-        notices, tags = (
-            (*notices, "left out the EXIF's maker note, which could not be kept whole"),
-            kept,
-        )
-    metadata = Metadata(
-        icc_profile=file.info.get("icc_profile"),
-        exif=tags,
-        xmp=file.info.get("xmp"),
-        png_colour=boxes.coded_colour(content),
-        chroma_cell=(1 + bool(flags & 0x04), 1 + bool(flags & 0x08)),
-    )
-    dtype, has_gain_map = np.uint8 if bits == 8 else np.uint16, boxes.has_gain_map(content)
-    return photo.image_of(
-        source, shape, dtype, decode, metadata, notices=notices, has_gain_map=has_gain_map
-    )
+        notices += ("left out the EXIF's maker note, which could not be kept whole",)
+        tags = kept
+    cell, colour = (1 + bool(flags & 0x04), 1 + bool(flags & 0x08)), boxes.coded_colour(content)
+    metadata = photo.metadata_of(file.info, exif=tags, png_colour=colour, chroma_cell=cell)
+    stored = decoded(shape, np.uint8 if bits == 8 else np.uint16, decode)
+    has_gain_map = boxes.has_gain_map(content)
+    return photo.image_of(source, stored, metadata, notices=notices, has_gain_map=has_gain_map)
 
 
 def _crop(aperture: bytes | None, height: int, width: int) -> Window:

@@ -1,6 +1,5 @@
 """BMP in grey, RGB or RGBA."""
 
-import io
 import struct
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from hqrestore.files.formats import photo
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import METRES, Metadata
 from hqrestore.files.source import Source
+from hqrestore.files.windows import decoded
 
 _MOST_PIXELS_PER_BYTE = 128  # a run of 255 takes two bytes
 # Its size; width, height, planes, bits, compression, bytes; resolution; masks; colour space.
@@ -25,26 +25,18 @@ def read(source: Source) -> Image:
     file = BmpImagePlugin.BmpImageFile(source.handle)
     photo.check_size(source, file.height, file.width, _MOST_PIXELS_PER_BYTE)
     mode, spacing = _MODES.get(file.mode, "RGB"), photo.spacing_of(file.info.get("dpi"))
-    shape, metadata = (file.height, file.width, len(mode)), Metadata(unit="inch")
-    return photo.image_of(
-        source,
-        shape,
-        "u1",
-        lambda: np.asarray(file.convert(mode)),
-        spacing=spacing,
-        metadata=metadata,
-    )
+    shape = (file.height, file.width, len(mode))
+    stored = decoded(shape, np.uint8, lambda: np.asarray(file.convert(mode)))
+    return photo.image_of(source, stored, Metadata(unit="inch"), spacing=spacing)
 
 
 def write(path: Path, image: Image) -> None:
-    picture = PIL.Image.fromarray(photo.samples_of(image))
     dpi = photo.density_of(image, "inch", 5e7) or (0, 0)
     if image.alpha is None:
-        encoded = io.BytesIO()
-        picture.save(encoded, "BMP", dpi=dpi)
-        write_bytes(path, encoded.getvalue())
+        photo.save(path, image, "BMP", dpi=dpi)
         return
     # Pillow's header does not declare alpha, so readers would drop it. Version 4's can.
+    picture = PIL.Image.fromarray(photo.samples_of(image))
     rows = picture.convert("RGBA").tobytes("raw", "BGRA", 0, -1)
     per_metre = (round(dots / METRES["inch"]) for dots in dpi)
     fields = (*picture.size, 1, 32, _BIT_FIELDS, len(rows), *per_metre, *_BGRA_MASKS, b"BGRs")

@@ -10,6 +10,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO, NamedTuple
 
 PREFIX = b"Exif\0\0"
+SIDEWAYS = 5, 6, 7, 8  # The orientations that swap rows and columns.
 _TEXT_TAGS = (271, 272, 306, 315, 33432)  # Make, model, date, artist and copyright.
 _ORIENTATION, _EXPOSURE, _GPS, _MAKER_NOTE, _INTEROPERABILITY = 274, 34665, 34853, 37500, 40965
 _WIDTHS, _HEIGHTS = (256, 40962), (257, 40963)
@@ -86,8 +87,7 @@ def made_upright(
         if _ORIENTATION in main:
             orientation = block.whole(main[_ORIENTATION])
             block.set(main[_ORIENTATION], 1)
-        is_sideways = orientation in (5, 6, 7, 8)
-        height, width = shape[1::-1] if is_sideways and not is_turned else shape[:2]
+        height, width = shape[1::-1] if orientation in SIDEWAYS and not is_turned else shape[:2]
         starts = [block.first, *([block.whole(main[_EXPOSURE])] if _EXPOSURE in main else [])]
         for start in starts:
             with suppress(*_DAMAGE):
@@ -103,7 +103,7 @@ def _fit_table(block: _Block, start: int, height: int, width: int, orientation: 
     for tag in table.keys() & {*_WIDTHS, *_HEIGHTS}:
         block.set(table[tag], width if tag in _WIDTHS else height)
     for x, y in _ALONG_X_AND_Y:
-        if orientation in (5, 6, 7, 8) and {x, y} <= table.keys():
+        if orientation in SIDEWAYS and {x, y} <= table.keys():
             first, second = (slice(table[tag].place + 2, table[tag].place + 12) for tag in (x, y))
             block.data[first], block.data[second] = block.data[second], block.data[first]
     for tag in _SUBJECT if orientation != 1 else ():

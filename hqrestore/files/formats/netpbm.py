@@ -14,6 +14,7 @@ from hqrestore.files.formats import photo
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source, file_size
+from hqrestore.files.windows import decoded
 
 _COMMENT = rb"#[^\r\n]*+"
 _NUMBER = rb"(?:\s|" + _COMMENT + rb")++(\d{1,10})"
@@ -29,7 +30,7 @@ def read(source: Source) -> Image:
     kind, width, height, maxval = map(int, match.groups())
     if not 1 <= maxval <= 65535:
         raise InputError(f"has a maxval of {maxval}, outside 1 to 65535; export it again")
-    photo.check_size(source, height, width, math.inf)
+    photo.check_size(source, height, width)
     shape, dtype = (height, width, 3 if kind in (3, 6) else 1), "u2" if maxval > 255 else "u1"
     count, start, is_text = math.prod(shape), match.end(), kind < 5
     end = start + count * np.dtype(dtype).itemsize
@@ -52,9 +53,8 @@ def read(source: Source) -> Image:
         return values
 
     notices = ("ignored the data after the first image",) if rest.strip() else ()
-    return photo.image_of(
-        source, shape, dtype, decode, Metadata(), full_scale=maxval, notices=notices
-    )
+    stored = decoded(shape, dtype, decode)
+    return photo.image_of(source, stored, Metadata(), full_scale=maxval, notices=notices)
 
 
 def write(path: Path, image: Image) -> None:

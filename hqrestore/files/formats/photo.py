@@ -1,61 +1,62 @@
 """What the formats that hold one image share: orientation, resolution and sample order."""
 
+import io
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hqrestore.arrays import Array, Shape
+from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 from hqrestore.files import limits
+from hqrestore.files.atomic import write_bytes
 from hqrestore.files.axes import SPATIAL
 from hqrestore.files.formats import exif, xmp
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import METRES, Metadata
 from hqrestore.files.source import Source, file_size
-from hqrestore.files.windows import Sliced, decoded, whole
+from hqrestore.files.windows import Section, Sliced, decoded, whole
 
 FIRST_FRAME = "only the first frame of this animation is read"
-_ATTACHED = "left out the film, depth map or extended XMP that goes with the picture"
 _FINEST_PRINT = 1e-5  # Metres, or 2540 dots an inch.
 # The axes to reverse for each EXIF orientation. From 5 on, Y and X are swapped first.
 _REVERSED = {2: "X", 3: "YX", 4: "Y", 5: "", 6: "X", 7: "YX", 8: "Y"}
 
 
-def check_size(source: Source, height: int, width: int, pixels_per_byte: float) -> None:
+def check_size(source: Source, height: int, width: int, pixels_per_byte: float = math.inf) -> None:
     """Refuse an image that is too large, or that even the best compression could not fit here."""
     limits.check_count((height, width), limits.MAX_PHOTO_PIXELS, "pixels for this format")
     limits.check_complete(height * width / pixels_per_byte, file_size(source.handle))
 
 
+def metadata_of(info: Mapping[Any, Any], **fields: Any) -> Metadata:
+    """The profile, EXIF and XMP in the `info` of a file that Pillow or pi-heif has opened."""
+    found: dict[str, Any] = {key: info.get(key) for key in ("icc_profile", "exif", "xmp")}
+    return Metadata(**found | fields)
+
+
 def image_of(
     source: Source,
-    shape: Shape,
-    dtype: Any,
-    decode: Callable[[], Array],
+    stored: Sliced,
     metadata: Metadata,
     *,
     is_turned: bool = False,
     has_gain_map: bool = False,
     **fields: Any,
 ) -> Image:
-    """The image that `decode` will give, shaped (Y, X, samples). It is turned as its EXIF says,
-    unless the decoder has done that and it `is_turned`."""
-    axes = "YXS" if shape[2] > 1 else "YX"
-    stored = decoded(shape[: len(axes)], np.dtype(dtype), decode)
-    orientation, block = exif.made_upright(metadata.exif, shape, is_turned=is_turned)
+    """The image of pixels that are shaped (Y, X, samples). It is turned as its EXIF says, unless
+    `is_turned` says that the decoder has done so. `fields` are further fields of the `Image`."""
+    orientation, block = exif.made_upright(metadata.exif, stored.shape, is_turned=is_turned)
     down, across = metadata.chroma_cell
-    cell = (across, down) if orientation in (5, 6, 7, 8) else (down, across)
-    notices = fields.get("notices", ())
-    notices += (xmp.GAIN_MAP,) * (has_gain_map or xmp.has_gain_map(metadata.xmp))
-    notices += (_ATTACHED,) * xmp.has_more(metadata.xmp)
+    cell = (across, down) if orientation in exif.SIDEWAYS else (down, across)
     packet = xmp.made_true(metadata.xmp, is_turned=orientation != 1)
-    fields |= {
-        "metadata": replace(metadata, exif=block, xmp=packet, chroma_cell=cell),
-        "notices": notices,
-    }
+    fields["metadata"] = replace(metadata, exif=block, xmp=packet, chroma_cell=cell)
+    fields["notices"] = (*fields.get("notices", ()), *xmp.notices(metadata.xmp, has_gain_map))
+    axes = "YXS" if stored.shape[2] > 1 else "YX"
+    stored = Section(stored, whole(stored.shape), stored.shape[: len(axes)])
     return upright(stored, axes, orientation, **fields).renamed(source.axes)
 
 
@@ -86,9 +87,18 @@ def samples_of(image: Image) -> Array:
     return samples
 
 
+def save(path: Path, image: Image, kind: str, **options: Any) -> None:
+    """Write with Pillow. It encodes into memory, since it can miss a short write to a full disk."""
+    import PIL.Image
+
+    encoded = io.BytesIO()
+    PIL.Image.fromarray(samples_of(image)).save(encoded, kind, **options)
+    write_bytes(path, encoded.getvalue())
+
+
 def upright(stored: Sliced, axes: str, orientation: int, **fields: Any) -> Image:
     """The image turned the way a viewer shows it."""
-    swap = {"Y": "X", "X": "Y"} if orientation in (5, 6, 7, 8) else {}
+    swap = {"Y": "X", "X": "Y"} if orientation in exif.SIDEWAYS else {}
     order = [axes.index(swap.get(axis, axis)) for axis in axes]
     flips = tuple(axes.index(axis) for axis in _REVERSED.get(orientation, ""))
 
@@ -111,9 +121,8 @@ def print_or_scale(spacing: dict[str, float], unit: str) -> tuple[dict[str, floa
     """A resolution that is as coarse as a print's is given in inches, which marks it as one. PNG
     can state dots per inch only as dots per metre, and some programs do so in a TIFF too."""
     if unit in ("m", "cm") and spacing and min(spacing.values()) * METRES[unit] >= _FINEST_PRINT:
-        return {
-            axis: step * METRES[unit] / METRES["inch"] for axis, step in spacing.items()
-        }, "inch"
+        inches = {axis: step * METRES[unit] / METRES["inch"] for axis, step in spacing.items()}
+        return inches, "inch"
     return spacing, unit
 
 

@@ -16,6 +16,7 @@ from hqrestore.files.formats import exif, photo
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source, file_size, silenced
+from hqrestore.files.windows import decoded
 
 _COLOUR_CHUNKS = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
@@ -45,25 +46,19 @@ def read(source: Source) -> Image:
     x, y, in_metres = struct.unpack(">IIB", chunks.get(b"pHYs", bytes(9)))
     spacing, unit = photo.print_or_scale(photo.spacing_of((x, y)), "m" if in_metres else "")
     texts = [(kind, body) for kind, body in listed if kind in _TEXT_CHUNKS]
+    packets = (_packet(body) for kind, body in texts if kind == b"iTXt" and body.startswith(_XMP))
     metadata = Metadata(
         unit=unit,
-        xmp=next(
-            (_packet(body) for kind, body in texts if kind + body[:18] == b"iTXt" + _XMP), None
-        ),
+        xmp=next(packets, None),
         png_text=tuple(text for text in texts if not text[1].startswith(_NOT_TEXT)),
         icc_profile=_profile(chunks.get(b"iCCP", b"")),
         exif=chunks.get(b"eXIf"),
         png_colour=tuple((kind, chunks[kind]) for kind in _COLOUR_CHUNKS if kind in chunks),
     )
+    stored = decoded((height, width, count), np.uint16 if depth == 16 else np.uint8, decode)
+    notices = (photo.FIRST_FRAME,) if b"acTL" in chunks else ()
     return photo.image_of(
-        source,
-        (height, width, count),
-        np.uint16 if depth == 16 else np.uint8,
-        decode,
-        spacing=spacing,
-        has_gain_map=b"gmAP" in chunks,
-        notices=(photo.FIRST_FRAME,) if b"acTL" in chunks else (),
-        metadata=metadata,
+        source, stored, metadata, spacing=spacing, notices=notices, has_gain_map=b"gmAP" in chunks
     )
 
 

@@ -1,20 +1,16 @@
 """WebP and GIF, which hold 8 bits."""
 
-import io
-import math
 import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import PIL.Image
 from PIL import GifImagePlugin, WebPImagePlugin
 
-from hqrestore.files.atomic import write_bytes
 from hqrestore.files.formats import photo
 from hqrestore.files.image import Image
-from hqrestore.files.metadata import Metadata
 from hqrestore.files.source import Source
+from hqrestore.files.windows import decoded
 
 
 def read(source: Source) -> Image:
@@ -26,27 +22,16 @@ def read(source: Source) -> Image:
     kind = WebPImagePlugin.WebPImageFile if is_webp else GifImagePlugin.GifImageFile
     with warnings.catch_warnings(action="ignore"):
         file: Any = kind(source.handle)
-        photo.check_size(source, file.height, file.width, math.inf)
+        photo.check_size(source, file.height, file.width)
         notices, info = (photo.FIRST_FRAME,) * file.is_animated, file.info
     mode = "RGBA" if file.mode == "RGBA" or "transparency" in info else "RGB"
-    return photo.image_of(
-        source,
-        (file.height, file.width, len(mode)),
-        np.uint8,
-        lambda: np.asarray(file.convert(mode)),
-        Metadata(
-            icc_profile=info.get("icc_profile"),
-            exif=info.get("exif"),
-            xmp=info.get("xmp"),
-            chroma_cell=cell,
-        ),
-        notices=notices,
-    )
+    shape = (file.height, file.width, len(mode))
+    stored = decoded(shape, np.uint8, lambda: np.asarray(file.convert(mode)))
+    metadata = photo.metadata_of(info, chroma_cell=cell)
+    return photo.image_of(source, stored, metadata, notices=notices)
 
 
 def write(path: Path, image: Image) -> None:
     """Lossless WebP, which also keeps the colours of transparent pixels."""
     described = {key: getattr(image.metadata, key) or b"" for key in ("icc_profile", "exif", "xmp")}
-    picture, encoded = PIL.Image.fromarray(photo.samples_of(image)), io.BytesIO()
-    picture.save(encoded, "WEBP", lossless=True, exact=True, **described)
-    write_bytes(path, encoded.getvalue())
+    photo.save(path, image, "WEBP", lossless=True, exact=True, **described)

@@ -1,10 +1,8 @@
 """XMP packets. They are kept byte for byte, but for what is no longer true of the result."""
 
 import re
+from collections.abc import Iterator
 
-GAIN_MAP = (
-    "the HDR gain map was made for the input's pixels, so it is left out: the result is not HDR"
-)
 # These announce pictures and films that follow the main one in its file, or that show the input.
 _ATTACHED = (
     rb"(?:hdrgm|HDRGainMap|G?Container|GDepth|GImage):\w+|G?Camera:(?:MotionPhoto|MicroVideo)\w*"
@@ -28,10 +26,12 @@ def made_true(packet: bytes | None, *, is_turned: bool) -> bytes | None:
     return _ORIENTATION.sub(rb"\g<1>1", packet)
 
 
-def has_gain_map(packet: bytes | None) -> bool:
-    return bool(re.search(rb"hdrgm:|HDRGainMap", packet or b""))
-
-
-def has_more(packet: bytes | None) -> bool:
-    """Whether it announces a film, a depth map, or a second packet."""
-    return bool(re.search(rb"MotionPhoto|MicroVideo|GDepth:|HasExtendedXMP", packet or b""))
+def notices(packet: bytes | None, has_gain_map: bool) -> Iterator[str]:
+    """Name the attachments that the result lacks. A gain map may also be declared outside XMP."""
+    if has_gain_map or re.search(rb"hdrgm:|HDRGainMap", packet or b""):
+        yield (
+            "the HDR gain map was made for the input's pixels, so it is left out: "
+            "the result is not HDR"
+        )
+    if re.search(rb"MotionPhoto|MicroVideo|GDepth:|HasExtendedXMP", packet or b""):
+        yield "left out the film, depth map or extended XMP that goes with the picture"
