@@ -66,9 +66,7 @@ def write(path: Path, image: Image) -> None:
     dimensions = image.metadata.bart_dimensions
     lengths = dict(zip(image.axes, image.shape, strict=True))
     if lengths != {axis: math.prod(sizes.values()) for axis, sizes in dimensions.items()}:
-        dimensions = {
-            a: {at: lengths[a]} for a, at in zip(lengths, _usual_places(image.axes), strict=True)
-        }
+        dimensions = _usual_dimensions(lengths)
     places = [min(dimensions[axis]) for axis in image.axes]
     sizes = {at: size for part in dimensions.values() for at, size in part.items()}
     line = " ".join(str(sizes.get(at, 1)) for at in range(max(_DIMENSIONS, max(sizes) + 1)))
@@ -78,23 +76,22 @@ def write(path: Path, image: Image) -> None:
         write_bytes(files_of(path)[1], f"# Dimensions\n{line}\n".encode())
 
 
-def _usual_places(axes: str) -> list[int]:
-    places = {axis: at for at, axis in enumerate(axis for axis in axes if axis in SPATIAL)}
-    places |= {"C": COIL, "S": MAPS if "C" in axes else COIL, "T": SLICE}
-    return [places[axis] for axis in axes]
+def _usual_dimensions(lengths: dict[str, int]) -> dict[str, dict[int, int]]:
+    places = {axis: at for at, axis in enumerate(axis for axis in lengths if axis in SPATIAL)}
+    places |= {"C": COIL, "S": MAPS if "C" in lengths else COIL, "T": SLICE}
+    return {axis: {places[axis]: n} for axis, n in lengths.items()}
 
 
 def _dimensions_by_axis(sizes: Shape) -> dict[str, dict[int, int]]:
     """The dimensions longer than 1, with their sizes. Coils are C, and all later ones T."""
     long = {at: size for at, size in enumerate(sizes) if size > 1}
     spatial = [{at: size} for at, size in long.items() if at < COIL] or [{0: 1}]
-    others = {
-        "C": {COIL: long[COIL]} if COIL in long else {},
-        "T": {at: size for at, size in long.items() if at > COIL},
-    }
-    return dict(zip(SPATIAL[-len(spatial) :], spatial, strict=True)) | {
-        axis: part for axis, part in others.items() if part
-    }
+    dimensions = dict(zip(SPATIAL[-len(spatial) :], spatial, strict=True))
+    if COIL in long:
+        dimensions["C"] = {COIL: long[COIL]}
+    if later := {at: size for at, size in long.items() if at > COIL}:
+        dimensions["T"] = later
+    return dimensions
 
 
 def declared_sizes(handle: BinaryIO) -> Shape:

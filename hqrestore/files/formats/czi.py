@@ -17,11 +17,11 @@ from hqrestore.files.metadata import Channel, stated
 from hqrestore.files.source import Source, file_size
 from hqrestore.files.windows import Window, framewise, shape_of
 
-# By their numbers in the file: the library's name, and the dtype.
+# The library's name and the dtype for each kind of pixel, by its number in the file.
 _KINDS = {0: ("Gray8", "u1"), 1: ("Gray16", "u2"), 2: ("Gray32Float", "f4")}
 _KINDS |= {3: ("Bgr24", "u1"), 4: ("Bgr48", "u2"), 8: ("Bgr96Float", "f4")}
 _SEGMENT_HEADER = struct.Struct("<16sqq")  # The kind, and the bytes allocated and used.
-_ENTRY = struct.Struct("<2xi22xi")  # Of the directory: the kind of pixel, and the number of axes.
+_ENTRY = struct.Struct("<2xi22xi")  # A directory entry's kind of pixel and number of axes.
 _EXTENT = struct.Struct("<4sii4xi")  # An axis's letter, start, size, and size as stored.
 _Block = tuple[int, dict[str, range]]  # The kind of pixel, and what it spans along each axis.
 
@@ -77,17 +77,15 @@ def read(source: Source) -> Image:
 
 
 def _blocks(handle: BinaryIO) -> Iterator[_Block]:
-    """Those at full resolution, from the directory."""
+    """The blocks of pixels at full resolution that the file's directory lists."""
     handle.seek(84)
     handle.seek(struct.unpack("<q", handle.read(8))[0] + _SEGMENT_HEADER.size)
     for _ in range(struct.unpack("<i124x", handle.read(128))[0]):
         kind, count = _ENTRY.unpack(handle.read(_ENTRY.size))
         extents = list(_EXTENT.iter_unpack(handle.read(count % 64 * _EXTENT.size)))
         if all(stored in (0, size) for *_, size, stored in extents):
-            yield (
-                kind,
-                {chr(name[0]): range(start, start + size) for name, start, size, _ in extents},
-            )
+            spans = {chr(name[0]): range(start, start + size) for name, start, size, _ in extents}
+            yield kind, spans
 
 
 def _check_complete(handle: BinaryIO) -> None:
@@ -110,12 +108,11 @@ def _channels(xml: ElementTree.Element) -> tuple[Channel, ...]:
     if (used := xml.find(f"{image}/ObjectiveSettings/ObjectiveRef")) is not None:
         lenses = [lens for lens in lenses if lens.get("Id") == used.get("Id")]
     lens = lenses[0] if len(lenses) == 1 else ElementTree.Element("Objective")
+    medium = xml.findtext(f"{image}/ObjectiveSettings/Medium")
     index = (
         stated(xml.findtext(f"{image}/ObjectiveSettings/RefractiveIndex"))
         or stated(lens.findtext("ImmersionRefractiveIndex"))
-        or microscope.index_of(
-            xml.findtext(f"{image}/ObjectiveSettings/Medium"), lens.findtext("Immersion")
-        )
+        or microscope.index_of(medium, lens.findtext("Immersion"))
     )
     return tuple(
         Channel(

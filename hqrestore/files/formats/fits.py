@@ -27,7 +27,7 @@ _STALE_KEYS = ("BSCALE", "BZERO", "BLANK", "DATAMIN", "DATAMAX")
 
 
 def read(source: Source) -> Image:
-    with silenced("astropy"):  # Observatories' headers are seldom to the letter.
+    with silenced("astropy"):  # Observatories' headers seldom follow the standard exactly.
         units = source.stack.enter_context(fits.open(source.handle, memmap=False))
         images = [unit for unit in units if unit.is_image and unit.shape and all(unit.shape)]
         images = [unit for unit in images if unit.name not in _DISTORTIONS]
@@ -40,10 +40,8 @@ def read(source: Source) -> Image:
         if not isinstance(unit, fits.CompImageHDU):
             end = unit.fileinfo()["datLoc"] + math.prod(shape) * abs(header["BITPIX"]) // 8
             limits.check_complete(end, file_size(source.handle))
-        named = {
-            *_DISTORTIONS,
-            *(header[key] for key in header if re.fullmatch(r"PS\d+_0\w?", key)),
-        }
+        lookups = (header[key] for key in header if re.fullmatch(r"PS\d+_0\w?", key))
+        named = {*_DISTORTIONS, *lookups}
         tables = tuple(each.copy() for each in units[1:] if each.name in named)
         dtype = pixel_dtype(unit.section[whole((1,) * len(shape))].dtype)
     stored = Lazy(shape, dtype, lambda window: np.asarray(unit.section[window], dtype))

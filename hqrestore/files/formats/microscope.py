@@ -12,8 +12,8 @@ from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.windows import Section, Sliced
 
-# The first of these that a vendor's description holds, in lower case, decides. "brightfield"
-# stands for all that is not fluorescence, which a confocal can record too.
+# The first pattern that is found in a vendor's description, in lower case, gives the modality.
+# "brightfield" stands for all that is not fluorescence, even if a confocal recorded it.
 _MODALITIES = {
     "brightfield": "brightfield|transmit|phase|dicontrast|darkfield|hoffman|oblique"
     r"|polarizedlight|reflect|secondharmonic|\bdic\b|\btl-",
@@ -30,7 +30,7 @@ _IMMERSIONS = {"air": 1.0, "dry": 1.0, "water": 1.333, "sil": 1.405, "glyc": 1.4
 
 
 def modality_of(mode: str | None, *contrast: str | None) -> str | None:
-    """From a channel's mode of acquisition, and its kinds of illumination and contrast."""
+    """A channel's modality, from its acquisition mode and its kinds of lighting and contrast."""
     text = " ".join(filter(None, (mode, *contrast))).lower()
     known = (name for name, words in _MODALITIES.items() if re.search(words, text))
     return next(known, mode.lower() if mode and mode != "Other" else None)
@@ -48,7 +48,7 @@ def exciting_line(lasers: Iterable[float | None], emission: float | None) -> flo
 
 
 def as_ome(metadata: Metadata, seconds: float | None) -> Metadata:
-    """For a result in OME-TIFF, with its spacing in µm and `seconds` between time points."""
+    """Mark the result as OME-TIFF, with spacing in µm and `seconds` between time points."""
     return replace(metadata, unit="µm", tiff_flavour="ome", seconds=seconds)
 
 

@@ -15,7 +15,8 @@ from hqrestore.files.metadata import Channel, stated
 from hqrestore.files.source import Source, file_size
 from hqrestore.files.windows import Window, framewise
 
-_EVEN = 1.05  # The longest period over the shortest.
+_EVEN = 1.05  # Time points count as even if the longest period over the shortest is at most this.
+_UNEVEN_NOTICE = "the time points are not evenly spaced, so no time step is kept"
 
 
 def read(source: Source) -> Image:
@@ -53,23 +54,21 @@ def read(source: Source) -> Image:
         "CYXS",
         spacing={axis: stated(step) for axis, step, is_calibrated in steps if is_calibrated},
         seconds=stated(periods[0], 1e-3) if periods and is_even else None,
-        notices=()
-        if is_even
-        else ("the time points are not evenly spaced, so no time step is kept",),
+        notices=() if is_even else (_UNEVEN_NOTICE,),
         optics=tuple(map(_channel, channels)) if len(channels) == sizes.get("C", 1) else (),
         series_count=len(positions),
     ).renamed(source.axes)
 
 
 def _phases(loop: Any) -> list[Any]:
-    """Of a loop over time. An ND acquisition may have several."""
+    """The phases of a loop over time, of which an ND acquisition may have several."""
     if loop.type == "NETimeLoop":
         return [phase for phase in loop.parameters.periods if phase.count > 1]
     return [loop.parameters] if loop.type == "TimeLoop" else []
 
 
 def _period(phase: Any) -> float:
-    """In ms: the one that was measured, or else the one that was asked for."""
+    """The period in ms that was measured, or else the one that was asked for."""
     return stated(phase.periodDiff.avg) or stated(phase.periodMs) or 0.0
 
 

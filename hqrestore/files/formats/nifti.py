@@ -51,10 +51,9 @@ def read(source: Source) -> Image:
         return values
 
     steps = zip("XYZ", map(stated, header.get_zooms()), strict=False)
-    unit = _UNITS.get(header.get_xyzt_units()[0], "")
-    seconds = (
-        in_seconds(header["pixdim"][4], header.get_xyzt_units()[1]) if len(shape) > 3 else None
-    )
+    space_unit, time_unit = header.get_xyzt_units()
+    unit = _UNITS.get(space_unit, "")
+    seconds = in_seconds(header["pixdim"][4], time_unit) if len(shape) > 3 else None
     return Image.from_stored(
         decoded(shape, dtype, decode),
         last_letters(_ORDER, shape),

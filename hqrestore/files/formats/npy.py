@@ -24,9 +24,8 @@ def read(source: Source) -> Image:
     handle = source.handle
     shape, fortran_order, dtype = _checked_layout(handle)
     if dtype.kind == "b":
-        return Image.from_stored(
-            decoded(shape, pixel_dtype(dtype), lambda: load(handle)), source.axes
-        )
+        floats = decoded(shape, pixel_dtype(dtype), lambda: load(handle))
+        return Image.from_stored(floats, source.axes)
     stored = RawArray(handle, handle.tell(), shape, dtype, fortran_order)
     chunks = (4096 if fortran_order else 1, *(1,) * (len(shape) - 1))
     return Image.from_stored(stored, source.axes, chunks)

@@ -1,17 +1,10 @@
 """Units of length and time as files spell them."""
 
-import math
 from contextlib import suppress
 from typing import Any
 
 from hqrestore.files.metadata import METRES, stated
 
-_SPELLINGS = dict.fromkeys(("micron", "microns", "um", "μm", "\\u00b5m"), "µm") | {
-    "in": "inch",
-    "inches": "inch",
-    "pixel": "",
-    "pixels": "",
-}
 # OME-Zarr's names.
 LONG_NAMES = {
     "m": "meter",
@@ -23,7 +16,9 @@ LONG_NAMES = {
     "Å": "angstrom",
     "pm": "picometer",
 }
-_SPELLINGS |= {name: unit for unit, name in LONG_NAMES.items()} | {"\\u00c5": "Å"}
+_SPELLINGS = {name: unit for unit, name in LONG_NAMES.items()}
+_SPELLINGS |= dict.fromkeys(("micron", "microns", "um", "μm", "\\u00b5m"), "µm")
+_SPELLINGS |= {"in": "inch", "inches": "inch", "\\u00c5": "Å", "pixel": "", "pixels": ""}
 _SECONDS = {
     name: factor
     for names, factor in (
@@ -52,7 +47,7 @@ def in_one_unit(steps: dict[str, tuple[Any, str]], unit: str) -> dict[str, float
     spacing = {}
     for axis, (step, own) in steps.items():
         with suppress(TypeError, ValueError, KeyError):
-            value = abs(float(step)) * (1 if own == unit else METRES[own] / METRES[unit])
-            if 0 < value < math.inf:
+            factor = 1 if own == unit else METRES[own] / METRES[unit]
+            if value := stated(abs(float(step)) * factor):
                 spacing[axis] = value
     return spacing

@@ -60,7 +60,7 @@ def read(source: Source) -> Image:
         part = stack.slices[int(np.ravel_multi_index(index, loops)) if loops else 0]
         return decode(part.file, part.frame)[part.tile][window]
 
-    notices = stack.notices
+    notices, unit = stack.notices, "mm" if stack.spacing else ""
     if header.PhotometricInterpretation == "MONOCHROME1":
         notices += ("this image is meant to be shown inverted; its values are kept as they are",)
     return Image.from_stored(
@@ -69,9 +69,7 @@ def read(source: Source) -> Image:
         (*(1,) * len(loops), *frame.values()),
         spacing=stack.spacing,
         notices=notices,
-        metadata=Metadata(
-            "mm" if stack.spacing else "", affine=stack.affine, seconds=stack.seconds
-        ),
+        metadata=Metadata(unit, affine=stack.affine, seconds=stack.seconds),
         series_count=len(series),
     ).renamed(source.axes)
 
@@ -85,9 +83,8 @@ def _check_size(header: Any, bytes_left: int) -> None:
         raise InputError(f"is coded as {syntax.name}, which is not read; export it uncompressed")
     if syntax in _DECODERS or not syntax.is_deflated:
         stored = math.prod(shape) * header.BitsAllocated / 8
-        limits.check_complete(
-            shape[0] if syntax in _DECODERS or syntax.is_compressed else stored, bytes_left
-        )
+        is_compressed = syntax in _DECODERS or syntax.is_compressed
+        limits.check_complete(shape[0] if is_compressed else stored, bytes_left)
 
 
 def _dtype(slices: list[Slice], is_palette: bool) -> np.dtype[Any]:

@@ -17,8 +17,8 @@ from hqrestore.files.metadata import is_sheared, stated
 from hqrestore.files.source import silenced
 from hqrestore.files.windows import Window
 
-_UNEVEN = 0.05  # Of the mean step. Less is the rounding of printed positions.
-_SAME_PLACE = 0.02  # Of a slice's thickness.
+_UNEVEN = 0.05  # Steps may differ by this share of their mean, as positions are rounded.
+_SAME_PLACE = 0.02  # Slices closer than this share of their thickness are in the same place.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +40,9 @@ class Stack:
     slices: list[Slice]
     loops: dict[str, int]  # The lengths of T and Z, if there is more than one slice along them.
     spacing: dict[str, float]
+    seconds: float | None  # Between time points.
     affine: Array | None = None
     notices: tuple[str, ...] = ()
-    seconds: float | None = None
 
 
 def frame_count(header: Any) -> int:
@@ -50,61 +50,47 @@ def frame_count(header: Any) -> int:
 
 
 def slices_of(file: Path, header: Any) -> Iterator[Slice]:
-    count = frame_count(header)
-    for frame in range(count):
-
-        def find(group: str, keyword: str, frame: int = frame) -> Any:
-            """Enhanced files state a value for each frame or for all; classic ones at the top."""
-            own = list(header.get("PerFrameFunctionalGroupsSequence", ())[frame : frame + 1])
-            for groups in (*own, *header.get("SharedFunctionalGroupsSequence", ())):
-                if groups.get(group) and keyword in groups.get(group)[0]:
-                    return groups.get(group)[0].get(keyword)
-            return header.get(keyword)
-
-        directions = find("PlaneOrientationSequence", "ImageOrientationPatient")
-        directions = np.array(directions, float).reshape(2, 3) if directions else None
-        position = find("PlanePositionSequence", "ImagePositionPatient")
-        position = np.array(position, float) if position else None
-        if (
-            position is not None
-            and directions is not None
-            and count > 1
-            and header.get("GridFrameOffsetVector")
-        ):
-            offsets = header.GridFrameOffsetVector  # A dose grid's, from its first frame or from 0.
-            position += np.cross(*directions) * float(offsets[frame] - offsets[0])
-        elif count > 1 and "PerFrameFunctionalGroupsSequence" not in header:
-            position = None
-        sizes = find("PixelMeasuresSequence", "PixelSpacing") or header.get("ImagerPixelSpacing")
-        steps = dict(zip("YX", map(stated, sizes or ()), strict=False))
-        between = find("PixelMeasuresSequence", "SpacingBetweenSlices")
-        steps["Z"] = stated(between) or stated(find("PixelMeasuresSequence", "SliceThickness"))
-        slope = find("PixelValueTransformationSequence", "RescaleSlope") or header.get(
-            "DoseGridScaling"
-        )
-        intercept = find("PixelValueTransformationSequence", "RescaleIntercept")
-        series = (
-            int(header.get("SeriesNumber") or 0),
-            str(header.get("SeriesInstanceUID", "")),
-            (header.Rows, header.Columns, header.SamplesPerPixel, header.BitsAllocated),
-            () if directions is None else tuple(directions.round(3).flat),
-        )
-        whole = Slice(
-            file,
-            frame,
-            header,
-            series,
-            (float(slope or 1), float(intercept or 0)),
-            directions,
-            position,
-            {axis: step for axis, step in steps.items() if step},
-            int(
-                find("FrameContentSequence", "TemporalPositionIndex")
-                or header.get("TemporalPositionIdentifier")
-                or 0
-            ),
-        )
+    for frame in range(frame_count(header)):
+        whole = _slice_of(file, header, frame)
         yield from _tiles(whole) if "MOSAIC" in header.get("ImageType", ()) else [whole]
+
+
+def _slice_of(file: Path, header: Any, frame: int) -> Slice:
+    def find(group: str, keyword: str) -> Any:
+        """Enhanced files state a value for each frame or for all; classic ones at the top."""
+        own = list(header.get("PerFrameFunctionalGroupsSequence", ())[frame : frame + 1])
+        for groups in (*own, *header.get("SharedFunctionalGroupsSequence", ())):
+            if groups.get(group) and keyword in groups.get(group)[0]:
+                return groups.get(group)[0].get(keyword)
+        return header.get(keyword)
+
+    directions = find("PlaneOrientationSequence", "ImageOrientationPatient")
+    directions = np.array(directions, float).reshape(2, 3) if directions else None
+    position = find("PlanePositionSequence", "ImagePositionPatient")
+    position = np.array(position, float) if position else None
+    if frame_count(header) > 1:
+        offsets = header.get("GridFrameOffsetVector")  # A dose grid counts from 0 or from frame 0.
+        if offsets and position is not None and directions is not None:
+            position += np.cross(*directions) * float(offsets[frame] - offsets[0])
+        elif "PerFrameFunctionalGroupsSequence" not in header:
+            position = None
+    sizes = find("PixelMeasuresSequence", "PixelSpacing") or header.get("ImagerPixelSpacing")
+    steps = dict(zip("YX", map(stated, sizes or ()), strict=False))
+    between = find("PixelMeasuresSequence", "SpacingBetweenSlices")
+    steps["Z"] = stated(between) or stated(find("PixelMeasuresSequence", "SliceThickness"))
+    spacing = {axis: step for axis, step in steps.items() if step}
+    slope = find("PixelValueTransformationSequence", "RescaleSlope")
+    intercept = find("PixelValueTransformationSequence", "RescaleIntercept")
+    rescale = float(slope or header.get("DoseGridScaling") or 1), float(intercept or 0)
+    index = find("FrameContentSequence", "TemporalPositionIndex")
+    time_point = int(index or header.get("TemporalPositionIdentifier") or 0)
+    series = (
+        int(header.get("SeriesNumber") or 0),
+        str(header.get("SeriesInstanceUID", "")),
+        (header.Rows, header.Columns, header.SamplesPerPixel, header.BitsAllocated),
+        () if directions is None else tuple(directions.round(3).flat),
+    )
+    return Slice(file, frame, header, series, rescale, directions, position, spacing, time_point)
 
 
 def _tiles(mosaic: Slice) -> Iterator[Slice]:
@@ -123,11 +109,9 @@ def _tiles(mosaic: Slice) -> Iterator[Slice]:
         )
     side = math.ceil(math.sqrt(count))
     rows, columns = int(header.Rows) // side, int(header.Columns) // side
-    shift = (
-        (header.Columns - columns) * spacing.get("X", 1),
-        (header.Rows - rows) * spacing.get("Y", 1),
-    )
-    corner = mosaic.position + np.array(shift) / 2 @ mosaic.directions
+    margins = np.array([header.Columns - columns, header.Rows - rows]) / 2
+    shift = margins * [spacing.get("X", 1), spacing.get("Y", 1)]
+    corner = mosaic.position + shift @ mosaic.directions
     for number in range(count):
         top, left = number // side * rows, number % side * columns
         tile = slice(top, top + rows), slice(left, left + columns)
@@ -135,18 +119,14 @@ def _tiles(mosaic: Slice) -> Iterator[Slice]:
 
 
 def arranged(slices: list[Slice]) -> Stack:
-    """Slices go by their place along the normal, and those in one place by their number."""
+    """Sort the slices by their place along the normal, and those in one place by their number."""
     slices = sorted(slices, key=lambda s: (int(s.header.get("InstanceNumber") or 0), s.frame))
     first, spacing = slices[0], dict(slices[0].spacing)
     positions = np.array([part.position for part in slices if part.position is not None])
     if first.directions is None or len(positions) < len(slices):
         axis = "Z" if "Z" in spacing and "FrameTime" not in first.header else "T"
-        return Stack(
-            slices,
-            {axis: len(slices)} if len(slices) > 1 else {},
-            spacing,
-            seconds=stated(first.header.get("FrameTime"), 1e-3),
-        )
+        seconds = stated(first.header.get("FrameTime"), 1e-3)
+        return Stack(slices, {axis: len(slices)} if len(slices) > 1 else {}, spacing, seconds)
     normal = np.cross(*first.directions)
     order = _by_time_and_depth(slices, positions @ normal)
     corners, notices = positions[order[0]], []
@@ -166,11 +146,11 @@ def arranged(slices: list[Slice]) -> Stack:
             "the slices are sheared, as by a tilted gantry: only NIfTI's sform can say so"
         )
     seconds = _time_step([slices[at].header for at in order[:, 0]])
-    return Stack([slices[at] for at in order.flat], loops, spacing, affine, tuple(notices), seconds)
+    return Stack([slices[at] for at in order.flat], loops, spacing, seconds, affine, tuple(notices))
 
 
 def _by_time_and_depth(slices: list[Slice], depths: Array) -> Array:
-    """Their indices. A repeated volume never lies in quite the same place."""
+    """The slices' indices, shaped (time, depth). A volume that is repeated may shift a little."""
     times = np.array([part.time_point for part in slices])
     counts = np.unique(times, return_counts=True)[1]
     if len(counts) > 1 and not np.ptp(counts):
@@ -188,12 +168,11 @@ def _by_time_and_depth(slices: list[Slice], depths: Array) -> Array:
 
 
 def _time_step(headers: list[Any]) -> float | None:
-    """From those of one slice at each time point: as measured, or else as planned."""
+    """The measured or else the planned seconds between one slice's headers at each time point."""
     first = headers[0]
     with suppress(AttributeError, TypeError, ValueError):
-        start, end = (
-            datetime.combine(date.min, TM(h.AcquisitionTime)) for h in (first, headers[-1])
-        )
+        start = datetime.combine(date.min, TM(first.AcquisitionTime))
+        end = datetime.combine(date.min, TM(headers[-1].AcquisitionTime))
         if seconds := (end - start).total_seconds() % 86400:
             return seconds / (len(headers) - 1)
     period = first.get("RepetitionTime") if "MOSAIC" in first.get("ImageType", ()) else None

@@ -9,10 +9,10 @@ from hqrestore.files.axes import guess_notice
 from hqrestore.files.formats import exif, photo, xmp
 from hqrestore.files.formats.tiff import ome
 from hqrestore.files.formats.tiff.contents import Contents, checked_log
-from hqrestore.files.formats.tiff.imagej import CALIBRATED
+from hqrestore.files.formats.tiff.imagej import CALIBRATED, check
 from hqrestore.files.formats.tiff.metadata import XMP_TAG, described
 from hqrestore.files.formats.tiff.segments import windowed
-from hqrestore.files.formats.tiff.writing import check, write
+from hqrestore.files.formats.tiff.writing import write
 from hqrestore.files.image import Image
 from hqrestore.files.source import Source
 from hqrestore.files.windows import Section, decoded, whole
@@ -56,9 +56,8 @@ def read(source: Source) -> Image:
     else:
         image = photo.upright(stored, axes, contents.orientation, **fields)
     sizes = dict(zip(image.axes, image.shape, strict=True))
-    tags = exif.made_upright(exif.from_tiff(source.handle), (sizes.get("Y", 1), sizes.get("X", 1)))[
-        1
-    ]
+    plane = sizes.get("Y", 1), sizes.get("X", 1)
+    _, tags = exif.made_upright(exif.from_tiff(source.handle), plane)
     packet = contents.page.tags.valueof(XMP_TAG)
     packet = packet.encode() if isinstance(packet, str) else packet and bytes(packet)
     packet = xmp.made_true(packet, is_turned=contents.orientation != 1)

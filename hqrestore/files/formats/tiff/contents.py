@@ -44,12 +44,11 @@ class Contents:
 
         self.stored_shape: Shape = shape
         self.dtype: np.dtype[Any] = np.dtype(self.page.dtype).newbyteorder("=")
-        # ImageJ marks an inverted display table this way, and measures the values as stored.
+        # ImageJ uses min-is-white only for an inverted display, and measures the values as stored.
         self.inverted = self.page.photometric == PHOTOMETRIC.MINISWHITE and not file.is_imagej
-        # ImageJ and OME keep a display table there; their values are measurements.
-        self.indexed = self.page.photometric == PHOTOMETRIC.PALETTE and not (
-            file.is_imagej or file.is_ome
-        )
+        # ImageJ and OME use a palette only for display. Their values are measurements.
+        is_measured = file.is_imagej or file.is_ome
+        self.indexed = self.page.photometric == PHOTOMETRIC.PALETTE and not is_measured
         self.shape, axes = self._interpret_samples(shape, axes)
         axes = axes.replace("P", "R") if file.is_lsm else axes
         self.axes, self.guess = _known_axes(axes, self.shape)
@@ -105,9 +104,8 @@ class Contents:
             raise InputError("has an unsupported sample format; save it as integers or floats")
         for series in self.series:
             if series.dataoffset is not None:
-                limits.check_complete(
-                    series.dataoffset + series.nbytes, series.keyframe.parent.filehandle.size
-                )
+                end = series.dataoffset + series.nbytes
+                limits.check_complete(end, series.keyframe.parent.filehandle.size)
                 continue
             for page in series.pages:
                 if page is None:
@@ -119,13 +117,12 @@ class Contents:
         limits.check_dense(shape, self._count_stored)
 
     def _count_stored(self) -> float:
-        """A strip or tile of no bytes stands for a blank one."""
+        """How many values the file stores. A strip or tile of no bytes is blank."""
         if all(series.dataoffset is not None for series in self.series):
             return math.inf
         pages = (page for series in self.series for page in series.pages)
-        return int(
-            sum(np.count_nonzero(p.databytecounts) for p in pages) * math.prod(self.page.chunks)
-        )
+        filled = sum(np.count_nonzero(page.databytecounts) for page in pages)
+        return int(filled * math.prod(self.page.chunks))
 
     def _interpret_samples(self, shape: Shape, axes: str) -> tuple[Shape, str]:
         """Leave S only where it is colour, perhaps with alpha. Other samples are channels."""

@@ -1,6 +1,7 @@
 """ImageJ's description of a TIFF: voxel size, display settings and the calibration of values."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ _KEPT = (
 def described(
     info: dict[str, Any], page: Any, steps: dict[str, float], has_depth: bool, metadata: Metadata
 ) -> dict[str, Any]:
-    """Fields of the `Image`. `steps` are those of the resolution tags."""
+    """The fields of the `Image` that ImageJ states. `steps` come from the resolution tags."""
     unit = unit_of(info.get("unit", metadata.unit))
     details = {key: info[key] for key in _KEPT if key in info}
     if page.photometric == PHOTOMETRIC.PALETTE:
@@ -48,7 +49,8 @@ def described(
     return {"spacing": in_one_unit(own, unit), "metadata": metadata}
 
 
-def check_calibration(image: Image, dtype: np.dtype[Any]) -> None:
+def check(path: Path, image: Image, dtype: np.dtype[Any]) -> None:
+    """Refuse a change of depth under a calibration that is not a polynomial."""
     details = image.metadata.tiff_details
     if details.get("cf", 0) not in _POLYNOMIALS and dtype != details["dtype"]:
         raise InputError(
@@ -85,7 +87,7 @@ def at_new_depth(image: Image) -> Image:
 
 
 def options(image: Image, axes: str) -> dict[str, Any]:
-    """For tifffile's writer."""
+    """The options with which tifffile writes ImageJ's description and display table."""
     details = dict(image.metadata.tiff_details) if image.metadata.tiff_flavour == "imagej" else {}
     details.pop("dtype", None)
     if unit := image.metadata.unit:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
@@ -21,11 +20,14 @@ _RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "µm"}
 
 
 def described(contents: Contents) -> dict[str, Any]:
-    """Fields of the `Image`."""
+    """The fields of the `Image` that the tags and the flavour's description give."""
     file, page = contents.file, contents.page
     unit, density = _RESOLUTION_UNITS.get(page.resolutionunit, ""), _density(page)
-    spacing = {} if density == (1, 1) and unit in ("", "inch") else spacing_of(density)
-    spacing, unit = print_or_scale(spacing, unit)
+    steps = spacing_of(density)
+    spacing = {} if density == (1, 1) and unit in ("", "inch") else steps
+    is_imagej = file.is_imagej and not (file.is_ome or file.is_lsm)
+    if not is_imagej:
+        spacing, unit = print_or_scale(spacing, unit)
     profile = page.iccprofile if page.photometric != PHOTOMETRIC.SEPARATED else None
     geotiff = [page.tags[code] for code in _GEOTIFF_TAGS if code in page.tags]
     metadata = Metadata(
@@ -44,15 +46,9 @@ def described(contents: Contents) -> dict[str, Any]:
         return fields | ome.described(file.ome_metadata, metadata)
     if file.is_lsm:
         return fields | _from_lsm(file.lsm_metadata, contents.axes, metadata)
-    if file.is_imagej:
+    if is_imagej:
         has_depth = "Z" in contents.axes
-        metadata = replace(
-            metadata, unit=_RESOLUTION_UNITS.get(page.resolutionunit, "") if spacing else ""
-        )
-        fields["spacing"] = spacing and spacing_of(density)
-        return fields | imagej.described(
-            file.imagej_metadata, page, spacing_of(density), has_depth, metadata
-        )
+        return fields | imagej.described(file.imagej_metadata, page, steps, has_depth, metadata)
     return fields
 
 

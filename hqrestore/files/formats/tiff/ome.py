@@ -59,9 +59,8 @@ def _has_planes_here(image: Element) -> bool:
 
 
 def _size(image: Element, axes: str) -> int:
-    return math.prod(
-        int(p.get(f"Size{axis}", "1")) for p in image.findall("{*}Pixels") for axis in axes
-    )
+    found = image.findall("{*}Pixels")
+    return math.prod(int(pixels.get(f"Size{axis}", "1")) for pixels in found for axis in axes)
 
 
 def _beside(path: Path, name: str) -> Path:
@@ -83,7 +82,7 @@ def declared_planes(description: str) -> int:
 
 
 def described(description: str, metadata: Metadata) -> dict[str, Any]:
-    """Fields of the `Image`, from XML that holds one image."""
+    """The fields of the `Image` that are stated by XML which holds one image."""
     root = ElementTree.fromstring(description)
     pixels = root.findall("{*}Image/{*}Pixels")[0]
     channels = pixels.findall("{*}Channel")
@@ -129,11 +128,10 @@ def _channel(channel: Element, root: Element) -> Channel:
 
 
 def metadata_of(image: Image) -> dict[str, Any]:
-    """For tifffile's writer."""
-    seconds = image.metadata.seconds
-    metadata: dict[str, Any] = (
-        {"TimeIncrement": seconds, "TimeIncrementUnit": "s"} if seconds else {}
-    )
+    """The time step and the pixel size, in the keys that tifffile's writer takes."""
+    metadata: dict[str, Any] = {}
+    if seconds := image.metadata.seconds:
+        metadata = {"TimeIncrement": seconds, "TimeIncrementUnit": "s"}
     metadata |= {k: v for k, v in image.metadata.tiff_details.items() if k in metadata}
     unit = image.metadata.unit.replace("inch", "in") if image.metadata.unit in METRES else "pixel"
     for axis, step in image.spacing.items():
@@ -142,7 +140,7 @@ def metadata_of(image: Image) -> dict[str, Any]:
 
 
 def describe_channels(handle: BinaryIO, image: Image) -> None:
-    """Add them to a written file. tifffile's versions differ in how they escape text."""
+    """Add channel attributes to a written file, as tifffile's versions escape text differently."""
     channels = image.metadata.tiff_details.get("Channel") or [*map(_attributes, image.optics)]
     if len(channels) != image.stored_sizes.get("C", 1) or not any(channels):
         return

@@ -1,6 +1,7 @@
 """Reading a window of a TIFF, by decoding only the strips or tiles that it touches."""
 
 import math
+from contextlib import closing, nullcontext
 from itertools import product
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from hqrestore.arrays import Array, Shape
 from hqrestore.files.formats.tiff.contents import Contents
 from hqrestore.files.raw import RawArray
-from hqrestore.files.windows import Sliced, Window, alike, regrouped, shape_of, within
+from hqrestore.files.windows import Lazy, Sliced, Window, alike, regrouped, shape_of, whole, within
 
 
 def windowed(contents: Contents) -> tuple[Sliced, Shape] | None:
@@ -26,59 +27,48 @@ def windowed(contents: Contents) -> tuple[Sliced, Shape] | None:
         return None  # The files of the set are encoded in different ways.
     for split in range(len(shape) + 1):
         if math.prod(shape[:split]) == len(pages) and alike(shape[split:], page.shaped):
-            segments = _Segments(page, pages, shape, split)
-            return segments, segments.chunks
+            return _by_segments(page, pages, shape, split)
     return None
 
 
-class _Segments:
-    """The first `split` axes count pages. tifffile gives every page five: separate samples, depth,
-    rows, columns and interleaved samples."""
+def _by_segments(key: Any, pages: list[Any], shape: Shape, split: int) -> tuple[Sliced, Shape]:
+    """The first `split` axes count pages, which are all encoded like the `key` page. tifffile gives
+    every page five axes: separate samples, depth, rows, columns and interleaved samples."""
+    dtype, decode = np.dtype(key.dtype).newbyteorder("="), key.decode
+    _, _, rows, columns, samples = key.shaped
+    steps = (1, 1, min(key.rowsperstrip or rows, rows), columns, samples)
+    if key.is_tiled:
+        steps = (1, key.tiledepth, key.tilelength, key.tilewidth, samples)
+    counts = [-(-n // k) for n, k in zip(key.shaped, steps, strict=True)]
 
-    def __init__(self, key: Any, pages: list[Any], shape: Shape, split: int):
-        self.shape, self.dtype = shape, np.dtype(key.dtype).newbyteorder("=")
-        self._split, self._page_shape = split, tuple(key.shaped)
-        self._decode, self._header, self._blank = key.decode, key.jpegheader, key.nodata
-        self._pages = pages
-        _, _, rows, columns, samples = self._page_shape
-        self._steps = (1, 1, min(key.rowsperstrip or rows, rows), columns, samples)
-        if key.is_tiled:
-            self._steps = (1, key.tiledepth, key.tilelength, key.tilewidth, samples)
-        self._counts = [-(-n // k) for n, k in zip(self._page_shape, self._steps, strict=True)]
-        segment = tuple(slice(0, step) for step in self._steps)
-        self.chunks = (1,) * split + shape_of(regrouped(segment, self._page_shape, shape[split:]))
-
-    def __getitem__(self, window: Window) -> Array:
-        outer = window[: self._split]
-        inner = regrouped(window[self._split :], self.shape[self._split :], self._page_shape)
-        numbers = np.arange(len(self._pages)).reshape(self.shape[: self._split])[outer].ravel()
-        values = np.full((len(numbers), *shape_of(inner)), self._blank, self.dtype)
-        for number, page_values in zip(numbers, values, strict=True):
-            handle = self._pages[number].parent.filehandle
-            was_closed = handle.closed  # A set may have more files than can be open at once.
-            handle.open()
-            try:
-                self._fill(page_values, inner, self._pages[number])
-            finally:
-                if was_closed:
-                    handle.close()
-        return values.reshape(shape_of(window))
-
-    def _fill(self, out: Array, window: Window, page: Any) -> None:
+    def fill(out: Array, window: Window, page: Any) -> None:
         offsets, sizes, tables = page.dataoffsets, page.databytecounts, page.jpegtables
-        pairs = zip(window, self._steps, strict=True)
+        pairs = zip(window, steps, strict=True)
         for place in product(*(range(w.start // k, -(-w.stop // k)) for w, k in pairs)):
-            index = int(np.ravel_multi_index(place, self._counts))
+            index = int(np.ravel_multi_index(place, counts))
             if not (offsets[index] and sizes[index]):  # A sparse file leaves blank tiles out.
                 continue
             page.parent.filehandle.seek(offsets[index])
             encoded = page.parent.filehandle.read(sizes[index])
-            values = self._decode(encoded, index, jpegtables=tables, jpegheader=self._header)[0]
-            covered = tuple(
-                slice(i * k, (i + 1) * k) for i, k in zip(place, self._steps, strict=True)
-            )
+            values = decode(encoded, index, jpegtables=tables, jpegheader=key.jpegheader)[0]
+            covered = tuple(slice(i * k, (i + 1) * k) for i, k in zip(place, steps, strict=True))
             common = tuple(
                 slice(max(a.start, b.start), min(a.stop, b.stop))
                 for a, b in zip(covered, window, strict=True)
             )
             out[within(common, window)] = values[np.newaxis][within(common, covered)]
+
+    def read(window: Window) -> Array:
+        inner = regrouped(window[split:], shape[split:], key.shaped)
+        numbers = np.arange(len(pages)).reshape(shape[:split])[window[:split]].ravel()
+        values = np.full((len(numbers), *shape_of(inner)), key.nodata, dtype)
+        for number, page_values in zip(numbers, values, strict=True):
+            handle = pages[number].parent.filehandle
+            # A set may have more files than can be open at once, so a closed one is closed again.
+            with closing(handle) if handle.closed else nullcontext():
+                handle.open()
+                fill(page_values, inner, pages[number])
+        return values.reshape(shape_of(window))
+
+    segment = regrouped(whole(steps), key.shaped, shape[split:])
+    return Lazy(shape, dtype, read), (1,) * split + shape_of(segment)

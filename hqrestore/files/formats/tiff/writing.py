@@ -1,48 +1,40 @@
 """Writing TIFF in the input's flavour, with the axes and colour stated: tifffile would guess."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tifffile
 
-from hqrestore.arrays import Array
 from hqrestore.files.atomic import atomic_output
-from hqrestore.files.axes import in_order
 from hqrestore.files.formats import exif, photo
 from hqrestore.files.formats.tiff import imagej, ome
 from hqrestore.files.formats.tiff.metadata import NODATA_TAG, XMP_TAG
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import METRES
 from hqrestore.files.raw import RawArray
-from hqrestore.files.windows import Section, stand_in, whole
+from hqrestore.files.windows import Section, whole
 
 _CLASSIC_BYTES = 2**32 - 2**25  # above this, offsets need BigTIFF
 _LARGEST_RATIONAL = 2**32 - 1
 _IMAGEJ_ORDER = "TZCYXS"
 
 
-def check(path: Path, image: Image, dtype: np.dtype[Any]) -> None:
-    imagej.check_calibration(image, dtype)
-
-
 def write(path: Path, image: Image) -> None:
     image = imagej.at_new_depth(image)
     if image.metadata.tiff_flavour == "ome":
         image = _with_rows_and_columns(image)
-    axes = "".join(image.stored_sizes)
-    order, options = _layout(
-        path, image, stand_in(tuple(image.stored_sizes.values()), image.dtype), axes
-    )
+    axes = "".join(axis for axis, n in image.stored_sizes.items() if axis != "S" or n > 1)
+    flavour = _flavour(path, image, axes)
+    order = _stored_order(axes, flavour)
     shape = tuple(image.stored_sizes[axis] for axis in order)
+    options = _options(image, order, flavour)
     with atomic_output(path) as temporary, temporary.open("rb+") as handle:
-        place = tifffile.imwrite(
-            handle, shape=shape, dtype=image.dtype, returnoffset=True, **options
-        )
+        place = tifffile.imwrite(handle, shape=shape, returnoffset=True, **options)
         assert place is not None
         image.copy_to(RawArray(handle, place[0], shape, image.dtype), order)
-        if options["ome"]:
+        if flavour == "ome":
             ome.describe_channels(handle, image)
 
 
@@ -55,14 +47,23 @@ def _with_rows_and_columns(image: Image) -> Image:
     return replace(image, pixels=pixels, axes=missing + image.axes)
 
 
-def _layout(path: Path, image: Image, values: Array, axes: str) -> tuple[str, dict[str, Any]]:
-    """The order in which to store the axes, and tifffile's options."""
-    lone_sample = "S" in axes and values.shape[axes.index("S")] == 1
-    kept = axes.replace("S", "") if lone_sample else axes
-    flavour = _flavour(path, image, values, kept)
-    order = _stored_order(kept, flavour)
-    values = in_order(values, axes, order)
-    options = _sample_options(image, values, order)
+def _options(image: Image, order: str, flavour: str) -> dict[str, Any]:
+    """The options for tifffile's writer, with the axes stored in this order."""
+    options: dict[str, Any] = {
+        "dtype": image.dtype,
+        "imagej": flavour == "imagej",
+        "ome": flavour == "ome",
+        "bigtiff": _nbytes(image) > _CLASSIC_BYTES,
+        "iccprofile": image.metadata.icc_profile,
+        "extratags": _extra_tags(image),
+        "photometric": "rgb" if image.stored_sizes.get("S", 1) >= 3 else "minisblack",
+    }
+    if "S" in order:
+        options["planarconfig"] = "contig" if order.endswith("S") else "separate"
+    elif order.endswith("YXC") and image.stored_sizes["C"] > 1:
+        options["planarconfig"] = "contig"
+    if image.alpha is not None:
+        options["extrasamples"] = ["assocalpha" if image.metadata.premultiplied else "unassalpha"]
     if flavour == "imagej":
         options |= imagej.options(image, order)
         if density := photo.density_of(image, image.metadata.unit, _LARGEST_RATIONAL, "YX"):
@@ -70,26 +71,24 @@ def _layout(path: Path, image: Image, values: Array, axes: str) -> tuple[str, di
     else:
         metadata = ome.metadata_of(image) if flavour == "ome" else {}
         options |= _resolution(image) | {"metadata": {"axes": order, **metadata}}
-    return order, options | {
-        "imagej": flavour == "imagej",
-        "ome": flavour == "ome",
-        "bigtiff": values.nbytes > _CLASSIC_BYTES,
-        "iccprofile": image.metadata.icc_profile,
-        "extratags": _extra_tags(image),
-    }
+    return options
 
 
-def _flavour(path: Path, image: Image, values: Array, axes: str) -> str:
+def _nbytes(image: Image) -> int:
+    return math.prod(image.stored_sizes.values()) * image.dtype.itemsize
+
+
+def _flavour(path: Path, image: Image, axes: str) -> str:
     """The input's flavour where it can hold the result; OME holds what ImageJ's cannot."""
     own = image.metadata.tiff_flavour
-    if "Y" not in axes or "X" not in axes or values.dtype.name in ("float16", "int64", "uint64"):
+    if "Y" not in axes or "X" not in axes or image.dtype.name in ("float16", "int64", "uint64"):
         return "plain"
     if own == "ome" or path.stem.lower().endswith(".ome"):
         return "ome"
     if own == "plain" and "Z" not in image.spacing and not ("T" in axes and image.metadata.seconds):
         return "plain"
     dtypes = ("uint8",) if "S" in axes else ("uint8", "uint16", "int16", "float32")
-    fits = values.dtype.name in dtypes and image.alpha is None and values.nbytes < _CLASSIC_BYTES
+    fits = image.dtype.name in dtypes and image.alpha is None and _nbytes(image) < _CLASSIC_BYTES
     return "imagej" if fits else "ome"
 
 
@@ -103,18 +102,6 @@ def _stored_order(axes: str, flavour: str) -> str:
     if flavour == "ome":
         return "".join(axis for axis in axes if axis in "TZC") + "YX" + samples
     return axes.replace("S", "") + samples
-
-
-def _sample_options(image: Image, values: Array, axes: str) -> dict[str, Any]:
-    is_rgb = "S" in axes and values.shape[axes.index("S")] >= 3
-    options: dict[str, Any] = {"photometric": "rgb" if is_rgb else "minisblack"}
-    if "S" in axes:
-        options["planarconfig"] = "contig" if axes.endswith("S") else "separate"
-    elif axes.endswith("YXC") and values.shape[-1] > 1:
-        options["planarconfig"] = "contig"
-    if image.alpha is not None:
-        options["extrasamples"] = ["assocalpha" if image.metadata.premultiplied else "unassalpha"]
-    return options
 
 
 def _resolution(image: Image) -> dict[str, Any]:

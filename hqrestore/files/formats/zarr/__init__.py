@@ -24,6 +24,7 @@ from hqrestore.files.source import Source
 from hqrestore.files.windows import Lazy, Window
 
 _ZARR_ENTRY = re.compile(r"zarr\.json|\.z(array|attrs|group)|c|(c\.)?[\d.]+|\.DS_Store")
+_PICKLE_CODEC = re.compile(r'"(id|name)": "(numcodecs\.)?pickle"')
 _CHUNK_SIDES = {1: 2**18, 2: 512, 3: 64}  # By the number of spatial axes.
 
 
@@ -36,9 +37,7 @@ def read(source: Source) -> Image:
     node = node[source.choose(series)] if series else node
     attributes = dict(node.attrs)
     array, described = (node, _axes_of(node)) if hasattr(node, "shape") else ngff.finest_level(node)
-    if re.search(
-        r'"(id|name)": "(numcodecs\.)?pickle"', json.dumps(array.metadata.to_dict(), default=str)
-    ):
+    if _PICKLE_CODEC.search(json.dumps(array.metadata.to_dict(), default=str)):
         raise InputError("holds pickled objects, which are never loaded; save a numeric array")
     shape, dtype = tuple(array.shape), pixel_dtype(np.dtype(array.dtype))
     limits.check_file(shape)

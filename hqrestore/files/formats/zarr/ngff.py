@@ -55,7 +55,7 @@ def axes_of(image: dict[str, Any]) -> list[Axis]:
 
 
 def letters_of(axes: list[Axis], ndim: int) -> str | None:
-    """By type where there is one, else by name. None if that does not settle every axis."""
+    """Axis letters from the axes' types, or else their names. None if any is left unsettled."""
     letters = [
         _BY_TYPE.get(axis.type) or _BY_NAME.get(axis.name.lower(), axis.name.upper())
         for axis in axes
@@ -65,9 +65,8 @@ def letters_of(axes: list[Axis], ndim: int) -> str | None:
             for at, letter in zip(reversed(space), "XYZ", strict=False):
                 letters[at] = letter
         for at, axis in enumerate(axes):  # An axis of a custom type counts separate images.
-            if axis.type not in ("space", *_BY_TYPE) and (
-                axis.type or letters[at] not in set("TCZ")
-            ):
+            is_custom = axis.type not in ("space", *_BY_TYPE)
+            if is_custom and (axis.type or letters[at] not in set("TCZ")):
                 letters[at] = "T" if any(other.type == "channel" for other in axes) else "C"
     is_settled = len(set(letters) & set("TCZYXS")) == len(letters) == ndim
     return "".join(letters) if is_settled else None
@@ -79,7 +78,7 @@ def channel_names(attributes: dict[str, Any]) -> list[str | None]:
 
 
 def attributes_of(image: Image, axes: str) -> dict[str, Any]:
-    """Of a new OME-Zarr 0.5 image with one level. Colours become channels."""
+    """The attributes of a new OME-Zarr 0.5 image with one level. Colours become channels."""
     described, steps = [], image.spacing | {"T": image.metadata.seconds}
     for axis in axes.replace("S", "C"):
         kind = {"T": "time", "C": "channel"}.get(axis, "space")
@@ -88,10 +87,8 @@ def attributes_of(image: Image, axes: str) -> dict[str, Any]:
         described.append({"name": axis.lower(), "type": kind, **measure})
     scale = {"type": "scale", "scale": [steps.get(axis) or 1.0 for axis in axes]}
     level = {"path": "0", "coordinateTransformations": [scale]}
-    ome: dict[str, Any] = {
-        "version": "0.5",
-        "multiscales": [{"axes": described, "datasets": [level]}],
-    }
+    pyramid = {"axes": described, "datasets": [level]}
+    ome: dict[str, Any] = {"version": "0.5", "multiscales": [pyramid]}
     if "C" in axes and any(channel.name for channel in image.optics):
         white = image.full_scale
         shown = {"color": "FFFFFF", "window": {"min": 0, "max": white, "start": 0, "end": white}}
