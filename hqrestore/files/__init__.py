@@ -1,6 +1,5 @@
-"""Reading and writing files: nothing misread, nothing lost. See docs/files.md."""
+"""Reading and writing images, k-space, matrices and logs. See docs/files.md."""
 
-from hqrestore.files.atomic import atomic_output
 from hqrestore.files.formats import (
     files_of,
     holds_kspace,
@@ -10,10 +9,8 @@ from hqrestore.files.formats import (
     suffix_of,
 )
 from hqrestore.files.image import Image
-from hqrestore.files.kspace import KSpace
 from hqrestore.files.losses import losses
 from hqrestore.files.matrix import read_matrix
-from hqrestore.files.metadata import Channel, Metadata
 from hqrestore.files.read import (
     count_series,
     open_image,
@@ -23,15 +20,10 @@ from hqrestore.files.read import (
     read_kspace,
 )
 from hqrestore.files.records import write_csv, write_json
-from hqrestore.files.writable import check_writable
-from hqrestore.files.write import check_output, encoding_bytes, write_image
+from hqrestore.files.write import check_output, check_writable, encoding_bytes, write_image
 
 __all__ = [
-    "Channel",
     "Image",
-    "KSpace",
-    "Metadata",
-    "atomic_output",
     "check_output",
     "check_writable",
     "count_series",

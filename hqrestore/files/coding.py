@@ -12,14 +12,14 @@ from hqrestore.files.metadata import Metadata
 
 Coding = Literal["srgb", "linear"] | float  # A number is a gamma.
 
-# By the transfer characteristics of ITU-T H.273. Video's curve is close to sRGB's.
+# The keys are the transfer characteristics of ITU-T H.273. Video's curve is close to sRGB's.
 _TRANSFERS: dict[int, Coding] = {4: 2.2, 5: 2.8, 8: "linear"}
 _TRANSFERS |= dict.fromkeys((1, 6, 13, 14, 15), "srgb")
 _SRGB_AT_A_TENTH, _SRGB_AT_HALF = 0.01002, 0.21404
 
 
 def stated_coding(metadata: Metadata) -> Coding | None:
-    """In the order of precedence of the PNG specification. None if no tag tells."""
+    """The curve that the tags state, if any. They take precedence as in the PNG specification."""
     chunks = dict(metadata.png_colour)
     if len(cicp := chunks.get(b"cICP", b"")) > 1 and cicp[1] in _TRANSFERS:
         return _TRANSFERS[cicp[1]]
@@ -41,16 +41,14 @@ def _named(gamma: float) -> Coding | None:
 
 
 def _of_profile(profile: bytes) -> Coding | None:
-    """From the tone curve of green or of grey. A profile that is made of tables has none."""
+    """The coding of an ICC profile's green or grey tone curve. A profile of tables has none."""
     with suppress(struct.error, ValueError, IndexError, ArithmeticError):
         for entry in range(min(struct.unpack_from(">I", profile, 128)[0], 200)):
             name, offset, size = struct.unpack_from(">4sII", profile, 132 + 12 * entry)
             if name in (b"gTRC", b"kTRC"):
                 dark, middle = (_tone(profile[offset : offset + size], u) for u in (0.1, 0.5))
-                if (
-                    abs(dark / _SRGB_AT_A_TENTH - 1) < 0.1
-                    and abs(middle / _SRGB_AT_HALF - 1) < 0.02
-                ):
+                has_toe = abs(dark / _SRGB_AT_A_TENTH - 1) < 0.1
+                if has_toe and abs(middle / _SRGB_AT_HALF - 1) < 0.02:
                     return "srgb"
                 return _named(math.log(middle) / math.log(0.5))
     return None

@@ -23,7 +23,7 @@ class Depth:
 
 
 def is_for_screens(target: Format, template: Image) -> bool:
-    """Whether a raw file's light goes to a format that viewers take to be coded."""
+    """Whether a raw file's linear light goes to a format that viewers show as sRGB."""
     return template.metadata.is_raw and bool(target.bits) and not target.any_white
 
 
@@ -76,7 +76,7 @@ def _count_level(template: Image) -> float:
     """The bright level of floats that are plainly counts, not fractions of 1; otherwise 0."""
     if template.dtype.kind != "f" or template.full_scale != 1:
         return 0.0
-    sample = template.sample[:-2]  # The extremes would count twice.
+    sample = template.sample[:-2]  # The last two values repeat the extremes.
     level = float(np.quantile(sample, 0.999, method="lower")) if sample.size else 0.0
     return level if level > 4 else 0.0
 

@@ -116,7 +116,7 @@ class Image:
 
     @cached_property
     def _survey(self) -> tuple[Array, int]:
-        """Every value is read once, so damage to the file shows here."""
+        """`sample` and `non_finite`. Every value is read once, so damage to the file shows here."""
         samples, extremes, non_finite = [], [], 0
         step = math.prod(self.shape) // _SAMPLE_SIZE | 1
         for window in blocks(self.shape, tuple(self.chunks.get(a, 1) for a in self.axes)):
@@ -183,14 +183,13 @@ class Image:
 
     def copy_to(self, array: Any, order: str, chunks: dict[str, int] | None = None) -> None:
         """Fill an array whose axes are in this order with the pixels and alpha, block by block."""
+        sizes = self.stored_sizes
         steps = (chunks or {}) | {self.colour_axis: 4}  # The colours of a pixel stay together.
         for window in blocks(self.shape, tuple(steps.get(axis, 1) for axis in self.axes)):
             values = self.with_alpha(self.pixels[window], window)
             place = dict(zip(self.axes, window, strict=True))
-            place["S"] = slice(0, self.stored_sizes.get("S", 1))
-            array[tuple(map(place.get, order))] = in_order(
-                values, "".join(self.stored_sizes), order
-            )
+            place["S"] = slice(0, sizes.get("S", 1))
+            array[tuple(map(place.get, order))] = in_order(values, "".join(sizes), order)
 
     def stored(self) -> Array:
         """The pixels and alpha as one new array, for a format that is encoded whole."""

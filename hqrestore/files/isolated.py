@@ -28,7 +28,7 @@ _numbers = count()
 
 
 class _File(NamedTuple):
-    """All that a new helper needs to open it again."""
+    """All that a new helper needs in order to open a file again."""
 
     number: int
     folder: str  # The working directory, from which `path` starts.
@@ -69,7 +69,7 @@ class _Helper:
             pickle.dump(request, process.stdin)
             process.stdin.flush()
             return pickle.load(process.stdout)
-        except BaseException:  # After Ctrl-C too, the next answer would be this request's.
+        except BaseException:  # Even after Ctrl-C, or the next request would get this answer.
             self.stop()
             raise
 
@@ -91,7 +91,7 @@ atexit.register(helper.stop)
 
 @contextmanager
 def read_apart(source: Source) -> Iterator[Image]:
-    """As its format's `read` would give it."""
+    """The image that its format's `read` gives, with the header and pixels read by the helper."""
     file = _File(next(_numbers), str(Path.cwd()), source.path, source.axes, source.series)
     try:
         image, shapes = helper.ask(file, "header")

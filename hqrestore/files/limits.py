@@ -21,7 +21,7 @@ MAX_PSF_VALUES = 300_000_000
 MAX_MATRIX_ENTRIES = 300_000_000
 MAX_TEXT_BYTES = 64_000_000
 MAX_PROFILE_BYTES = 16_000_000
-# A file of more values than the first must store one in so many of them.
+# A file of more than _MOST_SPARSE_VALUES must store at least one value in every _SPARSEST.
 _MOST_SPARSE_VALUES, _SPARSEST = 100_000_000, 100
 BEST_DEFLATE_RATIO = 1032  # No deflated stream grows more than this when it is unpacked.
 
@@ -49,7 +49,7 @@ def check_dense(shape: Shape, count_stored: Callable[[], float]) -> None:
 
 
 def physical_memory() -> int:
-    """The machine's, in bytes."""
+    """The machine's memory in bytes."""
     if sys.platform == "win32":
         # MEMORYSTATUSEX has 64 bytes, and starts with its size, the load and the total.
         status = ctypes.create_string_buffer(struct.pack("<I", 64), 64)

@@ -10,15 +10,12 @@ from hqrestore.files.source import PathLike
 def losses(path: PathLike, image: Image) -> list[str]:
     """A notice for each format that would keep what this one drops."""
     metadata, suffix = image.metadata, suffix_of(path).lower()
-    # By the words of `Format.keeps`: whether the input has it, its name, and a format that holds
-    # it.
+    is_placed = metadata.affine is not None or metadata.nifti_header
+    coding = "colour coding, so viewers will show wrong colours"
+    # For each word of `Format.keeps`: whether the input has it, its name, and a format to hold it.
     kinds = {
         "profile": (metadata.icc_profile, "colour profile", ".png"),
-        "coding": (
-            _is_unusual(metadata),
-            "colour coding, so viewers will show wrong colours",
-            ".png",
-        ),
+        "coding": (_is_unusual(metadata), coding, ".png"),
         "names": (exif.texts(metadata.exif), "EXIF", ".png"),
         "exif": (exif.has_exposure(metadata.exif) and not metadata.is_raw, "EXIF", ".png"),
         "xmp": (metadata.xmp, "XMP", ".png"),
@@ -26,11 +23,7 @@ def losses(path: PathLike, image: Image) -> list[str]:
         "captions": (metadata.jpeg_segments, "comment and captions", ".jpg"),
         "map": (metadata.geotiff_tags, "place on the map", ".tif"),
         "header": (metadata.fits_headers, "FITS header", ".fits"),
-        "place": (
-            metadata.affine is not None or metadata.nifti_header,
-            "place in the scanner",
-            ".nii",
-        ),
+        "place": (is_placed, "place in the scanner", ".nii"),
     }
     kept = set(WRITABLE[suffix].keeps.split())
     if WRITABLE[suffix].name == "JPEG":

@@ -23,7 +23,7 @@ def fitted_mask(key: str, mask: Image, axes: str, shape: Shape) -> Sliced:
 
 
 def _non_zero(array: Sliced, merged: int | None) -> Sliced:
-    """Along the `merged` axis, any value that is not zero counts for all."""
+    """Where the array is not zero. The `merged` axis, if given, is reduced with `any`."""
 
     def read(window: Window) -> Array:
         if merged is None:

@@ -1,5 +1,6 @@
 """A blur given as a dense or sparse matrix."""
 
+import io
 import math
 import zipfile
 from pathlib import Path
@@ -71,8 +72,6 @@ def _from_npz(handle: BinaryIO) -> Any:
 
 
 def _from_matrix_market(handle: BinaryIO) -> Any:
-    import io
-
     import scipy.io
 
     # SciPy's compiled parser needs the last line ended, and no zero bytes.

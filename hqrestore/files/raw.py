@@ -61,9 +61,8 @@ class RawArray:
     def _runs(self, window: Window) -> Iterator[tuple[Shape, int, Array, Window]]:
         """The stretches of the file that a window touches: for each its index in the window, its
         position, a buffer of its shape, and the part of that which lies in the window."""
-        strides = [
-            math.prod(self.shape[k + 1 :]) * self.stored.itemsize for k in range(len(window))
-        ]
+        itemsize = self.stored.itemsize
+        strides = [math.prod(self.shape[k + 1 :]) * itemsize for k in range(len(window))]
         axis = next(
             k
             for k, stride in enumerate(strides)
@@ -85,7 +84,7 @@ class RawArray:
 
 @contextmanager
 def scratch_array(beside: Path, shape: Shape, dtype: np.dtype[Any]) -> Iterator[RawArray]:
-    """Zeros in a nameless file in the output's folder: the system's own may be kept in memory."""
+    """Zeros in a nameless file beside the output, since the temporary folder may be in memory."""
     with write_failures(beside), ExitStack() as stack:
         beside.parent.mkdir(parents=True, exist_ok=True)
         handle = stack.enter_context(tempfile.TemporaryFile(dir=beside.parent, prefix=".tmp-"))

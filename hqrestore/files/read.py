@@ -39,7 +39,7 @@ def open_image(
 
 
 def count_series(path: PathLike) -> int:
-    """How many scenes or stage positions a file holds. Its faults are left for its run."""
+    """How many scenes or stage positions a file holds. A faulty file counts as one."""
     known = named_format(path)
     if known is None or known.holds not in ("table", "array", "k-space"):
         with suppress(InputError), open_image(path) as image:
@@ -101,5 +101,5 @@ def read_coil_maps(path: PathLike, encoded: int) -> Array:
 
 
 def _blaming(path: Path, array: Sliced) -> Lazy:
-    """Whatever goes wrong in reading the array will end in a message that names the file."""
+    """The same array, but any failure to read it ends in a message that names the file."""
     return Lazy(array.shape, array.dtype, blamed(path)(array.__getitem__))

@@ -41,7 +41,7 @@ class Source:
         return self.stack.enter_context(open_regular(self.path))
 
     def choose(self, series: Sequence[_Series]) -> _Series:
-        """The one that is asked for, of the scenes or stage positions that the file holds."""
+        """The scene or stage position that the user asked for, among those that the file holds."""
         if not series:
             raise InputError("holds no image")
         if not 0 <= self.series < len(series):

@@ -40,18 +40,13 @@ def within(inner: Window, outer: Window) -> Window:
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
 
 
-def grid(shape: Shape, steps: Shape) -> Iterator[Window]:
-    """Windows of `steps` that cover the shape, in C order."""
-    pairs = zip(shape, steps, strict=True)
-    return product(*([slice(i, min(i + k, n)) for i in range(0, n, k)] for n, k in pairs))
-
-
 def blocks(shape: Shape, chunks: Shape | None = None) -> Iterator[Window]:
     """Windows of about BLOCK_VALUES that cover the shape in C order, and split no chunk."""
     steps = list(map(min, chunks or (1,) * len(shape), shape))
     for axis in reversed(range(len(shape))):
         steps[axis] = min(shape[axis], steps[axis] * max(1, BLOCK_VALUES // math.prod(steps)))
-    return grid(shape, tuple(steps))
+    pairs = zip(shape, steps, strict=True)
+    return product(*([slice(i, min(i + k, n)) for i in range(0, n, k)] for n, k in pairs))
 
 
 def regrouped(window: Window, shape: Shape, other: Shape) -> Window:

@@ -1,7 +1,13 @@
-"""Writing a result so that it keeps its input's depth, units, axes, alpha and metadata."""
+"""Checking an output before any work is done, and writing it with all that its input stated."""
 
 import math
+import os
+import stat
+import tempfile
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +17,12 @@ from hqrestore.errors import InputError
 from hqrestore.files.axes import SPATIAL
 from hqrestore.files.coding import in_srgb
 from hqrestore.files.depth import Depth, choose_depth, convert, is_for_screens
-from hqrestore.files.formats import WRITABLE, Format, named_format, photo, suffix_of
+from hqrestore.files.formats import WRITABLE, Format, files_of, named_format, photo, suffix_of
 from hqrestore.files.image import Image
 from hqrestore.files.source import FileError, PathLike
 from hqrestore.files.windows import Lazy, Sliced, Window
+
+_LONGEST_NAME = 255  # In bytes, on every common file system.
 
 
 def write_image(path: PathLike, values: Sliced, template: Image, dtype: str = "same") -> int:
@@ -28,10 +36,6 @@ def write_image(path: PathLike, values: Sliced, template: Image, dtype: str = "s
     if values.dtype.kind == "c" and target.holds == "array":
         depth = Depth(np.result_type(depth.dtype, np.complex64))
     clipped, is_coded = 0, is_for_screens(target, template)
-    if is_coded:
-        template = template.updated(
-            metadata=replace(template.metadata, png_colour=((b"sRGB", b"\0"),))
-        )
 
     def pixels_at(window: Window) -> Array:
         nonlocal clipped
@@ -51,9 +55,11 @@ def write_image(path: PathLike, values: Sliced, template: Image, dtype: str = "s
 
     pixels, white = Lazy(values.shape, depth.dtype, pixels_at), depth.top or template.full_scale
     result = replace(template, pixels=pixels, full_scale=white)
+    if is_coded:
+        result = replace(result, metadata=replace(result.metadata, png_colour=((b"sRGB", b"\0"),)))
     if dtype != "same":
         nodata = template.nodata if depth.gain == 1 else None
-        result = replace(result, metadata=replace(template.metadata, scaling=None), nodata=nodata)
+        result = replace(result, metadata=replace(result.metadata, scaling=None), nodata=nodata)
     if (alpha := template.alpha) is not None:
         converted = Lazy(alpha.shape, depth.dtype, lambda window: convert(alpha[window], depth)[0])
         result = replace(result, alpha=converted)
@@ -104,3 +110,44 @@ def _check_layout(suffix: str, template: Image) -> None:
             raise InputError("write .pgm for a grey picture and .ppm for a colour one")
         if max(shape) > target.longest_side:
             raise InputError(f"{suffix} cannot hold a side of {max(shape)} pixels; write .tif")
+
+
+def check_writable(paths: Iterable[PathLike], inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse an output that is an input under any name, or that could not be written."""
+    protected = {}
+    for file in chain(*map(files_of, inputs)):
+        with suppress(OSError, ValueError):  # a missing input is its reader's to report
+            status = file.stat()
+            protected[status.st_dev, status.st_ino] = file
+    for file in chain(*map(files_of, paths)):
+        try:
+            problem = _obstacle(file, protected)
+        except (OSError, ValueError) as error:
+            problem = f"cannot be written ({getattr(error, 'strerror', None) or error})"
+        if problem:
+            raise FileError(file, f"{problem}; change output.path")
+
+
+def _obstacle(file: Path, protected: dict[tuple[int, int], Path]) -> str | None:
+    target, known = Path(os.path.realpath(file)), named_format(file)
+    if any(len(os.fsencode(part)) > _LONGEST_NAME for part in target.parts):
+        return "has too long a name"
+    with suppress(FileNotFoundError):
+        status = target.stat()
+        if source := protected.get((status.st_dev, status.st_ino)):
+            return f"would overwrite the input {source}"
+        if known and known.is_folder and not known.result:
+            for source in protected.values():
+                if source.resolve().is_relative_to(target):
+                    return f"would overwrite the input {source}"
+            if problem := known.module.obstacle(target):
+                return str(problem)
+        elif stat.S_ISDIR(status.st_mode):
+            return "is a folder"
+        elif not stat.S_ISREG(status.st_mode):
+            return "is a pipe or device"
+        if not os.access(target, os.W_OK):
+            return "is read-only"
+    # Permission bits do not tell of read-only mounts and network shares; trying does.
+    with tempfile.TemporaryFile(dir=next(folder for folder in target.parents if folder.exists())):
+        return None

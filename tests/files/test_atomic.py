@@ -14,12 +14,12 @@ import pytest
 from hqrestore.errors import InputError, RunError
 from hqrestore.files import (
     Image,
-    atomic_output,
     check_writable,
     write_csv,
     write_image,
     write_json,
 )
+from hqrestore.files.atomic import atomic_output
 
 KILLED_WHILE_WRITING = """
 import os, signal, sys

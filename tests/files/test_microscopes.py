@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 
 from hqrestore.errors import InputError
 from hqrestore.files import (
-    Channel,
     Image,
     check_output,
     count_series,
@@ -19,6 +18,7 @@ from hqrestore.files import (
     read_image,
     write_image,
 )
+from hqrestore.files.metadata import Channel
 from tests.files import examples
 from tests.files.examples import noise
 from tests.support import command

@@ -26,7 +26,7 @@ class Format:
     suffixes: tuple[str, ...]
     signature: bytes = b""  # A regular expression for how a file starts.
     holds: Literal["one image", "stack", "table", "array", "k-space"] = "one image"
-    bits: int = 0  # Of the deepest integer in an integer-only format.
+    bits: int = 0  # The greatest depth, if the format holds only integers.
     any_white: bool = False  # White may be less than the largest integer.
     alpha: bool = False
     longest_side: int = 2**31 - 1

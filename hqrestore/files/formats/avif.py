@@ -20,7 +20,7 @@ def read(source: Source) -> Image:
     file = AvifImagePlugin.AvifImageFile(io.BytesIO(content))
     photo.check_size(source, file.height, file.width)
     own = dict(boxes.properties_of(content))
-    # Of the codec's configuration. That of a picture in tiles stands with its tiles.
+    # The flags of the codec's configuration. A tiled picture keeps that with its tiles instead.
     flags = own[b"av1C"][2] if b"av1C" in own else content[content.index(b"av1C") + 6]
     bits = 8 if not flags & 0x40 else 12 if flags & 0x20 else 10
     is_grey = bool(flags & 0x10) and file.mode != "RGBA"
@@ -33,7 +33,7 @@ def read(source: Source) -> Image:
     def decode() -> Array:
         if bits == 8 and file.n_frames > 1:
             return np.atleast_3d(np.asarray(file))[crop][..., : shape[2]]
-        # All frames, since asking imagecodecs for one frame of an animation corrupts its memory.
+        # Decode all frames: asking imagecodecs for one frame of an animation corrupts its memory.
         samples: Array = imagecodecs.avif_decode(content).reshape(*frames, -1)[0][crop]
         if samples.shape[2] == 2:  # Grey with alpha, which the header calls RGBA.
             samples = samples[..., [0, 0, 0, 1]]

@@ -23,7 +23,7 @@ def content_of(source: Source) -> bytes:
 
 
 def _boxes(content: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """The kind and the body of each."""
+    """The kind and the body of each box. The coded pixels are left out."""
     start = 0
     while start + 8 <= len(content):
         size, kind, long_size = struct.unpack(">I4sQ", content[start : start + 16].ljust(16, b"\0"))
@@ -33,7 +33,7 @@ def _boxes(content: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 
 def properties_of(content: bytes) -> list[tuple[bytes, bytes]]:
-    """The primary image's. A file also has those of its alpha, its thumbnail and its gain map."""
+    """The properties of the primary image, without those of its alpha, thumbnail or gain map."""
     meta = dict(_boxes(dict(_boxes(content)).get(b"meta", b"")[4:]))
     lists = dict(_boxes(meta.get(b"iprp", b"")))
     if not (b"pitm" in meta and b"ipma" in lists):
@@ -63,6 +63,6 @@ def coded_colour(content: bytes) -> tuple[tuple[bytes, bytes], ...]:
 
 
 def has_gain_map(content: bytes) -> bool:
-    """By ISO 21496-1, or in Apple's way."""
+    """Whether the file has an HDR gain map, as ISO 21496-1 or as Apple stores it."""
     meta = dict(_boxes(content)).get(b"meta", b"")
     return bool(re.search(rb"infe.{8,10}tmap|hdrgainmap", meta, re.DOTALL))

@@ -1,4 +1,4 @@
-"""EXIF blocks. Viewers ignore a damaged one, and so does this.
+"""Reading and editing EXIF blocks. A damaged one is ignored, as it is by viewers.
 
 A block is changed in place, never laid out anew. Its text may be in any encoding, and a maker's
 note holds offsets that count from the start of the block.
@@ -7,7 +7,7 @@ note holds offsets that count from the start of the block.
 import mmap
 import struct
 from contextlib import suppress
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, Literal, NamedTuple
 
 PREFIX = b"Exif\0\0"
 SIDEWAYS = 5, 6, 7, 8  # The orientations that swap rows and columns.
@@ -15,7 +15,7 @@ _TEXT_TAGS = (271, 272, 306, 315, 33432)  # Make, model, date, artist and copyri
 _ORIENTATION, _EXPOSURE, _GPS, _MAKER_NOTE, _INTEROPERABILITY = 274, 34665, 34853, 37500, 40965
 _WIDTHS, _HEIGHTS = (256, 40962), (257, 40963)
 _ALONG_X_AND_Y = (282, 283), (41486, 41487)  # The resolutions of the print and of the sensor.
-_SUBJECT = 37396, 41492  # Its place in the picture before turning.
+_SUBJECT = 37396, 41492  # These place the subject in the picture before it is turned.
 _THUMBNAIL, _THUMBNAIL_BYTES = 513, 514
 _SIZES = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1)) | {16: 8, 17: 8, 18: 8, 129: 1}
 _DAMAGE = struct.error, KeyError, IndexError, ValueError, OverflowError
@@ -23,9 +23,9 @@ _DAMAGE = struct.error, KeyError, IndexError, ValueError, OverflowError
 
 class _Entry(NamedTuple):
     kind: int
-    number: int  # Of its values.
+    number: int  # How many values it has.
     value: bytes
-    place: int  # Of the entry in the block.
+    place: int  # Where the entry starts in the block.
 
 
 _Table = dict[int, _Entry]
@@ -54,18 +54,18 @@ class _Block:
                 entries[tag] = _Entry(kind, number, bytes(self.data[at : at + size]), place)
         return entries
 
-    def whole(self, entry: _Entry) -> int:
-        """Its first value."""
-        return int.from_bytes(
-            entry.value[: _SIZES[entry.kind]], "little" if self.order == "<" else "big"
-        )
+    def integer(self, entry: _Entry) -> int:
+        """The entry's first value."""
+        order: Literal["little", "big"] = "little" if self.order == "<" else "big"
+        return int.from_bytes(entry.value[: _SIZES[entry.kind]], order)
 
     def set(self, entry: _Entry, value: int) -> None:
-        code = "HIHxx" if entry.kind == 3 and value < 2**16 else "HII"
-        struct.pack_into(self.order + code, self.data, entry.place + 2, 4 - ("x" in code), 1, value)
+        """Store one integer: a SHORT (kind 3) if it was one and still fits, or else a LONG."""
+        kind, code = (3, "HIHxx") if entry.kind == 3 and value < 2**16 else (4, "HII")
+        struct.pack_into(self.order + code, self.data, entry.place + 2, kind, 1, value)
 
     def remove(self, start: int, tag: int) -> None:
-        """From a table, whose later entries and link move up. Its value is erased."""
+        """Erase a tag and its value from the table at `start`, and move up what follows it."""
         if entry := self.table(start).get(tag):
             if len(entry.value) > 4:
                 at = self.at("I", entry.place + 8)
@@ -78,17 +78,17 @@ class _Block:
 def made_upright(
     exif: bytes | None, shape: tuple[int, ...], *, is_turned: bool = False
 ) -> tuple[int, bytes | None]:
-    """The orientation, and the block as it is true of the upright result. `shape` is that of the
-    decoded pixels. They need no more turning if the decoder has done it, and `is_turned`."""
+    """The orientation to apply, and the block edited to describe the upright result. `shape` is
+    that of the decoded pixels, and `is_turned` says that the decoder has already turned them."""
     orientation = 1
     with suppress(*_DAMAGE):
         block = _Block(bytearray((exif or b"").removeprefix(PREFIX)))
         main = block.table(block.first)
         if _ORIENTATION in main:
-            orientation = block.whole(main[_ORIENTATION])
+            orientation = block.integer(main[_ORIENTATION])
             block.set(main[_ORIENTATION], 1)
         height, width = shape[1::-1] if orientation in SIDEWAYS and not is_turned else shape[:2]
-        starts = [block.first, *([block.whole(main[_EXPOSURE])] if _EXPOSURE in main else [])]
+        starts = [block.first, *([block.integer(main[_EXPOSURE])] if _EXPOSURE in main else [])]
         for start in starts:
             with suppress(*_DAMAGE):
                 _fit_table(block, start, height, width, orientation)
@@ -111,13 +111,13 @@ def _fit_table(block: _Block, start: int, height: int, width: int, orientation: 
 
 
 def _remove_thumbnail(block: _Block) -> None:
-    """It shows the input. The first table links to the one that describes it."""
+    """The thumbnail shows the input, not the result. The first table links to its table."""
     link = block.first + 2 + 12 * block.at("H", block.first)
     if start := block.at("I", link):
         block.data[link : link + 4] = bytes(4)
         table = block.table(start)
-        first = block.whole(table[_THUMBNAIL])
-        last = min(first + block.whole(table[_THUMBNAIL_BYTES]), len(block.data))
+        first = block.integer(table[_THUMBNAIL])
+        last = min(first + block.integer(table[_THUMBNAIL_BYTES]), len(block.data))
         if block.data[first : first + 2] == b"\xff\xd8":
             block.data[first:last] = bytes(last - first) if any(block.data[last:]) else b""
 
@@ -125,7 +125,7 @@ def _remove_thumbnail(block: _Block) -> None:
 def without_maker_note(exif: bytes) -> bytes:
     with suppress(*_DAMAGE):
         block = _Block(bytearray(exif.removeprefix(PREFIX)))
-        start = block.whole(block.table(block.first)[_EXPOSURE])
+        start = block.integer(block.table(block.first)[_EXPOSURE])
         if _MAKER_NOTE in block.table(start):
             block.remove(start, _MAKER_NOTE)
             return bytes(block.data)
@@ -143,7 +143,7 @@ def from_tiff(handle: BinaryIO) -> bytes | None:
         main = block.table(block.first, (*_TEXT_TAGS, _EXPOSURE, _GPS))
         body = bytearray(data[:2] + struct.pack(block.order + "HI", 42, 0))
         for tag in {_EXPOSURE, _GPS} & main.keys():
-            table = block.table(block.whole(main[tag]))
+            table = block.table(block.integer(main[tag]))
             kept = {k: v for k, v in table.items() if k not in (_MAKER_NOTE, _INTEROPERABILITY)}
             start = _appended(body, block.order, kept)
             main[tag] = _Entry(4, 1, struct.pack(block.order + "I", start), 0)
@@ -179,5 +179,5 @@ def texts(exif: bytes | None) -> dict[int, bytes]:
 
 
 def has_exposure(exif: bytes | None) -> bool:
-    """Or a position. A TIFF that is written here holds neither."""
+    """Whether there are exposure or GPS tags, which the TIFF writer does not keep."""
     return bool({_EXPOSURE, _GPS} & _main_table(exif).keys())

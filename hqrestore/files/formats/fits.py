@@ -69,7 +69,7 @@ def read(source: Source) -> Image:
 
 
 def _check_complete(source: Source, last: dict[str, Any]) -> None:
-    """`last` is the place of the last unit that the library found: it skips a header cut short."""
+    """`last` locates the last unit that astropy found. It silently skips a truncated header."""
     end, size = last["datLoc"] + last["datSpan"], file_size(source.handle)
     limits.check_complete(end - _BLOCK + 1, size)  # Some programs leave out the last padding.
     source.handle.seek(end)

@@ -114,8 +114,7 @@ def _profile(chunk: bytes) -> bytes | None:
 
 
 def _packet(chunk: bytes) -> bytes:
-    """After its name come a flag for compression, a method byte, and two texts that end in
-    zeros."""
+    """The XMP follows the chunk's name, a compression flag, a method and two zero-ended texts."""
     text = chunk[len(_XMP) + 2 :].split(b"\0", 2)[-1]
     return _inflated(text, "XMP") if chunk[len(_XMP) :].startswith(b"\1") else text
 

@@ -1,4 +1,4 @@
-"""XMP packets. They are kept byte for byte, but for what is no longer true of the result."""
+"""XMP packets. They are kept byte for byte, except for what would be false of the result."""
 
 import re
 from collections.abc import Iterator

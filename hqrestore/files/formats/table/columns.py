@@ -14,7 +14,7 @@ _TIME_NAME = re.compile(
     re.IGNORECASE,
 )
 _REMARK_NAME = re.compile(r"note|remark|comment|flag|label|event|marker|bemerkung", re.IGNORECASE)
-_UNEVEN = 0.1  # of the usual step; less is the rounding of printed times
+_UNEVEN = 0.1  # Steps may differ from their mean by this share, as printed times are rounded.
 
 
 def time_column(cells: Cells, values: Array, as_signals: bool) -> int | None:
@@ -52,16 +52,11 @@ def check_filled(cells: Cells, values: Array, dates: int | None, had_remarks: bo
     empty = [at for at in range(width) if at != dates and np.isnan(values[:, at]).all()]
     is_timed = any(map(_TIME_NAME.fullmatch, names[:1]))
     if cells.has_empty_end or is_timed:
-        empty += [
-            at for at in range(width, len(names)) if names[at] and not _REMARK_NAME.match(names[at])
-        ]
+        beyond = range(width, len(names))
+        empty += [at for at in beyond if names[at] and not _REMARK_NAME.match(names[at])]
     if empty and len(values) > 1:
         name = f' ("{names[empty[0]]}")' if empty[0] < len(names) else ""
         raise InputError(f"column {empty[0] + 1}{name} holds no number; fill it or remove it")
-    has_lost_columns = cells.has_empty_end or had_remarks
-    if (
-        width == 1
-        and has_lost_columns
-        and (is_timed or (len(values) > 2 and even_step(values[:, 0])))
-    ):
+    is_left_alone = width == 1 and (cells.has_empty_end or had_remarks)
+    if is_left_alone and (is_timed or (len(values) > 2 and even_step(values[:, 0]))):
         raise InputError("has a time column but no numbers beside it")
