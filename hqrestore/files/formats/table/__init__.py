@@ -11,6 +11,7 @@ from hqrestore.arrays import Array
 from hqrestore.errors import InputError
 from hqrestore.files import limits
 from hqrestore.files.atomic import atomic_output
+from hqrestore.files.formats.table import columns
 from hqrestore.files.formats.table.cells import (
     Cells,
     find_decimal_mark,
@@ -19,8 +20,6 @@ from hqrestore.files.formats.table.cells import (
     split_cells,
     with_rows_on_one_line,
 )
-from hqrestore.files.formats.table.columns import check_filled, even_step, time_column
-from hqrestore.files.formats.table.remarks import without_remarks
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata, TableLayout
 from hqrestore.files.records import plain_cell
@@ -36,12 +35,12 @@ def read(source: Source) -> Image:
     if file_size(handle) > limits.MAX_TEXT_BYTES:
         raise InputError(f"is above the limit of {limits.MAX_TEXT_BYTES:,} bytes; save it as .npy")
     text = with_rows_on_one_line(decode_text(handle.read(), "its content"))
-    text, remarks = without_remarks(text)
+    text, remarks = columns.without_remarks(text)
     cells = split_cells(text)
     values, decimal, dates = _numbers(cells)
     as_signals = not axes or axes.upper() in ("X", "CX")
     if as_signals:
-        check_filled(cells, values, dates, bool(remarks))
+        columns.check_filled(cells, values, dates, bool(remarks))
     layout = TableLayout(
         suffix=source.path.suffix.lower(),
         delimiter=cells.delimiter,
@@ -53,7 +52,7 @@ def read(source: Source) -> Image:
     if remarks:
         notices.append(f"ignored the text in column {', '.join(map(str, remarks))}")
     spacing = {}
-    column = dates if dates is not None else time_column(cells, values, as_signals)
+    column = dates if dates is not None else columns.time_column(cells, values, as_signals)
     if column is not None:
         times, values = values[:, column], np.delete(values, column, axis=1)
         if not values.size:
@@ -61,7 +60,7 @@ def read(source: Source) -> Image:
         written = tuple(row.cells[column] for row in cells.rows)
         layout = replace(layout, times=written, time_column=column, one_row=False)
         notices.append(Detail(f"took column {column + 1} as time; it is carried through unchanged"))
-        if step := even_step(times):
+        if step := columns.even_step(times):
             spacing["X"] = step
         elif dates is None and len(times) > 1:
             notices.append("the times are not evenly spaced, but the samples are treated as if so")
