@@ -80,7 +80,8 @@ def check_output(path: PathLike, template: Image, dtype: str = "same") -> tuple[
     suffix = suffix_of(path).lower()
     try:
         if suffix not in WRITABLE and (known := named_format(path)):
-            raise InputError(f"{suffix} is read but not written; end output.path in {known.result}")
+            instead = known.result or known.suffixes[0]  # A pair is named by its data file.
+            raise InputError(f"{suffix} is read but not written; end output.path in {instead}")
         if suffix not in WRITABLE:
             raise InputError(f"names no known format; end output.path in {', '.join(WRITABLE)}")
         target = WRITABLE[suffix]

@@ -208,3 +208,9 @@ def test_a_format_that_is_only_read_is_named_as_that(tmp_path):
     examples.photo(tmp_path / "a.png")
     outcome = command("denoise", tmp_path / "a.png", "-o", tmp_path / "b.dcm")
     assert ".dcm is read but not written; end output.path in .nii.gz" in outcome.stderr
+
+
+def test_an_output_named_as_barts_header_is_told_the_suffix_of_the_pair(tmp_path):
+    examples.photo(tmp_path / "a.png")
+    outcome = command("denoise", tmp_path / "a.png", "-o", tmp_path / "b.hdr")
+    assert "end output.path in .cfl" in outcome.stderr
