@@ -48,37 +48,41 @@ def _judged(judge: Judge, ways: Sequence[Callable[[], Array]]) -> list[Candidate
 
 
 def search(pyramid: Pyramid, progress: Callable[[float], None]) -> list[Candidate]:
-    """The best of each level, from the coarsest."""
+    """The best of each level, from the coarsest.
+
+    A coarse level has few ripples, so its best may be a pattern of the scene. The step is therefore
+    also left to go its own way, and that PSF competes again at every level.
+    """
     coarsest = max(1, min(min(pyramid.shape) / SMALLEST_SIDE, pyramid.widest / 7))
-    count, starts = int(2 * math.log2(coarsest)) + 1, [shapes.POINT]
+    count, start, own = int(2 * math.log2(coarsest)) + 1, shapes.POINT, shapes.POINT
     leaders: list[Candidate] = []
     for done in range(count):
         level = pyramid.level(2 ** ((count - 1 - done) / 2))
         if leaders and not _shows_more(level, leaders[-1].psf):
             break
-        best, *others = _explored(Judge(level), starts)
+        best, unguided = _explored(Judge(level), start, own)
         leaders.append(best)
-        rivals = [c for c in others if shapes.likeness(c.psf, best.psf) < _SAME]
-        starts = [shapes.enlarged(c.psf, math.sqrt(2)) for c in (best, *rivals[:1])]
+        start, own = (shapes.enlarged(each.psf, math.sqrt(2)) for each in (best, unguided))
         progress((done + 1) / count)
     return leaders
 
 
-def _explored(judge: Judge, starts: list[Array]) -> list[Candidate]:
-    """The step finds the shape, and fitting to a cartoon thins it. The best comes first."""
+def _explored(judge: Judge, start: Array, own: Array) -> tuple[Candidate, Candidate]:
+    """The best PSF, and the step's own. The step finds the shape, and a cartoon thins it."""
     level = judge.level
-    starts = [shapes.windowed(psf, 0, level.room) for psf in starts]
+    start, own = (shapes.windowed(psf, 0, level.room) for psf in (start, own))
+    starts = [own] if shapes.likeness(start, own) < _SAME else []
     # A PSF and its mirror image have the same power spectrum, and are easily confused.
     if level.values.size > _SMALL_LEVEL:
-        kept, mirrored = _judged(judge, [starts[0].copy, starts[0][::-1, ::-1].copy])
+        kept, mirrored = _judged(judge, [start.copy, start[::-1, ::-1].copy])
         kept = mirrored if mirrored.merit > kept.merit + _MIRROR_LEAD else kept
         by_cartoon = partial(fitting.refined, level, kept.psf, fitting.ROUGH)
-        found = [*_judged(judge, [partial(stepped, level, kept.psf, 2), by_cartoon]), kept]
-        trusted = found[0]
+        by_step = [partial(stepped, level, psf, 2) for psf in (*starts, kept.psf)]
+        found = [*_judged(judge, [*by_step, by_cartoon]), kept]
+        trusted = found[: len(by_step)]
     else:
-        if starts[0].size > 1:
-            starts += [starts[0][::-1, ::-1], shapes.POINT]
-        found, trusted = _judged(judge, [partial(stepped, level, psf, 3) for psf in starts]), None
+        starts += [start, start[::-1, ::-1], shapes.POINT] if start.size > 1 else [start]
+        found, trusted = _judged(judge, [partial(stepped, level, psf, 3) for psf in starts]), []
         # A stuck search holds parts of both, and one half of it may grow into the right PSF.
         for _ in range(2 if level.values.size < _TINY_LEVEL else 0):
             leader = best_of(found)
@@ -94,7 +98,7 @@ def _explored(judge: Judge, starts: list[Array]) -> list[Candidate]:
         model = models.improved(guess, judge.spectrum.misfit, (0.5,), level.room)
         if judge.agreement(model.psf()) > max(c.agreement for c in found):
             found.append(judge(model.psf(), model))
-    return sorted(found, key=lambda each: -each.merit - _TRUST * (each is trusted))
+    return max(found, key=lambda c: c.merit + _TRUST * any(c is t for t in trusted)), found[0]
 
 
 def _shows_more(finer: Level, psf: Array) -> bool:
