@@ -1,4 +1,4 @@
-"""Noise models. docs/architecture.md shows how to add one."""
+"""Noise models. docs/extending.md shows how to add one."""
 
 from hqrestore.noise.camera import CameraNoise
 from hqrestore.noise.gaussian import GaussianNoise

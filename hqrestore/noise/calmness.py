@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 
 from hqrestore.arrays import Array
 from hqrestore.core.terms.roughness import blobs
@@ -16,12 +17,11 @@ def calmness(counts: Array, background: float) -> Array:
 
     Without it the brightest star would set the smoothing for the faintest galaxy too.
     """
-    from scipy import ndimage
 
     def smoothed(values: Array, width: float) -> Array:
         return blobs(values.shape, [width] * (values.ndim - 1)).apply(values)
 
     # Light that is fainter than the background's noise counts as that bright.
     light = np.maximum(smoothed(counts, _DENOISING) - background, 0) + math.sqrt(max(background, 1))
-    detail = np.mean([np.square(ndimage.laplace(root)) for root in np.sqrt(light)], axis=0)
+    detail = np.mean([np.square(scipy.ndimage.laplace(root)) for root in np.sqrt(light)], axis=0)
     return np.asarray(1 / (smoothed(detail[None], _POOLING)[0] + _LEAST_DETAIL))

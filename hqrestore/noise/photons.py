@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import scipy
 
 from hqrestore.arrays import Array
 from hqrestore.config import Config
@@ -112,15 +113,13 @@ def _weighed(problem: Problem, noise: PhotonNoise) -> Problem:
     samples that happen to be low would weigh more. The priors get the same weights, smoothed:
     bright places have more detail as well as more noise, and would otherwise be flattened.
     """
-    from scipy import ndimage
-
     assert noise.gain is not None
     data, known = problem.data, problem.weights
     known = np.ones_like(data) if known is None else known
     side = _NEIGHBOURHOODS.get(data.ndim - 1, 3)
     size, count = (1, *[side] * (data.ndim - 1)), side ** (data.ndim - 1)
     variance, neighbours = (
-        ndimage.uniform_filter(values, size, mode="constant") - values / count
+        scipy.ndimage.uniform_filter(values, size, mode="constant") - values / count
         for values in ((data - (noise.offset or 0)) * known, known)
     )
     variance /= np.maximum(neighbours, 0.5 / count)
@@ -131,6 +130,6 @@ def _weighed(problem: Problem, noise: PhotonNoise) -> Problem:
     typical = noise.typical_sigma or math.sqrt(variance.mean(dtype=float))
     weights, smoothing = known * typical**2 / variance, None
     if problem.reach is not None and problem.forward.shape == data.shape:
-        smoothing = typical**2 / ndimage.gaussian_filter(variance.mean(axis=0), 1)
+        smoothing = typical**2 / scipy.ndimage.gaussian_filter(variance.mean(axis=0), 1)
     noise = replace(noise, typical_sigma=typical)
     return replace(problem, noise=noise, weights=weights, smoothing=smoothing)

@@ -5,10 +5,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.transforms import cosine_matrix
+from hqrestore.core.terms.coded import LUMA
 from hqrestore.problem import Problem
 
 _SIDE = 8  # Of JPEG's blocks.
-_LUMA = np.array([0.299, 0.587, 0.114])  # JPEG's own.
 _PLACES = 200
 _ORDER = np.add.outer(np.arange(_SIDE), np.arange(_SIDE))
 _MIDDLE = (_ORDER >= 2) & (_ORDER <= 5)  # Coefficients that uncompressed noise keeps from zero.
@@ -30,7 +30,7 @@ def compression_in(patches: Array) -> float:
     alone, because the grid may have been shifted by a crop.
     """
     patches = patches[:, :_PLACES, : 2 * _SIDE - 1, : 2 * _SIDE - 1]
-    luma = np.tensordot(_LUMA, patches, 1) if len(patches) == len(_LUMA) else patches[0]
+    luma = np.tensordot(LUMA, patches, 1) if len(patches) == len(LUMA) else patches[0]
     luma = luma[np.ptp(luma, axis=(1, 2)) > 0]
     if not len(luma):
         return 0.0

@@ -18,9 +18,8 @@ _NULL_SHARE = 0.1  # Of the band's frequencies: those with the weakest response.
 
 def share_seen(problem: Problem, spectrum: Spectrum) -> float:
     """The luminance's power at those frequencies, over that which the spectrum predicts."""
-    if (
-        problem.forward.shape != problem.data.shape
-    ):  # Sampling folds the scene into every frequency.
+    # Sampling folds the scene into every frequency.
+    if problem.forward.shape != problem.data.shape:
         return 0.0
     halves = [(n // 2, min(n, _MOST_SIDE) // 2) for n in problem.data.shape[1:]]
     crop = problem.crop(tuple(slice(middle - half, middle + half) for middle, half in halves))

@@ -16,7 +16,7 @@ class Canvas:
         self.level = level
         self.shape = fast_shape(tuple(n + margin + 2 for n in level.values.shape))
         self.frame = tuple(slice(n) for n in level.values.shape)
-        self.data = _wrapped(level.values, self.shape)
+        self.data = wrapped(level.values, self.shape)
         self.filter = filter_for(Grid(Basis.FOURIER, self.shape), self.data.dtype)
         down, across = scipy.fft.fftfreq(self.shape[0])[:, None], scipy.fft.rfftfreq(self.shape[1])
         # The spectra of the forward differences, and the sum of their powers.
@@ -58,9 +58,10 @@ def power(spectrum: Array) -> Array:
     return np.asarray(np.abs(spectrum) ** 2)
 
 
-def _wrapped(values: Array, shape: Shape) -> Array:
-    """Extended by a fade from each edge to the opposite one."""
+def wrapped(values: Array, shape: Shape) -> Array:
+    """With its last two axes extended to this shape, by a fade from each edge to the opposite."""
     for length in shape:
-        fade = np.linspace(0, 1, length - len(values) + 2, dtype=np.float32)[1:-1, None]
-        values = np.concatenate([values, values[-1] + fade * (values[0] - values[-1])]).T
+        fade = np.linspace(0, 1, length - values.shape[-2] + 2, dtype=np.float32)[1:-1, None]
+        first, last = values[..., :1, :], values[..., -1:, :]
+        values = np.concatenate([values, last + fade * (first - last)], axis=-2).mT
     return np.ascontiguousarray(values)

@@ -9,13 +9,10 @@ from hqrestore.arrays import Array, Shape
 from hqrestore.inspect.psf.blind import search, shapes
 from hqrestore.inspect.psf.blind.curvature import came_before_curve
 from hqrestore.inspect.psf.blind.finish import finished
-from hqrestore.inspect.psf.blind.judge import Candidate
+from hqrestore.inspect.psf.blind.judge import CHANCE, EXACT, SURE, Candidate
 from hqrestore.inspect.psf.blind.pyramid import Pyramid, Reader
 from hqrestore.inspect.psf.blind.regions import grid_of, is_abrupt
 
-# A PSF's agreement: up to the first it may be chance, below the second the PSF is partly wrong, and
-# above the third it is all but exact.
-_CHANCE, _SURE, _EXACT = 0.06, 0.12, 0.27
 # How wrong the network finds a point as the PSF. Below the first, the picture is sharp. Below the
 # second it is sharp unless ripples say otherwise, and above the third it is blurred.
 _SURELY_SHARP, _SHARP, _BLURRED = -2.7, -0.9, 0.0
@@ -24,6 +21,7 @@ _SHARP_SPREAD = 0.8  # In pixels. The edges of a sharp photo are about this soft
 _SIMPLE_WIDTH = 13  # A smaller PSF has less to get wrong, and few ripples to agree with.
 _LOST = 0.6  # A level whose agreement falls below this share of a coarser one's has lost the PSF.
 # The error that the restoration allows for is one of the first two over the agreement's square.
+# No real blur is the same all over the frame, so an agreement above EXACT lowers it no further.
 # The third is for a grid, whose PSFs have few edges each, and for a PSF that may be chance.
 _FREE_ERROR, _FORMULA_ERROR, _DOUBTFUL_ERROR = 5e-5, 1.5e-5, 1e-2
 _WIDTH_FOR_CURVE = 38  # A wider PSF is judged at a coarser level.
@@ -66,7 +64,7 @@ def estimate_psf(
     model = best.model and best.model.enlarged(best.level.reduction).rounded()
     psf, agreement = model.psf() if model else _at_full_size(best), max(agreement, best.agreement)
     is_slight = np.linalg.eigvalsh(shapes.spread(psf))[1] < _SHARP_SPREAD**2
-    is_unfounded = is_slight or agreement < _CHANCE
+    is_unfounded = is_slight or agreement < CHANCE
     if is_unfounded and unsharpness < _SHARP:
         return Estimate(None)
     counts = regions if isinstance(regions, tuple) else None
@@ -74,28 +72,28 @@ def estimate_psf(
     grid = None if is_uniform else grid_of(pyramid, shapes.centred(psf), counts)
     progress(1.0)
     # A rough PSF hides a curve, so only an exact one can show that there is none.
-    in_light = came_before_curve(best.level, leaders[-1].psf) if agreement > _SURE else None
-    in_light = in_light if in_light or (agreement > _EXACT and grid is None) else None
+    in_light = came_before_curve(best.level, leaders[-1].psf) if agreement > SURE else None
+    in_light = in_light if in_light or (agreement > EXACT and grid is None) else None
     if grid is not None and grid.turn_agreement is not None:  # No one PSF agrees with the whole.
         doubt = None if grid.turn_agreement > 0 else _WEAK
         return Estimate(grid.psfs, None, doubt, _DOUBTFUL_ERROR, in_light)
     if is_slight or (is_unfounded and unsharpness < _BLURRED):
         return Estimate(None, doubt=_FAILED)
-    doubt = None if agreement > _SURE else _WEAK
+    doubt = None if agreement > SURE else _WEAK
     if grid is not None:
         doubt = _ABRUPT if is_abrupt(grid.psfs) else doubt
         return Estimate(grid.psfs, None, doubt, _DOUBTFUL_ERROR, in_light)
     if model or shapes.width(psf) <= _SIMPLE_WIDTH:
         doubt = None
-    error = (_FORMULA_ERROR if model else _FREE_ERROR) / max(agreement, _SURE) ** 2
-    error = _DOUBTFUL_ERROR if doubt and agreement < _CHANCE else error
+    error = (_FORMULA_ERROR if model else _FREE_ERROR) / min(max(agreement, SURE), EXACT) ** 2
+    error = _DOUBTFUL_ERROR if doubt and agreement < CHANCE else error
     return Estimate(psf, model.settings() if model else None, doubt, error, in_light)
 
 
 def _without_strays(leaders: list[Candidate]) -> list[Candidate]:
     """A blur that changes a little across the frame is the same only at the coarser levels."""
     peak = max(leaders[-4:], key=lambda found: found.agreement)
-    least = _LOST * peak.agreement if peak.agreement > _CHANCE else -np.inf
+    least = _LOST * peak.agreement if peak.agreement > CHANCE else -np.inf
     while leaders[-1].agreement < least and not _agree(leaders[-1], peak):
         leaders = leaders[:-1]
     return leaders

@@ -3,14 +3,16 @@
 import numpy as np
 
 from hqrestore.inspect.psf.blind import fitting, models, shapes
-from hqrestore.inspect.psf.blind.judge import Candidate, Judge
+from hqrestore.inspect.psf.blind.judge import EXACT, Candidate, Judge
 from hqrestore.inspect.psf.blind.models import Model
 
 _QUIET_SHARE = 0.04  # Of the energy. With more noise, a path is not made so thin.
 _LIKE_A_FORMULA = 0.93
-# The merit hardly sees how thin a path is. Thinning is undone only if it costs this share of the
-# agreement, as it does where clipped lamps mislead the cartoon.
-_THINNED = 0.2
+# The merit hardly sees how thin a path is, so thinning may cost this share of the agreement.
+_THINNED = 0.05
+# A curve or clipped lamps mislead the cartoon. So unless the agreement shows the blur to be nearly
+# linear, the thinned PSF must keep this likeness to the one that was found.
+_SAME_SHAPE = 0.95
 # The merit that a formula may lack and still be preferred, and one that the PSF looks like. A PSF
 # of any shape gains about that much by fitting the scene.
 _FORMULA, _LIKE = 0.005, 0.025
@@ -21,10 +23,10 @@ def finished(found: Candidate) -> Candidate:
     judge, level = Judge(found.level), found.level
     recipe = fitting.FINE if level.noise_share < _QUIET_SHARE else fitting.NOISY
     thinned = judge(fitting.refined(level, shapes.balanced(found.psf), recipe))
-    is_sound = found.model or thinned.merit > found.merit - _THINNED * max(found.agreement, 0.05)
-    free = judge(
-        shapes.windowed(shapes.balanced((thinned if is_sound else found).psf), 0, level.room)
-    )
+    is_sound = thinned.merit > found.merit - _THINNED * max(found.agreement, 0.05)
+    is_sound &= found.agreement > EXACT or shapes.likeness(thinned.psf, found.psf) > _SAME_SHAPE
+    psf = thinned.psf if is_sound or found.model else found.psf
+    free = judge(shapes.windowed(shapes.balanced(psf), 0, level.room))
     guesses = [found.model] if found.model else []
     guesses += [model for model in models.from_moments(free.psf) if _looks_like(free, model)]
     formulas = []

@@ -18,7 +18,10 @@ from hqrestore.inspect.psf.blind.level import Level
 from hqrestore.inspect.psf.blind.models import Model
 from hqrestore.inspect.psf.blind.spectrum import Spectrum, likeliest_signal, scene_power
 
-_GHOSTS_WEIGHT, _CHANCE = 0.3, 0.7
+# A PSF's agreement: up to the first it may be chance, below the second the PSF is partly wrong, and
+# above the third it is all but exact.
+CHANCE, SURE, EXACT = 0.06, 0.12, 0.27
+_GHOSTS_WEIGHT, _CHANCE_PER_WIDTH = 0.3, 0.7
 _USUAL_HAZE = 0.35  # That of a Gaussian or a path.
 _SPARSITY_FLOOR = 0.2  # Gradients whose square is far under this share of the mean count alike.
 _FILLING_STEPS = 6
@@ -49,7 +52,7 @@ class Judge:
 
     def agreement(self, psf: Array) -> float:
         """Beyond what a PSF of its width finds by chance, in a pattern of the scene."""
-        chance = _CHANCE * shapes.width(psf) / min(self.level.values.shape)
+        chance = _CHANCE_PER_WIDTH * shapes.width(psf) / min(self.level.values.shape)
         return float(self.spectrum.agreement(psf) - chance)
 
     def _ghosts(self, psf: Array) -> float:

@@ -16,6 +16,7 @@ import scipy
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.transforms import fast_shape
 from hqrestore.core.network import MULTIPLE, Layer, for_cells, for_pixels, unet
+from hqrestore.inspect.psf.blind.canvas import wrapped
 
 _WIDTHS = 32, 48, 80
 _SMOOTHINGS = 0.008, 0.12  # The Wiener filters' weights on the squared gradient.
@@ -55,12 +56,7 @@ def view_of(picture: Array, psf: Array, known: Array | float = 1.0) -> View:
     transfer = scipy.fft.rfft2(psf, grid) * origin
 
     # Past the frame the picture fades to its opposite side, blurred so that it does not ring.
-    padded = picture
-    for length in grid:
-        fade = np.linspace(0, 1, length - padded.shape[1] + 2, dtype="f4")[1:-1, None]
-        bridge = padded[:, -1:] + fade * (padded[:, :1] - padded[:, -1:])
-        padded = np.concatenate([padded, bridge], axis=1).swapaxes(1, 2)
-    outside = scipy.fft.irfft2(scipy.fft.rfft2(padded) * transfer, grid)
+    outside = scipy.fft.irfft2(scipy.fft.rfft2(wrapped(picture, grid)) * transfer, grid)
     inside = outside[:, :height, :width]
     inside += _window(height, width, 6) * (picture - inside)
     data = scipy.fft.rfft2(outside)
