@@ -18,7 +18,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m papers", description=__doc__)
     parser.add_argument("--images", type=Path, help=f"a folder of PNG files: {', '.join(CLASSIC)}")
     parser.add_argument("--out", type=Path, default=Path("out/papers"))
-    parser.add_argument("--quick", action="store_true", help="one row of each table")
+    parser.add_argument("--quick", action="store_true", help="one unconverged row of each table")
     options = Options(**vars(parser.parse_args(arguments)))
     if options.images is None:
         opening = "No folder of classic images was given, so the sample images stand in for them."

@@ -17,7 +17,7 @@ CONFIGS = Path(__file__).parent.parent / "configs"
 class Options:
     out: Path
     images: Path | None = None
-    quick: bool = False  # A few rows of each table, to check that all runs.
+    quick: bool = False  # A few rows and iterations of each table, to check that all runs.
 
     def picture(self, name: str) -> list[str]:
         """The setting that swaps a config's sample for this classic image."""
@@ -31,6 +31,8 @@ class Options:
     ) -> list[dict[str, Any]]:
         """The command's JSON lines. It runs in this process, to pay the start-up once."""
         settings = [*settings, f"output.path={self.out / result}.npy"]
+        if self.quick:
+            settings.append("solver.max_iterations=5")
         arguments = [name, str(CONFIGS / f"{config}.toml"), "--json", "--quiet", *flags]
         with redirect_stdout(io.StringIO()) as printed:
             status = app([*arguments, *(f"--set={s}" for s in settings)], standalone_mode=False)
