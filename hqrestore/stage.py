@@ -110,7 +110,7 @@ def _with_network(
     solver: Solver,
     watch: Watch,
 ) -> Solution:
-    """After any earlier stages. A pass's record has the data's misfit in place of an objective."""
+    """Solve any earlier stages, then run the network. Its records hold the data's misfit."""
     *earlier, last = stages
     done = Solution(x, StopReason.SCHEDULE, ())
     if earlier:

@@ -20,7 +20,7 @@ class Psfs:
     resampled: bool = False  # Whether a file's were brought to the input's pixel size.
     formula: dict[str, Any] | None = None  # The keys of [blur] that give an estimate, if any do.
     error: float = 0.0  # The least slope that hides an estimate's error, over the contrast.
-    grids: tuple[Array, ...] = ()  # Like `each`, by region, if the blur changes. That has middles.
+    grids: tuple[Array, ...] = ()  # PSFs by region, if the blur varies. `each` has the middle ones.
     in_light: bool | None = None  # As in `Findings`, for an estimate.
     facts: dict[str, Any] = field(default_factory=dict)  # For the summary.
 
@@ -57,7 +57,7 @@ class PlaneFindings:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Findings:
     psfs: Psfs = Psfs()
-    narrow_margin: Shape | None = None  # One that is enough, since the specimen is isolated.
+    narrow_margin: Shape | None = None  # A smaller margin that suffices for an isolated specimen.
     is_hazy: bool = False  # Whether the PSF is like a widefield microscope's.
     is_kspace: bool = False
     is_photograph: bool = False

@@ -64,8 +64,8 @@ def inspect_plane(
 def _survey(
     sample: Problem, pieces: Pieces, settings: Config, scale: float, is_mosaic: bool, meter: Meter
 ) -> PlaneFindings:
-    """What the marks follow from. For this the noise is measured even if it is stated, so that a
-    run from a summary marks the same values."""
+    """The findings that decide which values are marked as spoilt. The noise is measured here even
+    if it is stated, so that a run from a summary marks the same values."""
     found, sigma = PlaneFindings(noise=sample.noise, channels=len(sample.data)), 0.0
     if finds := settings.input.spoilt == "find":
         sigma = estimate_sigma(mosaic.as_colour_planes(sample) if is_mosaic else sample)
@@ -147,7 +147,7 @@ def _measured_noise(
 
 
 def _without_the_lights_curve(meter: Meter, problem: Problem) -> Measured:
-    """Small lights are noisier than their sky, but less weight on them would spoil their flux."""
+    """Treat white noise under stars as even: less weight on the stars would spoil their flux."""
     measured = meter(problem)
     return Measured() if measured.spectrum and measured.spectrum.is_white else measured
 

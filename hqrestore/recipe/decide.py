@@ -225,7 +225,7 @@ def _is_usual(settings: Config) -> bool:
 
 
 def _suits_the_network(settings: Config, acquisition: Acquisition) -> bool:
-    """It is no better than the other priors at deblurring, or at filling gaps."""
+    """Only plain denoising does: at deblurring and filling gaps the other priors are as good."""
     sizes = acquisition.layout.spatial_shape
     is_denoising = settings.blur.psf == "none" and isinstance(acquisition.models[0], LocalModel)
     gaps = acquisition.data.non_finite / math.prod(acquisition.data.shape)

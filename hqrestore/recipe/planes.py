@@ -82,7 +82,7 @@ def note_strategy(draft: Draft, findings: Findings, planes: int) -> None:
 
 
 def _strategy(wanted: Stage, findings: Findings) -> tuple[Strategy, str, str]:
-    """With its name and its reason."""
+    """The strategy that tunes these priors, its name, and the reason for it."""
     kinds = {type(prior) for prior in wanted.priors}
     if priors.RoughnessPrior in kinds:
         return roughness.plan, "from the spectrum", "the roughness prior models that spectrum"
@@ -103,7 +103,7 @@ def _strategy(wanted: Stage, findings: Findings) -> tuple[Strategy, str, str]:
 
 
 def _views(sizes: Shape) -> int:
-    """A stack needs two, or the groups that its slices are denoised in would show."""
+    """How many views the network averages. A stack needs two, to hide the seams between groups."""
     return min(max(_NETWORK_PIXELS // math.prod(sizes), len(sizes) - 1), 4)
 
 

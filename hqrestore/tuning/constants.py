@@ -42,7 +42,7 @@ APPROACH_RATIO = 5
 
 
 class LIGHTS:
-    """Without its stars, a sky has no contrast but that of its noise. So it is given at least:"""
+    """Lower limits on a sky's contrast. Without its stars it would have only that of its noise."""
 
     sigmas = 30
     share = 0.005  # Of the contrast with them. A narrower potential would be slow to solve.
@@ -66,8 +66,7 @@ class NETWORK:
     """The denoising network."""
 
     hidden = 1.0  # Strong compression hides about as much variance as it leaves to be measured.
-    # Under a forward model:
-    passes = 5
+    passes = 5  # Under a forward model, as are the rest.
     first, last = 0.12, 0.015  # The noise that it is told of at least, as shares of the contrast.
     pull = 0.15  # Of each solve toward the last answer, times (the data's σ / the told σ)².
 

@@ -27,7 +27,7 @@ def plan(problem: Problem, brief: Brief) -> Plan:
 
 
 def choose(problem: Problem, brief: Brief) -> tuple[Stage, Signs]:
-    """With all that was open filled in. Only an open beta costs solves."""
+    """The wanted stage with each open beta and alpha chosen. Only a beta needs trial solves."""
     slope, signs = _best_slope(problem, brief) if brief.wanted.open_betas else (0.0, Signs())
     return _settled(problem, brief, slope), signs
 

@@ -13,8 +13,8 @@ from hqrestore.inspect.psf.blind.judge import CHANCE, EXACT, SURE, Candidate
 from hqrestore.inspect.psf.blind.pyramid import Pyramid, Reader
 from hqrestore.inspect.psf.blind.regions import grid_of, is_abrupt
 
-# How wrong the network finds a point as the PSF. Below the first, the picture is sharp. Below the
-# second it is sharp unless ripples say otherwise, and above the third it is blurred.
+# Limits on the network's log error for a PSF of one pixel. Below the first, the picture is sharp.
+# Below the second it is sharp unless its spectrum shows a blur. Above the third it is blurred.
 _SURELY_SHARP, _SHARP, _BLURRED = -2.7, -0.9, 0.0
 _UNIFORM = 0.33  # One PSF that agrees so well holds over the whole frame.
 _SHARP_SPREAD = 0.8  # In pixels. The edges of a sharp photo are about this soft.
@@ -91,7 +91,7 @@ def estimate_psf(
 
 
 def _without_strays(leaders: list[Candidate]) -> list[Candidate]:
-    """A blur that changes a little across the frame is the same only at the coarser levels."""
+    """Drop the finest levels if they lost the PSF, as happens when it varies across the frame."""
     peak = max(leaders[-4:], key=lambda found: found.agreement)
     least = _LOST * peak.agreement if peak.agreement > CHANCE else -np.inf
     while leaders[-1].agreement < least and not _agree(leaders[-1], peak):

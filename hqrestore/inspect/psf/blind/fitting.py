@@ -35,7 +35,7 @@ _SWEEPS = 8
 
 
 def refined(level: Level, psf: Array, recipe: Recipe) -> Array:
-    """Its window follows the PSF, so it finds its own size."""
+    """The PSF after the recipe's rounds. Its window is redrawn in each, so it can grow."""
     edge_costs, strong_edge, smoothness, ratio = recipe
     widest = min(level.room, 3 * shapes.width(psf) // 2 + 10)
     cartoon = Cartoon(canvas := Canvas(level, widest))

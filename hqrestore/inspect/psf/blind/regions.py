@@ -25,8 +25,8 @@ _REGIONS = 12  # About so many are tried, unless the user counts them.
 _AS_A_TURN, _EACH_ITS_OWN = 0.015, 0.05
 # If one region's agreement is clear, those with under this share of it are searched afresh.
 _CLEAR, _STUCK = 0.25, 0.6
-_WORK = 10**7  # As `for_each` counts it: each region repays a thread.
-_NEIGHBOURLY = 0.8  # The least likeness of neighbours.
+_WORK = 10**7  # Large enough for `for_each` to give each region a thread.
+_NEIGHBOURLY = 0.8  # Neighbouring PSFs with less likeness than this count as an abrupt change.
 
 
 class Regions(NamedTuple):
@@ -35,7 +35,7 @@ class Regions(NamedTuple):
 
 
 class _Windows:
-    """One around each region's centre, at one level."""
+    """A window around each region's centre, at one level of the pyramid."""
 
     def __init__(self, pyramid: Pyramid, counts: Shape, side: int, reduction: float) -> None:
         sizes = np.minimum(side, pyramid.shape)

@@ -15,11 +15,11 @@ from hqrestore.inspect.psf.blind.pyramid import SMALLEST_SIDE, Pyramid
 _SMALL_LEVEL = 260**2  # Up to this area, several starts cost less than one at the finest level.
 _TINY_LEVEL = 180**2
 _SAME = 0.9  # The likeness above which two PSFs are one candidate.
-_TRUST = 0.03  # In merit. Where the ripples tell little, the step from the leader goes on.
-_MIRROR_LEAD = 0.003
+_TRUST = 0.03  # At a large level, other candidates must beat the step's PSF by this much merit.
+_MIRROR_LEAD = 0.003  # The merit by which a PSF's mirror image must beat it.
 _FAINT = 0.05  # Of a PSF's bright part. The step leaves a haze below this.
-# Noise hides the finer detail of a PSF that is so wide, or covers so many pixels, or is so wide
-# where such a share of the energy is noise.
+# The search stops once the PSF is too wide or covers too many pixels, since noise hides its finer
+# detail. A lower width applies if noise makes up more than the last share of the level's energy.
 _WIDEST, _LARGEST, _NOISY_WIDTH, _NOISY_SHARE = 56, 250, 24, 0.25
 
 
@@ -83,7 +83,7 @@ def _explored(judge: Judge, start: Array, own: Array) -> tuple[Candidate, Candid
     else:
         starts += [start, start[::-1, ::-1], shapes.POINT] if start.size > 1 else [start]
         found, trusted = _judged(judge, [partial(stepped, level, psf, 3) for psf in starts]), []
-        # A stuck search holds parts of both, and one half of it may grow into the right PSF.
+        # A stuck PSF often mixes the true one with its mirror image, so each half is tried alone.
         for _ in range(2 if level.values.size < _TINY_LEVEL else 0):
             leader = best_of(found)
             again = [leader.psf, *shapes.halves(leader.psf)]
