@@ -249,16 +249,22 @@ class NoiseModel(ABC):
 def fill_gaps(picture: Array, known: Array) -> Array:
     """Replace what is not known by the mean of the smallest block of 2, 4, 8… samples a side that
     holds something known. The solver would take many iterations to fill a wide gap by itself."""
-    levels = [(np.where(known, picture, 0), known.astype(picture.dtype))]
-    while not levels[-1][1].all() and max(levels[-1][1].shape[1:]) > 1:
-        sums, counts = levels[-1]
-        for axis in range(1, picture.ndim):
-            pairs = np.arange(0, sums.shape[axis], 2)
-            sums, counts = np.add.reduceat(sums, pairs, axis), np.add.reduceat(counts, pairs, axis)
-        levels.append((sums, counts))
-    filled = np.zeros_like(levels[-1][0])
-    for sums, counts in reversed(levels):
-        for axis in range(1, picture.ndim):
-            filled = filled.take(np.arange(sums.shape[axis]) // 2, axis)
-        np.divide(sums, counts, out=filled, where=counts > 0)
-    return filled
+    return _block_means(np.where(known, picture, 0), known.astype(picture.dtype))
+
+
+def _block_means(sums: Array, counts: Array) -> Array:
+    means = sums
+    if not counts.all() and max(counts.shape[1:]) > 1:
+        means = _block_means(_in_pairs(sums), _in_pairs(counts))
+        for axis in range(sums.ndim - 1, 0, -1):
+            means = means.take(np.arange(sums.shape[axis]) // 2, axis)
+    return np.divide(sums, counts, out=means, where=counts > 0)
+
+
+def _in_pairs(values: Array) -> Array:
+    """The sums of pairs along each axis but the first. np.add.reduceat is much slower."""
+    for axis in range(1, values.ndim):
+        even, odd = (values[(*[slice(None)] * axis, slice(k, None, 2))] for k in (0, 1))
+        values = even.copy()
+        values[tuple(map(slice, odd.shape))] += odd
+    return values

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.core.kernels import vectors
 from hqrestore.core.kernels.compiler import kernel
 from hqrestore.core.kernels.threads import in_parts
 from hqrestore.core.objective import Objective
@@ -35,7 +36,7 @@ class Bounds:
 
     def remember(self, x: Array) -> Array:
         """A copy of x, valid until the next call."""
-        np.copyto(self._origin, x)
+        vectors.copy(x, self._origin)
         return self._origin
 
     def _drop_outward(self, x: Array, v: Array, kept: Array) -> None:
