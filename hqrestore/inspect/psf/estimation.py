@@ -58,9 +58,8 @@ def estimated(config: Config, read: Reader, shape: Shape, watcher: Watcher) -> P
         if found.doubt:
             watcher.warning(f"{found.doubt}, so it is not deblurred: give the PSF if you know it")
         else:
-            watcher.notice(
-                Finding("no blur was found: the picture is sharp, so it is not deblurred")
-            )
+            why = "all or part of the picture is sharp"
+            watcher.notice(Finding(f"no blur was found: {why}, so it is not deblurred"))
         return Psfs("estimate", computed=(np.ones((1, 1), np.float32),), facts=facts)
     saved = found.psf.astype(np.float32)  # It is used as it is saved, so the file repeats the run.
     watcher.notice(Finding(f"estimated the blur: {_in_words(found.model, saved)}"))

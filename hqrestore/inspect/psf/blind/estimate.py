@@ -1,17 +1,21 @@
 """The way in: a picture's PSF, and how far to trust it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from hqrestore.arrays import Array, Shape
+from hqrestore.errors import InputError
 from hqrestore.inspect.psf.blind import search, shapes
 from hqrestore.inspect.psf.blind.curvature import came_before_curve
 from hqrestore.inspect.psf.blind.finish import finished
 from hqrestore.inspect.psf.blind.judge import CHANCE, EXACT, SURE, Candidate
 from hqrestore.inspect.psf.blind.pyramid import Pyramid, Reader
 from hqrestore.inspect.psf.blind.regions import grid_of, is_abrupt
+from hqrestore.inspect.psf.blind.step import Step
 
 # Limits on the network's log error for a PSF of one pixel. Below the first, the picture is sharp.
 # Below the second it is sharp unless its spectrum shows a blur. Above the third it is blurred.
@@ -54,30 +58,33 @@ def estimate_psf(
     as blur.regions.
     """
     pyramid = Pyramid(read, shape, widest)
-    unsharpness = search.one_step(pyramid.level(1), shapes.POINT).error[0]
+    first_look = search.one_step(pyramid.level(1), shapes.POINT)
+    unsharpness = first_look.error[0]
     if unsharpness < _SURELY_SHARP:  # A search might take a repeating pattern for ripples.
         return Estimate(None)
-    leaders = _without_strays(search.search(pyramid, lambda done: progress(0.6 * done)))
-    # Noise hides the ripples at the finest levels, so they count at any level that found this PSF.
-    agreement = max(each.agreement for each in leaders[-4:] if _agree(each, leaders[-1]))
-    best = finished(leaders[-1])
-    model = best.model and best.model.enlarged(best.level.reduction).rounded()
-    psf, agreement = model.psf() if model else _at_full_size(best), max(agreement, best.agreement)
-    is_slight = np.linalg.eigvalsh(shapes.spread(psf))[1] < _SHARP_SPREAD**2
-    is_unfounded = is_slight or agreement < CHANCE
-    if is_unfounded and unsharpness < _SHARP:
-        return Estimate(None)
+    found = _Search(pyramid, lambda done: progress(0.6 * done))
+    # Long straight edges also put ripples in a spectrum, so the network must favour the PSF too.
+    seems_sharp = unsharpness < _SHARP and (found.is_unfounded or found.error() > unsharpness)
+    # A time stamp or a subject in focus misleads the search. The trails of lamps look as sharp, but
+    # help it. So it is tried both ways.
+    if not seems_sharp and found.agreement < (EXACT if unsharpness < _BLURRED else SURE):
+        with suppress(InputError):  # Too little may be left.
+            again = _Search(pyramid.without(_sharp_cells(first_look)), lambda done: None)
+            found = again if again.agreement > max(found.agreement, SURE) else found
+    psf, model, agreement = found.psf, found.model, found.agreement
     counts = regions if isinstance(regions, tuple) else None
     is_uniform = regions == 1 or (counts is None and agreement > _UNIFORM)
-    grid = None if is_uniform else grid_of(pyramid, shapes.centred(psf), counts)
+    grid = None if is_uniform else grid_of(found.pyramid, shapes.centred(psf), counts, seems_sharp)
     progress(1.0)
+    if seems_sharp and grid is None:
+        return Estimate(None)
     # A rough PSF hides a curve, so only an exact one can show that there is none.
-    in_light = came_before_curve(best.level, leaders[-1].psf) if agreement > SURE else None
+    in_light = came_before_curve(found.leader.level, found.leader.psf) if agreement > SURE else None
     in_light = in_light if in_light or (agreement > EXACT and grid is None) else None
     if grid is not None and grid.turn_agreement is not None:  # No one PSF agrees with the whole.
         doubt = None if grid.turn_agreement > 0 else _WEAK
         return Estimate(grid.psfs, None, doubt, _DOUBTFUL_ERROR, in_light)
-    if is_slight or (is_unfounded and unsharpness < _BLURRED):
+    if found.is_slight or (found.is_unfounded and unsharpness < _BLURRED):
         return Estimate(None, doubt=_FAILED)
     doubt = None if agreement > SURE else _WEAK
     if grid is not None:
@@ -88,6 +95,31 @@ def estimate_psf(
     error = (_FORMULA_ERROR if model else _FREE_ERROR) / min(max(agreement, SURE), EXACT) ** 2
     error = _DOUBTFUL_ERROR if doubt and agreement < CHANCE else error
     return Estimate(psf, model.settings() if model else None, doubt, error, in_light)
+
+
+class _Search:
+    """One search through the pyramid, and the finished PSF in the picture's pixels."""
+
+    def __init__(self, pyramid: Pyramid, progress: Callable[[float], None]) -> None:
+        leaders = _without_strays(search.search(pyramid, progress))
+        self.pyramid, self.leader, best = pyramid, leaders[-1], finished(leaders[-1])
+        self.model = best.model and best.model.enlarged(best.level.reduction).rounded()
+        self.psf = self.model.psf() if self.model else _at_full_size(best)
+        # Noise hides the ripples at the finest levels, so they count at any that found this PSF.
+        alike = [each for each in leaders[-4:] if _agree(each, self.leader)]
+        self.agreement = max(each.agreement for each in (*alike, best))
+        self.is_slight = np.linalg.eigvalsh(shapes.spread(self.psf))[1] < _SHARP_SPREAD**2
+        self.is_unfounded = self.is_slight or self.agreement < CHANCE
+
+    def error(self) -> float:
+        """The network's log error for this PSF."""
+        return float(search.one_step(self.leader.level, self.leader.psf).error[0])
+
+
+def _sharp_cells(look: Step) -> Array:
+    """Where the network sees no blur, and two cells around that."""
+    votes = scipy.ndimage.uniform_filter((look.errors[0] - _BLURRED) * look.evidence[0], 3)
+    return np.asarray(scipy.ndimage.maximum_filter(votes < -1e-3, 5))
 
 
 def _without_strays(leaders: list[Candidate]) -> list[Candidate]:

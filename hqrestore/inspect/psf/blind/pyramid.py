@@ -114,6 +114,19 @@ class Pyramid:
         marks = absent < 0.5, clipped >= _LOST_SHARE
         return Level(reduction, values, *marks, black, white, self._noise / reduction, room)
 
+    def without(self, cells: Array) -> "Pyramid":
+        """With these cells of the finest level, each MULTIPLE pixels wide, taken as unmeasured."""
+        finest, framed = self._telling_window(_LEVEL_AREA), np.pad(cells, 1)
+
+        def read(window: Window) -> Array:
+            at = [
+                ((np.arange(s.start, s.stop) - origin.start) // MULTIPLE + 1).clip(0, n - 1)
+                for s, origin, n in zip(window, finest, framed.shape, strict=True)
+            ]
+            return np.where(framed[np.ix_(*at)], np.float32(np.nan), self._read(window))
+
+        return Pyramid(read, self.shape, self.widest)
+
     def _reduced(self, window: Window, factor: int) -> Array:
         """Means over blocks of the brightness, and of the brightest channel, read in bands."""
         rows, columns = window

@@ -58,9 +58,10 @@ class _Windows:
         return poses
 
 
-def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None) -> Regions | None:
+def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None, seems_sharp: bool) -> Regions | None:
     """From the PSF of the whole, in the picture's pixels. Without `counts` it chooses them, and
-    gives None if one PSF will do."""
+    gives None if one PSF will do. A picture that seems sharp can only get the grid of a turn,
+    which leaves the part around its pivot sharp."""
     reduction, shape = max(1, shapes.width(psf) / _WIDTH), pyramid.shape
     if is_open := counts is None:
         spacing = max(math.sqrt(math.prod(shape) / _REGIONS), 0.75 * _SIDE * reduction)
@@ -79,14 +80,14 @@ def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None) -> Regions | Non
     rigid = max(shared, key=_merit)
     if is_turn := _merit(turned) > _merit(rigid) + _AS_A_TURN:
         rigid = turned
+    agreement = float(np.mean([each.agreement for each in turned]))
+    psfs = poses.psfs(_places(_centres(counts, shape), shape))
+    turn = Regions(_grid(psfs, counts, reduction), agreement) if is_turn else None
+    if seems_sharp:
+        return turn if agreement > 0 else None
     own = for_each(lambda k: _own(windows.judges[k], rigid[k]), range(count), _WORK)
-    if _merit(own) < _merit(rigid) + _EACH_ITS_OWN:
-        if is_turn:
-            psfs = poses.psfs(_places(_centres(counts, shape), shape))
-            agreement = float(np.mean([each.agreement for each in turned]))
-            return Regions(_grid(psfs, counts, reduction), agreement)
-        if is_open:
-            return None
+    if _merit(own) < _merit(rigid) + _EACH_ITS_OWN and (is_turn or is_open):
+        return turn
     best = max(each.agreement for each in own)
     stuck = [k for k, each in enumerate(own) if best > _CLEAR and each.agreement < _STUCK * best]
     afresh = for_each(lambda k: _afresh(windows.judges[k]), stuck, _WORK)

@@ -24,6 +24,9 @@ _SHORTEST_ECHO = 8  # Slower ripples may be the scene's.
 class Spectrum:
     def __init__(self, level: Level) -> None:
         taper = np.outer(*(np.hanning(n) ** 0.5 for n in level.values.shape)).astype(np.float32)
+        if level.known.mean() < 1:  # What fills a hole is not blurred like the rest.
+            known_nearby = scipy.ndimage.uniform_filter(level.known.astype(np.float32), 15)
+            taper *= np.maximum(known_nearby**6, 1e-4)
         self._shape = fast_shape(taper.shape)
         # The Laplacian flattens the spectrum, so that the taper leaks little into the zeros.
         detail = scipy.fft.rfft2(scipy.ndimage.laplace(level.values) * taper, self._shape)
