@@ -7,8 +7,9 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
-from scipy import signal
+from scipy import ndimage, signal
 
+from benchmarks import camera
 from hqrestore import restore
 from hqrestore.forward import psfs
 from hqrestore.inspect.psf import blind
@@ -66,6 +67,19 @@ def test_a_sharp_picture_is_left_alone():
     iio.imwrite("sharp.png", SHARP)
     assert "is sharp" in command("deblur", "sharp.png").stderr
     assert np.array_equal(iio.imread("sharp.restored.png"), SHARP)
+
+
+def test_a_subject_in_focus_stays_and_the_blur_behind_it_goes():
+    sharp = iio.imread(ROOT / "sample_images/camera.png")[40:300, 100:400, None].repeat(3, 2)
+    rows, columns = np.indices(sharp.shape[:2])
+    subject, light = np.hypot(rows - 110, columns - 130) < 35, camera.to_light(sharp / 255)
+    share = ndimage.gaussian_filter(subject * 1.0, 1.5)[..., None]
+    seen = share * light + (1 - share) * ndimage.convolve(light, psfs.disk(4)[..., None])
+    Path("in.jpg").write_bytes(camera.Camera().file(seen, np.random.default_rng(0)))
+    command("deblur", "in.jpg", "-o", "out.png")
+    before, after = ((iio.imread(name) / 1 - sharp) ** 2 for name in ("in.jpg", "out.png"))
+    assert np.median(after[subject]) < 1.5 * np.median(before[subject])
+    assert after[~subject].mean() < 0.5 * before[~subject].mean()
 
 
 def test_a_doubtful_estimate_warns_and_is_cautious_and_tiles_share_it(monkeypatch):

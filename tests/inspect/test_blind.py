@@ -129,6 +129,17 @@ def test_a_turning_camera_gets_the_psf_of_each_place():
         assert 1 - shapes.likeness(grid[i, j], true) < (1 - unturned) / 2
 
 
+def test_long_straight_edges_are_not_taken_for_a_streak(data):
+    door = iio.imread(data / "training/everyday/221.jpg").mean(axis=2)
+    assert estimate(door).psf is None
+
+
+def test_the_spectrum_has_ripples_though_most_pixels_are_missing():
+    picture = photographed(HOOK)
+    picture[np.random.default_rng(1).random(picture.shape) < 0.7] = np.nan
+    assert Spectrum(finest_level(picture)).agreement(HOOK) > 0
+
+
 def test_noise_alone_is_given_no_blur():
     assert estimate(np.random.default_rng(0).normal(size=(64, 80))).psf is None
 

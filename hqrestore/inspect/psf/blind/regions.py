@@ -58,7 +58,9 @@ class _Windows:
         return poses
 
 
-def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None, seems_sharp: bool) -> Regions | None:
+def grid_of(
+    pyramid: Pyramid, psf: Array, counts: Shape | None, seems_sharp: bool
+) -> Regions | None:
     """From the PSF of the whole, in the picture's pixels. Without `counts` it chooses them, and
     gives None if one PSF will do. A picture that seems sharp can only get the grid of a turn,
     which leaves the part around its pivot sharp."""
