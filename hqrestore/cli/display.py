@@ -74,7 +74,7 @@ class Display(Monitor):
         return "; ".join([*self._counts.values(), self._doing, seconds])
 
     def _announce_compilation(self) -> None:
-        self.tell("compiling for this machine: this takes up to a minute, and happens once")
+        self.tell("compiling for this machine: up to a minute, once for each kind of job")
 
     def _interrupt(self, *_: object) -> None:
         """Let a solve finish its iteration and a write its file, unless asked a second time."""
