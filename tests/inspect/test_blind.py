@@ -129,9 +129,10 @@ def test_a_turning_camera_gets_the_psf_of_each_place():
         assert 1 - shapes.likeness(grid[i, j], true) < (1 - unturned) / 2
 
 
-def test_long_straight_edges_are_not_taken_for_a_streak(data):
-    door = iio.imread(data / "training/everyday/221.jpg").mean(axis=2)
-    assert estimate(door).psf is None
+@pytest.mark.parametrize("name", ["081.jpg", "221.jpg"])
+def test_long_straight_edges_are_not_taken_for_a_streak_or_a_turn(data, name):
+    sharp = iio.imread(data / "training/everyday" / name).mean(axis=2)
+    assert estimate(sharp, regions="auto").psf is None
 
 
 def test_the_spectrum_has_ripples_though_most_pixels_are_missing():

@@ -64,7 +64,9 @@ def estimate_psf(
         return Estimate(None)
     found = _Search(pyramid, lambda done: progress(0.6 * done))
     # Long straight edges also put ripples in a spectrum, so the network must favour the PSF too.
-    seems_sharp = unsharpness < _SHARP and (found.is_unfounded or found.error() > unsharpness)
+    if unsharpness < _SHARP and found.error() > unsharpness:
+        return Estimate(None)
+    seems_sharp = unsharpness < _SHARP and found.is_unfounded
     # A time stamp or a subject in focus misleads the search. The trails of lamps look as sharp, but
     # help it. So it is tried both ways.
     if not seems_sharp and found.agreement < (EXACT if unsharpness < _BLURRED else SURE):
