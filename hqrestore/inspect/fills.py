@@ -9,6 +9,7 @@ from hqrestore.arrays import Array
 
 _LEAST_SHARE_OF_FRAME = 0.03
 _FEWEST_EDGE_PIXELS = 8
+_BY_CHANCE = 1e-3
 _FAR_BELOW, _FAR_ABOVE = 2, 2000  # Times the range of the other values.
 _FEWEST_LEVELS = 32  # A drawing's few levels may lie anywhere.
 # Compression ripples a fill by up to this share of the range, within this many pixels of its edge.
@@ -48,17 +49,22 @@ def find_fill(data: Array, sigma: float, *, blurred: bool) -> Fill | None:
     usual = np.median(frame[:, frame[0] == values[counts.argmax()]], axis=1).astype(data.dtype)
     if counts.max() < _LEAST_SHARE_OF_FRAME * counts.sum():
         return None
+    if _is_scattered(data, Fill(tuple(usual.tolist()))):
+        return None
     if usual.any() and not blurred:
         if not sigma or _is_an_end(data[0], usual[0], 4 * sigma):
             return None
         fill = Fill(tuple(usual.tolist()))
-        further = _profile(data, fill.area(data))[2]
+        further = np.hstack(_profiles(data, fill.area(data)))[2]
         return (
             fill if len(further) >= _FEWEST_EDGE_PIXELS and np.median(further) > sigma / 4 else None
         )
     for tolerance in (0.0, _RIPPLE * float(np.ptp(data)))[: 1 + blurred]:
         fill = Fill(tuple(usual.tolist()), tolerance)
-        first, second, further = _profile(data, fill.area(data))
+        first, second, further = np.hstack(_profiles(data, area := fill.area(data)))
+        # A motion leaves the edges along it sharp, but no blur softens any side of a fill.
+        if blurred and any(_is_a_slope(p, sigma) for p in _profiles(data, area, head_on=True)):
+            continue
         if len(second) >= _FEWEST_EDGE_PIXELS and np.median(second) > max(
             4 * sigma, 3 * np.median(further)
         ):
@@ -94,15 +100,36 @@ def _frame(data: Array) -> Array:
     return np.concatenate(sides, axis=1)
 
 
-def _profile(data: Array, area: Array) -> Array:
-    """Going out of the area along any axis: the change over one pixel, over two, and from there
-    over two more. Ways must start two pixels deep, which passes over chance equalities."""
-    profiles = [np.empty((3, 0))]
-    for axis in range(area.ndim):
-        for way in 1, -1:
-            inside = np.moveaxis(area, axis, 0)[::way]
-            values: Any = np.moveaxis(data, axis + 1, 1)[:, ::way]
-            last, *across = np.nonzero(inside[:-5] & inside[1:-4] & ~inside[2:-3] & ~inside[5:])
-            fill, one, two, four = (values[(..., last + k, *across)] for k in (1, 2, 3, 5))
-            profiles.append(np.abs([one - fill, two - fill, four - two]).max(axis=1))
-    return np.concatenate(profiles, axis=1)
+def _is_scattered(data: Array, fill: Fill) -> bool:
+    """Whether the value is so common, as salt is, that chance explains its runs along the frame."""
+    is_equal = (data == np.reshape(fill.values, (-1, *[1] * (data.ndim - 1)))).all(axis=0)
+    others = ~is_equal[..., :-1]
+    density = np.count_nonzero(is_equal[..., 1:] & others) / max(np.count_nonzero(others), 1)
+    frame = _frame(is_equal[None])[0]
+    longest = np.diff(np.flatnonzero(~np.pad(frame, 1))).max() - 1
+    return bool(len(frame) * density**longest > _BY_CHANCE)
+
+
+def _is_a_slope(profile: Array, sigma: float) -> bool:
+    if profile.shape[1] < _FEWEST_EDGE_PIXELS:
+        return False
+    _, second, further = np.median(profile, axis=1)
+    return bool(further > 4 * sigma and second < 1.5 * further)
+
+
+def _profiles(data: Array, area: Array, *, head_on: bool = False) -> list[Array]:
+    """Going out of the area along each axis: the change over one pixel, over two, and from there
+    over two more. Ways must start two pixels deep, which passes over chance equalities.
+    `head_on` leaves out the ways that cross the edge at a slant, which makes a step look soft."""
+
+    def going(axis: int, way: int) -> Array:
+        inside = np.moveaxis(area, axis, 0)[::way]
+        values: Any = np.moveaxis(data, axis + 1, 1)[:, ::way]
+        ways = inside[:-5] & inside[1:-4] & ~inside[2:-3] & ~inside[5:]
+        for other in range(1, ways.ndim) if head_on else ():
+            ways = ways & np.roll(ways, 1, other) & np.roll(ways, -1, other)
+        last, *across = np.nonzero(ways)
+        fill, one, two, four = (values[(..., last + k, *across)] for k in (1, 2, 3, 5))
+        return np.asarray(np.abs([one - fill, two - fill, four - two]).max(axis=1))
+
+    return [np.hstack([going(axis, 1), going(axis, -1)]) for axis in range(area.ndim)]

@@ -10,6 +10,7 @@ from scipy import ndimage, signal
 import hqrestore
 from hqrestore import restore
 from hqrestore.forward import psfs
+from hqrestore.inspect.fills import find_fill
 from tests.support import ROOT, blocks
 
 SCENE = iio.imread(ROOT / "sample_images/camera.png")[80:210, 170:310] / np.float32(365) + 0.15
@@ -82,6 +83,21 @@ def test_stars_are_kept_with_their_flux_and_do_not_ring_below_the_sky(psf):
     for row, column in np.argwhere(scene > 5e4):
         near = np.s_[row - 8 : row + 9, column - 8 : column + 9]
         assert (result.image[near] - 1000).sum() == pytest.approx(scene[row, column], rel=0.05)
+
+
+@pytest.mark.parametrize("share", [0.2, 0.35, 0.5])
+def test_salt_is_no_margin_but_a_margin_beside_it_is(share):
+    data = photographed(GAUSSIAN)
+    data[np.random.default_rng(1).random(data.shape) < share] = 1
+    assert find_fill(data[None], 0.01, blurred=True) is None
+    data[:, :20] = 0
+    assert find_fill(data[None], 0.01, blurred=True).values == (0,)
+
+
+def test_a_plain_ground_is_no_margin_though_a_motion_leaves_two_of_its_edges_sharp():
+    card = np.pad(0.5 + blocks((30, 120)) / 9, 25, constant_values=0.1)
+    assert find_fill(ndimage.uniform_filter1d(card, 11).round(4)[None], 1e-3, blurred=True) is None
+    assert find_fill(card[None], 1e-3, blurred=True).values == (0.1,)
 
 
 def test_a_drawings_true_white_stays_white():
