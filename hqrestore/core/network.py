@@ -89,20 +89,23 @@ def add_in_tiles(run: Callable[[Window], Array], out: Array, reach: int) -> None
     for_each(fill, list(itertools.product(*map(spans, out.shape[-2:]))), 100 * out.size)
 
 
-def unet(layer: Layer, x: Any, widths: tuple[int, int, int], told: Any = None) -> Any:
-    """Features at half the picture's size. It works at a half, a quarter and an eighth of that
-    size, with so many channels. `told` are further inputs, at half the size."""
+def unet(layer: Layer, x: Any, widths: tuple[int, ...], told: Any = None) -> Any:
+    """Features at half the picture's size. It works at a half, a quarter and so on of that size,
+    with so many channels at each. `told` are further inputs, at half the size."""
 
     def block(name: str, x: Any) -> Any:
         hidden = layer(f"{name}.relu", x, x.shape[-1])
         return x + layer(f"{name}.b", hidden, x.shape[-1])
 
+    def down_and_up(level: int, x: Any) -> Any:
+        if level == len(widths):
+            return block("middle2", block("middle1", x))
+        x = block(f"down{level}", x)
+        coarse = down_and_up(level + 1, layer(f"shrink{level + 1}", _folded(x), widths[level], 1))
+        return block(f"up{level}", x + _unfolded(layer(f"grow{level}", coarse, 4 * x.shape[-1], 1)))
+
     half = layer("head", _folded(x), widths[0])
-    half = block("down1", half if told is None else half + layer("told", told, widths[0], 1))
-    quarter = block("down2", layer("shrink2", _folded(half), widths[1], 1))
-    eighth = block("middle2", block("middle1", layer("shrink3", _folded(quarter), widths[2], 1)))
-    quarter = block("up2", quarter + _unfolded(layer("grow2", eighth, 4 * widths[1], 1)))
-    return block("up1", half + _unfolded(layer("grow1", quarter, 4 * widths[0], 1)))
+    return down_and_up(1, half if told is None else half + layer("told", told, widths[0], 1))
 
 
 def for_pixels(layer: Layer, features: Any, outputs: int) -> Any:
