@@ -10,6 +10,8 @@ from PIL import Image
 from torch.nn import functional
 
 HELD_OUT = 12  # Every twelfth photograph is left for the benchmarks.
+# bfloat16 is three times as fast on a processor that has it, and many times slower on any other.
+_SUMS = torch.bfloat16 if torch.cpu.get_capabilities().get("avx512_bf16") else torch.float32
 
 
 def photographs(folder: Path) -> list[Image.Image]:
@@ -20,8 +22,8 @@ def photographs(folder: Path) -> list[Image.Image]:
 class Layers:
     """A `Layer` of `hqrestore.core.network` that makes its weights when it is first called.
 
-    They are (outputs, side × side × inputs), as Muon needs. Sums are taken in bfloat16, and only a
-    network's last layer, whose name ends in "tail", gives float32.
+    They are (outputs, side × side × inputs), as Muon needs. A network's last layer, whose name ends
+    in "tail", gives float32 even if the sums are taken in bfloat16.
     """
 
     def __init__(self) -> None:
@@ -35,8 +37,8 @@ class Layers:
             scale = 0.05 if name.endswith("tail") else 0.25 if name.endswith(".b") else 1.0
             self.weights[name] = (torch.randn(channels, size) * scale / size**0.5).requires_grad_()
             self.sides[name] = side
-        taps = self.weights[name].bfloat16().view(channels, side, side, -1).permute(0, 3, 1, 2)
-        planes = x.bfloat16().permute(0, 3, 1, 2)
+        taps = self.weights[name].to(_SUMS).view(channels, side, side, -1).permute(0, 3, 1, 2)
+        planes = x.to(_SUMS).permute(0, 3, 1, 2)
         out = functional.conv2d(planes, taps, padding=side // 2 * spacing, dilation=spacing)
         out = (out.relu_() if name.endswith(".relu") else out).permute(0, 2, 3, 1)
         return out.float() if name.endswith("tail") else out
@@ -52,6 +54,28 @@ class Layers:
         np.savez_compressed(
             path, **{name: taps.astype(np.float16) for name, taps in arrays.items()}
         )
+
+
+class Muon(torch.optim.Optimizer):
+    """Nesterov's momentum, with the singular values of each step brought near to 1 (Jordan et al.,
+    "Muon: An optimizer for hidden layers in neural networks"). PyTorch's own needs bfloat16."""
+
+    def __init__(self, matrices: list[torch.Tensor]) -> None:
+        super().__init__(matrices, {"lr": 0.0})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        (group,) = self.param_groups
+        for weights in group["params"]:
+            momentum = self.state[weights].setdefault("momentum", torch.zeros_like(weights))
+            step = weights.grad.lerp(momentum.lerp_(weights.grad, 0.05), 0.95)
+            tallness = len(step) / step.shape[1]
+            wide = (step.T if tallness > 1 else step).to(_SUMS) / (step.norm() + 1e-7)
+            for _ in range(4):
+                gram = wide @ wide.T
+                wide = 3.4445 * wide + (2.0315 * gram @ gram - 4.775 * gram) @ wide
+            step = wide.T * tallness**0.5 if tallness > 1 else wide
+            weights -= group["lr"] * (step + 0.03 * weights)
 
 
 def train(lessons, steps: int, checkpoint: Path, report: Callable[[str], None] = print) -> Layers:
@@ -75,10 +99,7 @@ def train(lessons, steps: int, checkpoint: Path, report: Callable[[str], None] =
         [w for name, w in layers.weights.items() if is_inner[name] is side]
         for side in (True, False)
     )
-    optimisers = (
-        torch.optim.Muon(inner, weight_decay=0.03, ns_steps=4),
-        torch.optim.Adam(outer, betas=(0.9, 0.99)),
-    )
+    optimisers = Muon(inner), torch.optim.Adam(outer, betas=(0.9, 0.99))
     for optimiser, state in zip(optimisers, states, strict=False):
         optimiser.load_state_dict(state)
     for step in range(done + 1, steps + 1):
