@@ -35,8 +35,8 @@ bench: $(VENV)/.bench
 papers: $(VENV)/.run
 	$(BIN)/python -m papers $(if $(IMAGES),--images "$(IMAGES)")
 
-# Remakes the networks' weights. ONLY may name psf, meter, denoiser, or the prior learned. IMAGES
-# names a folder of photographs. The allocator's settings keep freed arrays for the next step.
+# Remakes the networks' weights. ONLY may name psf, finisher, meter, denoiser, or the prior learned.
+# IMAGES names a folder of photographs. The allocator's settings keep freed arrays for the next step.
 train: $(VENV)/.train
 	OMP_NUM_THREADS=1 MALLOC_TRIM_THRESHOLD_=4000000000 MALLOC_MMAP_THRESHOLD_=2000000000 \
 		$(BIN)/python -m training "$(IMAGES)" $(ONLY)

@@ -13,7 +13,7 @@ TABLES = ("scaling", "quality")
 SLOW_TABLES = (
     *("wide", "whole", "large", "tuning_quality", "tuning_timed", "cameras", "cameras_timed"),
     *("blind", "blind_speed", "widefield", "stars", "learned"),
-    *("shaken", "noise", "noise_speed"),
+    *("shaken", "subjects", "noise", "noise_speed"),
 )
 
 

@@ -46,6 +46,13 @@ def shake(random: Random, width: float, moments: int = 240) -> np.ndarray:
     return (path - path.mean(axis=0)) * width / np.ptp(path, axis=0).max()
 
 
+def disc(diameter: float, points: int = 1500) -> np.ndarray:
+    """A defocus as a path: a spiral of evenly spread points."""
+    turns = np.arange(points) + 0.5
+    spiral = np.sqrt(turns / points) * np.exp(2.39996j * turns) * diameter / 2
+    return np.stack([spiral.real, spiral.imag], axis=1)
+
+
 def psf_of(path: np.ndarray, softness: float = 0.0, side: int | None = None) -> np.ndarray:
     """The path drawn with linear interpolation, and softened by a Gaussian of that deviation."""
     half = side // 2 if side else int(np.ceil(np.abs(path).max() + 3 * softness))
@@ -81,11 +88,13 @@ class Camera:
     grain: float = 0.0  # The deviation of white noise that is added after the curve.
     mosaic: bool = False
     gamma: float | None = None  # Of a pure power, in place of the sRGB curve.
+    contrast: float = 0.0  # Up to 1: how far the curve is bent into an S, as a phone does.
     sharpening: float = 0.0  # The share of the finest detail that is added again.
     quality: int | None = 92  # JPEG's. None stands for PNG.
 
     def coded(self, light: np.ndarray) -> np.ndarray:
-        return to_coded(light) if self.gamma is None else light.clip(0, 1) ** (1 / self.gamma)
+        v = to_coded(light) if self.gamma is None else light.clip(0, 1) ** (1 / self.gamma)
+        return v + self.contrast * v * (1 - v) * (2 * v - 1)
 
     def developed(self, light: np.ndarray, random: Random) -> np.ndarray:
         """The coded values before they are rounded and stored, from the light on the sensor."""

@@ -87,7 +87,7 @@ def main() -> None:
         for shot in shots(turn=turn):
             result, summary = deblurred(shot.jpeg, ".jpg", shot.psf if is_known else None)
             before, after = (score(x, shot.sharp) for x in (iio.imread(shot.jpeg) / 255, result))
-            rows.append((before, after, bool(summary["doubts"] or "psf_doubt" in summary)))
+            rows.append((before, after, bool(summary["doubts"])))
         before, after, warned = np.transpose(rows)
         figures = f"{before.mean():.2f} | {after.mean():.2f} | {min(after - before):.2f}"
         source = "given" if is_known else "estimated"

@@ -98,7 +98,9 @@ def restore(
         psfs = list(kernel) if kernel.ndim > sum(a in "ZYX" for a in source.axes) else [kernel]
     if mask is not None:
         measured = (np.atleast_1d(mask) != 0).view(np.uint8)
-        valid = Image(measured, "X" * measured.ndim)  # Its axes are fitted to the image's.
+        # Its axes are fitted to the image's later. Only a crop needs to know which are Y and X.
+        own = source.axes if measured.ndim == len(source.axes) else source.axes.replace("S", "")
+        valid = Image(measured, own[-measured.ndim :].rjust(measured.ndim, "T").replace("S", "C"))
     monitor = _Collector(ignored_keys(config).values())
     monitor.notices += [f"{name} is ignored because {reason}" for name, reason in dropped.items()]
     may_tile = config.batch.memory is not None  # The caller's array already fits in memory.
@@ -106,5 +108,5 @@ def restore(
         config, monitor.notice, array=source, psfs=psfs, mask=valid, may_tile=may_tile
     ) as opened:
         result = run_job(begin(opened, monitor), Workers(), monitor)
-    whole = opened.acquisition.result.with_alpha(result.image)
+    whole = opened.written.with_alpha(result.image)
     return replace(result, image=whole, notices=tuple(monitor.notices))

@@ -1,7 +1,8 @@
 """What users stored with a release still opens, and gives the same picture.
 
-The files in `stored/format_1` were written by commit ec2a062, and those in `stored/release_2` by
-commit 8697e3e. They must never be made again. Only their paths were edited, so that they can move.
+The files in `stored/format_1` were written by commit ec2a062, those in `stored/release_2` by
+8697e3e, and those in `stored/release_3` by 582a29e. They must never be made again. Only their paths
+were edited, so that they can move.
 """
 
 import hashlib

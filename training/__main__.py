@@ -7,10 +7,11 @@ import argparse
 from functools import partial
 from pathlib import Path
 
-from training import denoiser, filter_banks, networks, noise_meter, psf_step
+from training import denoiser, filter_banks, finisher, networks, noise_meter, psf_step
 
 NETWORKS = {
     "psf": (psf_step, "hqrestore/inspect/psf/blind/step.npz"),
+    "finisher": (finisher, "hqrestore/core/finisher/weights.npz"),
     "denoiser": (denoiser, "hqrestore/core/denoiser.npz"),
     "meter": (noise_meter, "hqrestore/inspect/noise/meter.npz"),
 }

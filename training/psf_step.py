@@ -34,10 +34,8 @@ class Shot:
         )
         self.path = camera.shake(random, self.width)
         self.softness = uniform(0, 0.5) if kind < 0.06 else 1.3 * uniform() ** 2.5
-        if 0.06 <= kind < 0.16:  # A disk, as a spiral of evenly spread points.
-            turns = np.arange(1500) + 0.5
-            spiral = np.sqrt(turns / 1500) * np.exp(2.39996j * turns) * self.width / 2
-            self.path = np.stack([spiral.real, spiral.imag], axis=1)
+        if 0.06 <= kind < 0.16:
+            self.path = camera.disc(self.width)
         elif 0.16 <= kind < 0.2:
             self.path, self.softness = self.path * uniform(0, 0.5), self.width / 6
         psf = camera.psf_of(self.path, self.softness)

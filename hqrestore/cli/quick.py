@@ -1,6 +1,7 @@
 """`hqrestore deblur` and `hqrestore denoise`: `run`, with a config made from the command line."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,8 +12,6 @@ from hqrestore.cli.run import RunFlags, run_config
 
 if TYPE_CHECKING:
     from hqrestore.config import Config
-
-_NAMED_PSFS = ("estimate", "points", "widefield", "confocal")
 
 
 @dataclass(frozen=True)
@@ -51,19 +50,28 @@ def deblur(
     psf: Annotated[
         str | None,
         Option(
-            metavar="FILE",
-            help="The PSF's file, or points for that of the picture's own beads or stars. Left "
-            "out, it follows from the optics that the file states, or else is estimated.",
+            metavar="FILE|NAME",
+            help="The PSF's file, or a value of blur.psf: points for the picture's own beads or "
+            "stars, or disk with --set blur.radius=4. Left out, it follows from the optics that "
+            "the file states, or else is estimated.",
         ),
+    ] = None,
+    subject: Annotated[
+        str | None,
+        Option(metavar="X,Y,W,H", help="Find and remove the blur in this box, and keep the rest."),
     ] = None,
     request: Request,
     flags: RunFlags,
 ) -> None:
     """Sharpen blurred pictures. The blur need not be known."""
-    is_name = psf in _NAMED_PSFS and not os.path.lexists(psf or "")
-    config = _config(request, {} if psf is None else {"psf" if is_name else "path": psf}, flags)
+    blur = {} if subject is None else {"subject": subject}
+    if psf is not None:
+        # A word that names no file is checked as a name, so that a misspelt one gets a hint.
+        is_name = re.fullmatch(r"[A-Za-z-]+", psf) and not os.path.lexists(psf)
+        blur["psf" if is_name else "path"] = psf
+    config = _config(request, blur, flags)
     if "psf" not in config.blur.model_fields_set:  # Neither --psf nor --set has given one.
-        config = _config(request, {"psf": "auto"}, flags)
+        config = _config(request, blur | {"psf": "auto"}, flags)
     run_config(config, None, flags)
 
 
@@ -83,4 +91,4 @@ def _config(request: Request, blur: dict[str, str], flags: RunFlags) -> "Config"
         is_folder = "{" not in output and not Path(output).suffix
         is_folder |= Path(output).is_dir() and Path(output).suffix.lower() != ".zarr"
         tables["output"]["path"] = output + "/" * (is_folder and bool(output))
-    return config_from_mapping(tables, Path(), flags.overrides or (), "the command line")
+    return config_from_mapping(tables, Path(), flags.settings, "the command line")

@@ -110,6 +110,8 @@ def _row(outcome: Outcome) -> dict[str, str]:
     if summary is None:
         return row | {"result": "failed"}
     row["result"] = "skipped" if outcome.skipped else summary.get("stop_reason", "ready")
+    if summary.get("unchanged") and not outcome.skipped:
+        row["result"] = "unchanged"
     if "stop_reason" in summary:
         betas = summary["beta"]
         many = isinstance(betas, list) and len(betas) > 3

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 class RunFlags(Flags):
     """The options that `run`, `deblur` and `denoise` share."""
 
+    crop: Annotated[
+        str | None,
+        Option(metavar="X,Y,W,H", help="Restore and write only this box, in pixels from top left."),
+    ] = None
     dry_run: Annotated[
         bool, Option("--dry-run", help="Show what would be done, why, and in how much memory.")
     ] = False
@@ -31,12 +35,20 @@ class RunFlags(Flags):
         bool, Option("--resume", help="Skip files finished with the same input and settings.")
     ] = False
 
+    @property
+    def settings(self) -> list[str]:
+        """Those of --set and --crop, as KEY=VALUE."""
+        return [
+            *(self.overrides or ()),
+            *([] if self.crop is None else [f"input.crop={self.crop}"]),
+        ]
+
 
 def run(config_path: ConfigPath, flags: RunFlags) -> None:
     """Restore each input of a config, and write its result, log and summary."""
     from hqrestore.config import load_config
 
-    run_config(load_config(config_path, flags.overrides or ()), config_path, flags)
+    run_config(load_config(config_path, flags.settings), config_path, flags)
 
 
 def run_config(config: "Config", config_path: Path | None, flags: RunFlags) -> None:

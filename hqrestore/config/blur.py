@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AliasChoices, BeforeValidator, Field, ValidationInfo, field_validator
 
 from hqrestore.config import fields
-from hqrestore.config.fields import AutoLevel, Level, Numbers, OneOf, Positive, Switch
+from hqrestore.config.fields import AutoLevel, Box, Level, Numbers, OneOf, Positive, Switch
 from hqrestore.config.paths import read_path_or_paths
-from hqrestore.config.values import Section, one_or_list, single
+from hqrestore.config.values import Section, is_word, one_or_list, read_switch, shown, single
 
 MAX_PSF_WIDTH = 4097
 MAX_PSF_SIGMA = 512
@@ -54,6 +54,13 @@ def _read_regions(value: Any) -> Any:
     raise ValueError(f'must be "auto", 1, or [rows, columns] with 1 to {MOST_REGIONS} of each')
 
 
+def _read_finish(value: Any) -> Any:
+    try:
+        return "auto" if is_word(value, "auto") else read_switch(value)
+    except ValueError:
+        raise ValueError(f'must be "auto", true or false, not {shown(value)}') from None
+
+
 class Blur(Section):
     psf: OneOf[Psf] = "none"
     fwhm: Widths | None = None
@@ -76,6 +83,8 @@ class Blur(Section):
     excitation: PerChannel | None = None
     pinhole: Annotated[Numbers, one_or_list(above=0, at_most=100)] | None = None
     regions: Annotated[Regions, BeforeValidator(_read_regions)] | None = None
+    finish: Annotated[Literal["auto"] | bool, BeforeValidator(_read_finish)] | None = None
+    subject: Box | None = None
     boundary: OneOf[Literal["unknown", "reflect", "periodic", "zero"]] = "unknown"
     margin: Sizes | None = None
 

@@ -34,6 +34,7 @@ _SYNONYMS = {
 
 Switch = Annotated[bool, BeforeValidator(values.read_switch)]
 File = Annotated[Path, BeforeValidator(read_path)]
+Box = Annotated[tuple[int, int, int, int], BeforeValidator(values.read_box)]
 Level = Annotated[float, single()]
 Positive = Annotated[float, single(above=0)]
 AutoLevel = Annotated[Literal["auto", "none"] | float, single(words=("auto", "none"))]

@@ -35,6 +35,7 @@ PATTERN_KEYS = {
 class Input(Section):
     paths: Annotated[tuple[Path, ...], BeforeValidator(read_paths)] = Field(alias="path")
     degrade: Switch = False
+    crop: fields.Box | None = None
     reference: File | None = None
     mask: File | None = None
     scale: OrAuto[Positive] = None

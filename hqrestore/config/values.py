@@ -160,6 +160,17 @@ def read_axes(value: object) -> str:
     return axes
 
 
+def read_box(value: object) -> tuple[int, ...]:
+    """[x, y, width, height] in pixels, or those four as text with commas between them."""
+    entries = value.split(",") if isinstance(value, str) else value
+    if not isinstance(entries, list | tuple) or len(entries) != 4:
+        raise ValueError(f"must be four numbers, x, y, width and height, not {shown(value)}")
+    box = each(Number(whole=True, at_least=0, at_most=10**9), entries)
+    if 0 in box[2:]:
+        raise ValueError("must have a width and a height of at least 1, as in [0, 0, 300, 120]")
+    return box
+
+
 def read_wavelet(value: object) -> str:
     """The name of an orthogonal wavelet of PyWavelets, checked without the cost of importing it."""
     name = _squeeze(value) if isinstance(value, str) else ""

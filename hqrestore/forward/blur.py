@@ -84,6 +84,10 @@ class Blur(LocalModel):
         inside[tuple(slice(k // 2 * low, n - k // 2 * high) for (low, high), k, n in axes)] = True
         return replace(super().crop(window), periodic=self.periodic), inside
 
+    def psfs_in(self, window: Window) -> list[tuple[Array | float, Array]]:
+        """The PSFs that act in a window, as means over the channels, with their weights there."""
+        return [(1.0, np.mean(self.psfs, axis=0))]
+
     def echo(self) -> Shape:
         return tuple(
             max([half, *(echo_length(psf, axis) for psf in self.psfs)])
@@ -108,17 +112,29 @@ class VaryingBlur(Blur):
 
     def crop(self, window: Window) -> Any:
         """A crop is small, and is solved many times, so it takes the one PSF of its middle."""
-        middle = [(part.start + part.stop - 1) / 2 for part in window]
-        down, across = (
-            np.array([np.interp(at, centres, peak) for peak in np.eye(len(centres))])
-            for at, centres in zip(middle, self.centres, strict=True)
-        )
+        down, across = self._weights_at([(part.start + part.stop - 1) / 2 for part in window])
         psfs = tuple(np.einsum("i,j,ij...", down, across, grid) for grid in self.grids)
         return Blur(shape=self.shape, psfs=psfs, curve=self.curve).crop(window)
 
     def tile(self, window: Window, cuts: Cuts) -> tuple[Self, Array | None]:
         centres = (at - part.start for at, part in zip(self.centres, window, strict=True))
         return replace(super().crop(window), centres=tuple(centres)), None
+
+    def psfs_in(self, window: Window) -> list[tuple[Array | float, Array]]:
+        down, across = self._weights_at([np.arange(part.start, part.stop) for part in window])
+        grid = np.mean(self.grids, axis=0)
+        return [
+            (np.outer(down[i], across[j]).astype(np.float32), grid[i, j])
+            for i, j in np.ndindex(grid.shape[:2])
+            if down[i].any() and across[j].any()
+        ]
+
+    def _weights_at(self, places: list[Any]) -> list[Array]:
+        """Of the grid's rows, and of its columns, at these places along each axis."""
+        return [
+            np.array([np.interp(at, centres, peak) for peak in np.eye(len(centres))])
+            for at, centres in zip(places, self.centres, strict=True)
+        ]
 
 
 def region_centres(counts: Shape, shape: Shape) -> tuple[Array, ...]:

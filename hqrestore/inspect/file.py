@@ -45,19 +45,22 @@ def inspect_file(
     is_mosaic = not config.input.degrade and _is_mosaic(acquisition)
     source: str = config.blur.psf
     source = (stated_psf(config.blur, image) or "estimate") if source == "auto" else source
+    known = named_format(config.input.paths[0]) if config.input.paths else None
+    name, coding = known.name if known else None, stated_coding(image.metadata)
+    is_photograph = _is_photograph(image, name)
     if source == "estimate":
         check_estimable(config, acquisition.layout, is_mosaic=is_mosaic)
-        psfs = estimated(config, read, acquisition.layout.spatial_shape, watcher)
+        is_shown = is_photograph and image.dtype.kind == "u" and not image.metadata.is_raw
+        white = image.full_scale if is_shown else None
+        is_coded = coding != "linear" and (coding is not None or name in _FOR_SCREENS)
+        psfs = estimated(config, read, acquisition.layout.spatial_shape, watcher, white, is_coded)
     else:
         psfs = make_psfs(source, config, image, watcher.notice, given)
         if doubt := psfs.facts.get("psf_doubt"):
             watcher.warning(f"{doubt}: try blur.regions, or a picture of stars alone in blur.path")
     divided = image.updated(axes=image.axes.replace("Z", SLICES)) if psfs.by_slice else image
     layout = Layout(divided.axes, divided.shape)
-    known = named_format(config.input.paths[0]) if config.input.paths else None
-    name, is_uniform = known.name if known else None, psfs.each and not psfs.grids
-    is_photograph = _is_photograph(image, name)
-    in_light = psfs.in_light
+    is_uniform, in_light = psfs.each and not psfs.grids, psfs.in_light
     if source != "estimate" and is_photograph and is_uniform and config.measures_curve:
         in_light = judged_curve(read, layout.spatial_shape, psfs.each[0])
     return Findings(
@@ -67,7 +70,7 @@ def inspect_file(
         is_photograph=is_photograph,
         is_measurement=not is_photograph and _is_deep_or_scaled(image),
         in_light=in_light if is_photograph else None,
-        stated_curve=stated_coding(image.metadata),
+        stated_curve=coding,
         is_for_screens=name in _FOR_SCREENS,
         is_mosaic=is_mosaic,
         has_gaps=has_gaps,

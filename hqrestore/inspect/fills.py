@@ -104,7 +104,7 @@ def _is_scattered(data: Array, fill: Fill) -> bool:
     """Whether the value is so common, as salt is, that chance explains its runs along the frame."""
     is_equal = (data == np.reshape(fill.values, (-1, *[1] * (data.ndim - 1)))).all(axis=0)
     others = ~is_equal[..., :-1]
-    density = np.count_nonzero(is_equal[..., 1:] & others) / max(np.count_nonzero(others), 1)
+    density = float(is_equal[..., 1:][others].mean()) if others.any() else 0.0
     frame = _frame(is_equal[None])[0]
     longest = np.diff(np.flatnonzero(~np.pad(frame, 1))).max() - 1
     return bool(len(frame) * density**longest > _BY_CHANCE)

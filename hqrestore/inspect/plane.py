@@ -50,8 +50,9 @@ def inspect_plane(
     meter: Meter = cache(measure)  # If nothing is marked, the same problem is measured twice.
     found = _survey(sample, pieces, settings, scale, is_mosaic, meter)
     is_screened = found.least_outlier is not None and not isinstance(sample.noise, Impulses)
-    # An automatic run sets the curve. A stored config without one keeps its objective.
-    if file.is_photograph and settings.input.curve and is_screened and not is_mosaic:
+    # The finishing network spares sharp parts. Without it they are masked, as stored runs expect.
+    is_masked = settings.input.curve and settings.blur.finish is not True
+    if file.is_photograph and is_masked and is_screened and not is_mosaic:
         found = replace(found, sharp_scales=(sample.contrast, estimate_sigma(sample)))
     marks = find_marks(sample, found, settings, is_mosaic)
     sound = screened(sample, marks, is_mosaic)

@@ -104,11 +104,6 @@ def _misfit(fit: Fit, settings: Config, findings: Findings) -> str | None:
     is_unexplained = fit.is_unexplained and (settings.tunes_beta or fit.is_out_of_reach)
     if not (is_runaway or fit.signs.mirrored or fit.is_far_below_zero or is_unexplained):
         return None
-    if findings.psfs.source == "estimate" and is_blurred:
-        return (
-            "the estimated blur does not fit all of the picture, so look for rings: a larger "
-            "prior.strength fades them, and a crop helps if the blur changes with depth"
-        )
     if is_runaway:
         return (
             "the search for beta ran to the end of its range, so the model probably does not fit: "

@@ -16,7 +16,7 @@ class Monitor:
         """Something that may have spoilt the result."""
 
     def phase(self, name: str) -> None:
-        """The run is now "reading", "inspecting", "tuning", "solving" or "writing"."""
+        """The run is now "reading", "inspecting", "tuning", "solving", "finishing" or "writing"."""
 
     def progress(self, unit: str, done: int, total: int) -> None:
         """So many "files" or "tiles" are finished."""

@@ -21,6 +21,7 @@ from hqrestore.forward import Acquisition, acquire
 from hqrestore.forward.local import region
 from hqrestore.forward.mri import scans
 from hqrestore.inspect.fills import foreign_value
+from hqrestore.pipeline.boxes import Surround, matching_part, refuse_boxes, restored_part
 from hqrestore.pipeline.outputs import Outputs
 from hqrestore.text import Notify
 
@@ -46,6 +47,7 @@ class Opened:
     images: dict[str, Image]  # The "mask", "reference" and "start" that it has.
     stack: ExitStack  # Closes its files.
     outputs: Outputs | None = None  # None for an array.
+    surround: Surround | None = None  # If the acquisition is only of blur.subject.
     psfs: Sequence[Array] = ()  # Those of blur.psf = "array".
     may_tile: bool = True
     shared: Config | None = None  # The settings that a batch has tuned for all of its files.
@@ -55,6 +57,11 @@ class Opened:
     def scale(self) -> float:
         """File units over solver units."""
         return self.config.input.scale or self.acquisition.scale
+
+    @property
+    def written(self) -> Image:
+        """It gives the output its shape, units and metadata."""
+        return self.surround.image if self.surround else self.acquisition.result
 
     @cached_property
     def mask(self) -> Sliced | None:
@@ -165,7 +172,9 @@ def open_input(
     with ExitStack() as stack:
         path = None if array else config.input.paths[0]
         is_kspace = config.sampling is not None and not config.input.degrade
+        image = surround = None
         if path and (is_kspace or holds_kspace(path)):
+            refuse_boxes(config, "k-space")
             acquisition = scans.acquire_measured(config, path, notify)
         else:
             image = array or stack.enter_context(
@@ -173,19 +182,25 @@ def open_input(
             )
             for notice in image.notices:
                 notify(notice)
-            acquisition = acquire(config, _with_spacing(config, image), notify)
+            if config.blur.psf == "matrix" and not config.input.degrade:
+                refuse_boxes(config, "the data of a matrix")
+            part, surround = restored_part(config, _with_spacing(config, image))
+            acquisition = acquire(config, part, notify)
         images = {"mask": mask} if mask else {}
         files = config.input.reference, config.input.mask, config.solver.start
         for name, file in zip(("reference", "mask", "start"), files, strict=True):
             if isinstance(file, Path):
                 series = config.input.series if count_series(file) > 1 else None
                 images[name] = stack.enter_context(open_image(file, None, series))
+        if image is not None:
+            images = {name: matching_part(config, each, image) for name, each in images.items()}
         yield Opened(
             config=config,
             acquisition=acquisition,
             images=images,
             stack=stack,
             outputs=Outputs.of(config, path) if path else None,
+            surround=surround,
             psfs=psfs,
             may_tile=may_tile,
             shared=shared,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.core.finisher import LEAST_GAIN
 from hqrestore.files.coding import in_srgb
 from hqrestore.files.layout import Layout
 from hqrestore.files.windows import Sliced, Window, shape_of, whole
@@ -36,9 +37,11 @@ def write_report(
     parts: Sequence[Part],
     summary: dict[str, Any],
     monitor: Monitor,
+    gains: Array | None = None,
 ) -> None:
     """One PNG. Of several planes it shows the first, with colours that were solved apart. Of
-    slices that were restored one by one it shows the middle one."""
+    slices that were restored one by one it shows the middle one. `gains` are those that the
+    finishing network predicts."""
     acquisition, window, model = job.acquisition, job.tiles[0].core, job.acquisition.models[0]
     if tiling := job.sizing.tiling:
         text = "the report shows the middle of the first plane, and its tile's curves"
@@ -69,7 +72,7 @@ def write_report(
         result=Panel("Result", np.concatenate(results)),
         reference=Panel("Reference", np.concatenate(references)) if references else None,
         residual=Panel(residuals[0].title, np.concatenate([each.plane for each in residuals])),
-        instruments=_instruments(problems),
+        instruments=_instruments(problems) + ([] if gains is None else [_gain_panel(gains)]),
         zoom=zoom,
         through=specimen_centre(guide) if guide.ndim == 4 and not is_signal(guide) else None,
         spacing=model.spacing,
@@ -124,6 +127,11 @@ def _instruments(problems: list[Problem]) -> list[Panel]:
         known = problems[0].weights > 0
         panels.append(Panel(f"Mask: {known.mean():.1%} measured (white)", known))
     return panels
+
+
+def _gain_panel(gains: Array) -> Panel:
+    shown = np.where(gains < LEAST_GAIN, 0, gains)
+    return Panel(f"Predicted gain: none (black) to {shown.max():.1f} dB", shown[None], "inferno")
 
 
 def _facts(summary: dict[str, Any], job: Job, number: int) -> list[str]:

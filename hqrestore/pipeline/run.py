@@ -8,16 +8,16 @@ import numpy as np
 from hqrestore.config import to_mapping
 from hqrestore.core.solvers import StopReason
 from hqrestore.files import losses
-from hqrestore.pipeline import check
+from hqrestore.pipeline import check, finishing
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.opening import Opened
 from hqrestore.pipeline.planning import completed, look_at_file, outlined
-from hqrestore.pipeline.solve import put_back_blanks, solve_job
+from hqrestore.pipeline.solve import is_solved, put_back_blanks, solve_job
 from hqrestore.pipeline.summary import Result, facts_of, recorded_settings, summarise
 from hqrestore.pipeline.tiles.memory import explain
 from hqrestore.pipeline.workers import Workers
-from hqrestore.pipeline.writing import check_outputs, psf_image, write_outputs
+from hqrestore.pipeline.writing import Restored, check_outputs, psf_image, write_outputs
 from hqrestore.text import Detail, Finding
 
 # What a notice says of each kind of value, after its count.
@@ -47,6 +47,9 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
     if settings.blur.psf == "none" and settings.chooses_models and not settings.sampling:
         monitor.notice(Finding(_noise_in_words(job)))
     image, parts = solve_job(job, workers, monitor)
+    verdict = None
+    if is_solved(job, parts):
+        image, verdict = finishing.finish(job, image, monitor)
     monitor.phase("writing")
     counts = sum((Counter(part.spoilt) for part in parts), put_back_blanks(job, image))
     spoilt = {kind: counts[kind] for kind in _SPOILT if counts[kind]}
@@ -60,16 +63,28 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
     reason = summary["stop_reason"]
     if reason != StopReason.INTERRUPTED and not job.recipe.is_left_alone:
         fits = [part.fit for part in parts]
-        doubts = check.doubts(fits, settings, job.findings)
-        if remark := check.remark(fits, settings, job.findings):
+        if job.findings.psfs.source != "estimate":  # Only the network judges an estimate.
+            doubts = check.doubts(fits, settings, job.findings)
+        if verdict is not None:
+            doubts += finishing.tell(verdict, monitor)
+            summary["share_not_gained"] = round(verdict.left, 3)
+        elif remark := check.remark(fits, settings, job.findings):
             monitor.notice(remark)
-    summary |= {"spoilt": spoilt, "doubts": doubts} | facts
+    summary |= {
+        "spoilt": spoilt,
+        "doubts": doubts,
+        "unchanged": _is_unchanged(job, verdict),
+    } | facts
     for doubt in doubts:
         monitor.warning(doubt)
     if reason in (StopReason.MAX_ITERATIONS, StopReason.ROUNDING):
         monitor.warning(f"not converged: {StopReason(reason).message}")
+    restored = Restored(image, image, parts, verdict)
+    if job.surround is not None:
+        image = job.zeros(job.written.shape, image.dtype)
+        job.surround.blend(restored.part, image)
     if job.outputs is not None:
-        summary = write_outputs(job, job.outputs, image, parts, summary, monitor)
+        summary = write_outputs(job, job.outputs, restored._replace(whole=image), summary, monitor)
     history = tuple(record for part in parts for record in part.history)
     pixels, psf = image if isinstance(image, np.ndarray) else image.mapped(), psf_image(job)
     return Result(pixels, summary, history, psf=np.asarray(psf.pixels) if psf else None)
@@ -92,6 +107,15 @@ def dry_run(job: Job, monitor: Monitor) -> dict[str, Any]:
         "whole_bytes": sizing.whole,
         **facts_of(job),
     }
+
+
+def _is_unchanged(job: Job, verdict: finishing.Verdict | None) -> bool:
+    """Whether the result is the input itself, since no blur was found or nothing was gained."""
+    if job.findings.has_gaps:
+        return False
+    if job.recipe.is_left_alone:
+        return job.settings.priors[0].beta == 0
+    return verdict is not None and verdict.is_unchanged
 
 
 def _noise_in_words(job: Job) -> str:

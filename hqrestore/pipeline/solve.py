@@ -1,7 +1,7 @@
 """Step 4: solve a job tile by tile. This process reads and writes; workers get only tasks."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import product
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.core.solvers import StopReason
 from hqrestore.errors import InputError, RunError
 from hqrestore.files.windows import within
 from hqrestore.forward.local import region
@@ -54,6 +55,12 @@ def solve_job(job: Job, workers: Workers, monitor: Monitor) -> tuple[Any, list[P
             start = job.scale * problem.forward.frame(problem.start())
         _add(job, result, number, tile, start)
     return result, list(parts.values())
+
+
+def is_solved(job: Job, parts: Sequence[Part]) -> bool:
+    """Whether the solve reached every tile, and none was interrupted."""
+    is_stopped = any(part.stop_reason is StopReason.INTERRUPTED for part in parts)
+    return len(parts) == len(job.noises) * len(job.tiles) and not is_stopped
 
 
 def put_back_blanks(job: Job, result: Any) -> Counter[str]:

@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from hqrestore.config.blur import PHOTON_COUNTERS
 from hqrestore.core.solvers import StopReason
 from hqrestore.errors import InputError
 from hqrestore.files import Image, check_output, check_writable, write_csv, write_image, write_json
+from hqrestore.files.atomic import write_bytes
 from hqrestore.files.depth import convert
 from hqrestore.files.layout import Layout
 from hqrestore.files.metadata import Metadata
 from hqrestore.files.windows import blocks
+from hqrestore.pipeline.finishing import Verdict
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.opening import Opened
@@ -28,12 +30,19 @@ from hqrestore.text import Detail
 _FEW = 0.001  # Clipping less than this share of the values is ordinary.
 
 
+class Restored(NamedTuple):
+    whole: Any  # What is written, in file units.
+    part: Any  # What was solved: the same, or only blur.subject.
+    parts: list[Part]
+    verdict: Verdict | None
+
+
 def check_outputs(opened: Opened) -> None:
     """Refuse outputs that could not be written, or that would replace an input."""
     if (outputs := opened.outputs) is None:
         return
     config, files = opened.config, outputs.files(opened.config)
-    check_output(outputs.result, opened.acquisition.result, config.output.dtype)
+    check_output(outputs.result, opened.written, config.output.dtype)
     files += [_degraded(opened, outputs)[0]] * config.input.degrade
     files += [outputs.psf] * (config.blur.psf in (*PHOTON_COUNTERS, "estimate", "auto"))
     check_writable(files, files_read(config, config.input.paths[0]))
@@ -42,13 +51,13 @@ def check_outputs(opened: Opened) -> None:
 def write_outputs(
     job: Job,
     outputs: Outputs,
-    image: Any,
-    parts: list[Part],
+    restored: Restored,
     summary: dict[str, Any],
     monitor: Monitor,
 ) -> dict[str, Any]:
     """Returns the summary as it was written."""
-    config, template, source = job.config, job.acquisition.result, job.config.input.paths[0]
+    config, template, source = job.config, job.written, job.config.input.paths[0]
+    image, parts, clipped = restored.whole, restored.parts, 0
     finished, dtype = summary["stop_reason"] != StopReason.INTERRUPTED, config.output.dtype
     if not finished:
         outputs = outputs.partial(files_read(config, source))
@@ -60,7 +69,9 @@ def write_outputs(
     if job.recipe.may_widen_output and _needs_floats(outputs.result, image, template):
         dtype = "float32"
         monitor.notice("the result outgrew the input's range, so it is written as float32")
-    if clipped := write_image(outputs.result, image, template, dtype):
+    if summary["unchanged"] and _may_copy(job, outputs.result):
+        write_bytes(outputs.result, source.read_bytes())
+    elif clipped := write_image(outputs.result, image, template, dtype):
         text = f"{clipped} pixels were clipped to the output's range"
         if job.findings.is_photograph or clipped < _FEW * math.prod(image.shape):
             monitor.notice(Detail(text))
@@ -75,7 +86,8 @@ def write_outputs(
     if config.output.report and finished:
         from hqrestore.pipeline.reporting import write_report  # matplotlib is slow to import.
 
-        write_report(outputs.report, job, image, parts, summary, monitor)
+        gains = restored.verdict.gains if restored.verdict else None
+        write_report(outputs.report, job, restored.part, parts, summary, monitor, gains)
     write_json(outputs.summary, summary)  # It comes last, and so shows that the others are whole.
     return summary
 
@@ -96,6 +108,16 @@ def psf_image(job: Job) -> Image | None:
         "C" * (len(psfs) > 1) + spatial,
         spacing={axis: step for axis, step in steps.items() if axis in spatial},
         metadata=Metadata(unit="µm" if steps else "", tiff_flavour="imagej"),
+    )
+
+
+def _may_copy(job: Job, output: Path) -> bool:
+    """Whether the input's own bytes can serve as an unchanged result. Compressing a photo again
+    would change it."""
+    config, source = job.config, job.config.input.paths[0]
+    is_same = config.input.crop is None and config.output.dtype == "same" and source.is_file()
+    return (
+        is_same and job.findings.is_for_screens and source.suffix.lower() == output.suffix.lower()
     )
 
 

@@ -13,6 +13,7 @@ from hqrestore.forward import Acquisition, LocalModel, blur
 from hqrestore.inspect.findings import Findings
 from hqrestore.inspect.stars.field import width_of
 from hqrestore.recipe.curves import choose_curve, curve_of
+from hqrestore.recipe.finish import choose_finish
 from hqrestore.recipe.planes import note_strategy, plane_recipe
 from hqrestore.recipe.recipe import Draft, Recipe
 from hqrestore.recipe.stated import check_settings
@@ -44,6 +45,7 @@ def decide(
         draft.settings = draft.settings.with_values({"input.spoilt": shared.input.spoilt or "keep"})
     splits_mosaic = _choose_screening(draft, findings, acquisition)
     _choose_noise(draft)
+    choose_finish(draft, findings, acquisition, is_study=half_quadratic)
     _choose_prior(draft, findings, acquisition, is_left_alone, half_quadratic=half_quadratic)
     draft.notices += ignored_by(draft.settings, config)
     if is_left_alone:
@@ -178,7 +180,7 @@ def _choose_prior(
     elif prior.operator == "auto" and _is_usual(settings) and not is_left_alone:
         if _suits_the_network(settings, acquisition) and not half_quadratic:
             draft.set("prior.operator", "network", "it removes noise best, and is fast")
-        elif findings.is_photograph and findings.psfs.each:
+        elif findings.is_photograph and findings.psfs.each and not settings.blur.finish:
             _choose_for_a_blurred_photograph(draft, acquisition.result.shape)
     if any(each.operator == "auto" for each in draft.settings.priors):
         plain = {"operator": "gradient"}

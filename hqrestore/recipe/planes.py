@@ -66,6 +66,7 @@ def plane_recipe(
         compression=found.compression,
         views=_views(model.shape[1:]),
         psf_error=findings.psfs.error,
+        is_finished=settings.blur.finish is True,
     )
     return PlaneRecipe(
         noise=found.noise,

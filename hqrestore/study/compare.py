@@ -9,12 +9,15 @@ from pathlib import Path
 from statistics import mean
 from typing import Any
 
+import numpy as np
+
 from hqrestore.arrays import Array
-from hqrestore.config import Config, to_mapping, with_overrides
+from hqrestore.config import Config, ignored_keys, to_mapping, with_overrides
 from hqrestore.core.solvers import Record, Solution
 from hqrestore.errors import InputError
 from hqrestore.files.windows import whole
 from hqrestore.pipeline import Monitor
+from hqrestore.pipeline.finishing import finish
 from hqrestore.pipeline.summary import scores
 from hqrestore.recipe.stated import solver_of
 from hqrestore.study import baselines
@@ -49,6 +52,9 @@ class Row:
         picture, layout = subject.ready.in_file_units(solution.x), subject.job.acquisition.layout
         image = subject.job.zeros(layout.shape, picture.dtype)
         layout.write(image, 0, whole(layout.spatial_shape), picture)
+        if subject.job.settings.blur.finish is True:
+            image = finish(subject.job, image, Monitor())[0]
+            picture = layout.read(image, 0)
         quality = scores(subject.job, image)
         self.trials.append(
             {
@@ -95,6 +101,10 @@ def compare(
     if trials > 1 and not config.input.degrade:
         raise InputError("--trials draws new noise, so it needs input.degrade = true")
     models = _by_model(config, variations)
+    ignored = [ignored_keys(own) for members in models for _, own in members]
+    for key in variations:
+        if all(key in each for each in ignored):
+            monitor.warning(f"{ignored[0][key]}, so varying it changes nothing")
     ours = [row for members in models for row, _ in members]
     others: dict[tuple[int, str], Row] = {}
     for done, (trial, members) in enumerate(product(range(trials), models)):
@@ -125,11 +135,25 @@ def _by_model(config: Config, variations: dict[str, list[str]]) -> list[list[tup
             raise InputError(f"--vary gives over {_MOST_COMBINATIONS} combinations: vary less")
         settings = dict(zip(variations, values, strict=True))
         own = with_overrides(config, [f"{key}={value}" for key, value in settings.items()])
+        if any(key.startswith("prior.") and key.endswith(".strength") for key in settings):
+            own = _with_strength_in_beta(own)
         start = own.solver.start if isinstance(own.solver.start, Path) else None
         key = json.dumps({**to_mapping(own), "solver": str(start)}, sort_keys=True)
         members = groups.setdefault(key, [])
         members.append((Row(settings, list(groups).index(key)), own))
     return list(groups.values())
+
+
+def _with_strength_in_beta(config: Config) -> Config:
+    """A run ignores the strength beside a fixed beta, such as a summary's. To vary the strength
+    there, that beta is multiplied by it."""
+    priors = list(config.priors)
+    for number, prior in enumerate(priors):
+        if prior.strength and prior.beta != "auto":
+            beta = np.multiply(prior.beta, prior.strength).tolist()
+            beta = tuple(beta) if isinstance(beta, list) else beta
+            priors[number] = prior.model_copy(update={"beta": beta, "strength": None})
+    return config.with_values({"priors": tuple(priors)})
 
 
 def table(rows: Sequence[Row]) -> list[dict[str, Any]]:

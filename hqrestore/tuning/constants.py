@@ -71,6 +71,14 @@ class NETWORK:
     pull = 0.15  # Of each solve toward the last answer, times (the data's σ / the told σ)².
 
 
+class FINISHED:
+    """The priors' slope under an estimated PSF, before the finishing network. The network puts
+    detail back more easily than it takes ringing out, so this solve is smoother than a last one."""
+
+    factor = 2.5  # On the minimum slope for the estimate,
+    most = 1e-2  # up to this share of the contrast.
+
+
 class COMPRESSED:
     """Compression removes noise from flat areas and adds some to busy ones, so the estimated risk
     asks for too little smoothing. Beta is moved toward a usual slope."""

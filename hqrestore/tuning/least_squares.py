@@ -11,7 +11,7 @@ from hqrestore.priors import Prior
 from hqrestore.problem import Problem
 from hqrestore.stage import Stage
 from hqrestore.tuning import allowance, constants
-from hqrestore.tuning.constants import COMPRESSED, EDGE, MOST_OCTAVES, WIDTH
+from hqrestore.tuning.constants import COMPRESSED, EDGE, FINISHED, MOST_OCTAVES, WIDTH
 from hqrestore.tuning.ghosts import without_ghosts
 from hqrestore.tuning.mirror import is_mirrored
 from hqrestore.tuning.plan import Brief, Plan, Signs, finalised, is_exact
@@ -100,6 +100,10 @@ def _best_slope(problem: Problem, brief: Brief) -> tuple[float, Signs]:
 
     if is_exact(noise) or problem.measured_count < constants.FEWEST_SAMPLES:
         return guess(sigma), Signs()
+    if brief.psf_error and brief.is_finished:
+        # Trials would trust the estimated PSF. The network mends what this rule gets wrong.
+        least = min(FINISHED.factor * brief.psf_error, FINISHED.most) * contrast
+        return max(least * math.sqrt(len(problem.data)), guess(visible) / 2), Signs()
     first = guess(max(visible, constants.USUAL_MISFIT * contrast * blurs))
     parts = trial_parts(problem)
     trials = Trials(
@@ -114,7 +118,8 @@ def _best_slope(problem: Problem, brief: Brief) -> tuple[float, Signs]:
     checks_psf = blurs and problem.forward.shape == problem.data.shape and _is_unbroken(problem)
     if checks_psf:
         least = max(least, allowance.least_slope(problem.local.point_spread, trials))
-        mirrored = is_mirrored(parts[-1], sigma, contrast)  # The last part is the busiest.
+        # A search has tried the mirror image already. The last part is the busiest.
+        mirrored = not brief.psf_error and is_mirrored(parts[-1], sigma, contrast)
     floor = float(np.clip(math.log2(max(least / first, 1e-9)), -MOST_OCTAVES, MOST_OCTAVES))
     octave = choice = least_risk(trials, sigma, floor, estimated=noise.estimated)
     if checks_psf:

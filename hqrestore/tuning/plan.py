@@ -24,7 +24,9 @@ class Brief:
     spectrum: Spectrum | None = None  # Of the noise, unless that is white.
     compression: float = 0.0  # From 0 to 1: how much of the noise of flat areas JPEG has removed.
     views: int = 1  # How many times the network may look at the plane.
-    psf_error: float = 0.0  # The least slope that hides an estimate's error, over the contrast.
+    # For an estimated PSF, the minimum slope of the priors, over the contrast. Otherwise zero.
+    psf_error: float = 0.0
+    is_finished: bool = False  # Whether the finishing network follows the solve.
 
 
 @dataclass(frozen=True)

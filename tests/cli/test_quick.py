@@ -82,17 +82,15 @@ def test_a_subject_in_focus_stays_and_the_blur_behind_it_goes():
     assert after[~subject].mean() < 0.5 * before[~subject].mean()
 
 
-def test_a_doubtful_estimate_warns_and_is_cautious_and_tiles_share_it(monkeypatch):
+def test_a_doubtful_estimate_is_cautious_and_tiles_share_it(monkeypatch):
     calls, blurred = [], photographed(HOOK)
 
     def doubtful(*arguments):
         calls.append(arguments)
-        return blind.Estimate(HOOK, None, "it may be wrong", 0.05)
+        return blind.Estimate(HOOK, None, 0.05)
 
     monkeypatch.setattr(blind, "estimate_psf", doubtful)
-    with pytest.warns(RuntimeWarning, match="estimated blur|it may be wrong") as warned:
-        result = restore(blurred, "estimate", settings={"batch": {"memory": "2.5 MB"}})
-    assert "it may be wrong" in str(warned[0].message)
+    result = restore(blurred, "estimate", settings={"batch": {"memory": "2.5 MB"}})
     assert result.summary["tiles"] > len(calls) == 1
     assert result.summary["beta"] == pytest.approx(0.05 * np.ptp(blurred) / 255, rel=0.15)
 
@@ -123,6 +121,16 @@ def test_a_known_psf_and_the_flags_of_run():
     )
     assert summary["beta"] == 1e-3
     assert error(tifffile.imread("b.tif")) < error(blurred) / 2
+
+
+def test_psf_takes_the_names_of_the_config_unless_a_file_has_that_name():
+    iio.imwrite("a.png", photographed(psfs.disk(2)))
+    [summary] = quick("deblur", "a.png", "--psf", "defocus", "--set", "blur.radius=2")
+    assert summary["config"]["blur"]["psf"] == "disk"
+    assert "blur.radius is needed" in command("deblur", "a.png", "--psf", "disk").stderr
+    assert 'did you mean "motion"' in command("deblur", "a.png", "--psf", "motoin").stderr
+    iio.imwrite("disk", np.uint8(255 * (HOOK > 0)), extension=".png")
+    assert quick("deblur", "a.png", "--psf", "disk")[0]["config"]["blur"]["psf"] == "file"
 
 
 def test_denoise_takes_many_files_a_folder_a_strength_and_a_prior():

@@ -80,7 +80,6 @@ def test_a_gaussian_is_not_taken_for_a_disk():
 def test_defocus_is_named():
     found = estimate(photographed(psfs.disk(3)))
     assert found.model == {"psf": "disk", "radius": pytest.approx(3, abs=0.15)}
-    assert not found.doubt
 
 
 def test_a_real_streak_is_named():

@@ -61,3 +61,13 @@ def test_a_bad_variation_is_refused_before_anything_is_written(tmp_path, flag):
 
 def test_commas_in_lists_and_quotes_stay():
     assert parse_variations(["a=[1, 2], 3,'x,y'"]) == {"a": ["[1, 2]", "3", "'x,y'"]}
+
+
+def test_the_strength_is_varied_beside_a_fixed_beta_and_an_idle_key_is_named(tmp_path):
+    strengths = compare(tmp_path, "--set=prior.beta=2", "--vary=prior.strength=1,4")
+    betas = compare(tmp_path, "--vary=prior.beta=2,8")
+    assert [row["objective"] for row in strengths] == [row["objective"] for row in betas]
+    idle = command(
+        "compare", CONFIG, f"--set=output.path={tmp_path}/x.csv", "--vary=blur.angle=1,2"
+    )
+    assert "blur.angle is ignored because" in idle.stderr

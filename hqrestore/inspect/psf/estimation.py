@@ -39,9 +39,16 @@ def check_estimable(config: Config, layout: Layout, *, is_mosaic: bool) -> None:
         raise InputError("the blur of a colour mosaic cannot be estimated: demosaic it first")
 
 
-def estimated(config: Config, read: Reader, shape: Shape, watcher: Watcher) -> Psfs:
-    """One PSF for all channels, or none if no blur was found."""
-    from hqrestore.inspect.psf.blind import estimate_psf  # Few runs need its kernels.
+def estimated(
+    config: Config,
+    read: Reader,
+    shape: Shape,
+    watcher: Watcher,
+    white: float | None,
+    is_coded: bool,
+) -> Psfs:
+    """One PSF for all channels, or none if no blur was found. The last two are as in `Screen`."""
+    from hqrestore.inspect.psf.blind import Screen, estimate_psf  # Few runs need its kernels.
 
     def progress(done: float) -> None:
         watcher.phase(f"estimating the blur: {done:.0%}")
@@ -52,21 +59,13 @@ def estimated(config: Config, read: Reader, shape: Shape, watcher: Watcher) -> P
     regions = blur.regions or "auto"
     if regions == "auto" and (blur.boundary != "unknown" or blur.margin):
         regions = 1
-    found = estimate_psf(read, shape, widest, progress, regions)
-    facts = {"psf_doubt": found.doubt} if found.doubt else {}
+    found = estimate_psf(read, shape, widest, progress, regions, Screen(white, is_coded))
     if found.psf is None:
-        if found.doubt:
-            watcher.warning(f"{found.doubt}, so it is not deblurred: give the PSF if you know it")
-        else:
-            why = "all or part of the picture is sharp"
-            watcher.notice(Finding(f"no blur was found: {why}, so it is not deblurred"))
-        return Psfs("estimate", computed=(np.ones((1, 1), np.float32),), facts=facts)
+        why = "all or part of the picture is sharp, or no PSF would improve it"
+        watcher.notice(Finding(f"no blur was found, so nothing is deblurred: {why}"))
+        return Psfs("estimate", computed=(np.ones((1, 1), np.float32),))
     saved = found.psf.astype(np.float32)  # It is used as it is saved, so the file repeats the run.
     watcher.notice(Finding(f"estimated the blur: {_in_words(found.model, saved)}"))
-    if found.doubt:
-        watcher.warning(
-            f"{found.doubt}, so the restoration is cautious: give the PSF if you know it"
-        )
     if saved.ndim == 4:
         psfs = of_grids("estimate", saved[None], blur)
     elif found.model:
@@ -78,7 +77,7 @@ def estimated(config: Config, read: Reader, shape: Shape, watcher: Watcher) -> P
         "error": found.error,
         "in_light": found.in_light,
     }
-    return replace(psfs, computed=(saved,), facts=psfs.facts | facts, **told)
+    return replace(psfs, computed=(saved,), **told)
 
 
 def _in_words(model: dict[str, Any] | None, psf: Array) -> str:

@@ -1,8 +1,9 @@
-"""The way in: a picture's PSF, and how far to trust it."""
+"""The way in: a picture's PSF, and how wrong it is likely to be."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -12,10 +13,12 @@ from hqrestore.errors import InputError
 from hqrestore.inspect.psf.blind import search, shapes
 from hqrestore.inspect.psf.blind.curvature import came_before_curve
 from hqrestore.inspect.psf.blind.finish import finished
-from hqrestore.inspect.psf.blind.judge import CHANCE, EXACT, SURE, Candidate
+from hqrestore.inspect.psf.blind.judge import CHANCE, EXACT, SURE, Candidate, Judge
+from hqrestore.inspect.psf.blind.models import Model
 from hqrestore.inspect.psf.blind.pyramid import Pyramid, Reader
-from hqrestore.inspect.psf.blind.regions import grid_of, is_abrupt
+from hqrestore.inspect.psf.blind.regions import grid_of
 from hqrestore.inspect.psf.blind.step import Step
+from hqrestore.inspect.psf.blind.trial import Screen, predicted_gains
 
 # Limits on the network's log error for a PSF of one pixel. Below the first, the picture is sharp.
 # Below the second it is sharp unless its spectrum shows a blur. Above the third it is blurred.
@@ -29,19 +32,24 @@ _LOST = 0.6  # A level whose agreement falls below this share of a coarser one's
 # The third is for a grid, whose PSFs have few edges each, and for a PSF that may be chance.
 _FREE_ERROR, _FORMULA_ERROR, _DOUBTFUL_ERROR = 5e-5, 1.5e-5, 1e-2
 _WIDTH_FOR_CURVE = 38  # A wider PSF is judged at a coarser level.
-
-_WEAK = "the picture's spectrum hardly confirms the estimated blur"
-_ABRUPT = "the estimated blur changes abruptly across the frame"
-_FAILED = "the picture looks blurred, at least in part, but the search for its blur failed"
+_WORTH_A_TRIAL = 0.02  # The agreement that a formula needs.
+_SOME_GAIN = 0.1  # In dB. With less, "no blur" wins the trials.
+_LEAD = 0.4  # In dB. Predictions scatter, so a rival must gain so much more, or twice as much.
 
 
 @dataclass(frozen=True)
 class Estimate:
     psf: Array | None  # Sum 1, with the origin at n // 2, or a grid of such. None if there is none.
     model: dict[str, str | float] | None = None  # The keys of [blur] that give this PSF, if any do.
-    doubt: str | None = None  # Why it may be wrong.
     error: float = 0.0  # How wrong it is likely to be, as `Psfs.error`.
     in_light: bool | None = None  # As `Findings.in_light`.
+
+
+class _Found(NamedTuple):
+    psf: Array  # In the picture's pixels.
+    model: Model | None
+    agreement: float
+    source: Candidate  # As it was at its own level.
 
 
 def estimate_psf(
@@ -50,6 +58,7 @@ def estimate_psf(
     widest: int | None = None,
     progress: Callable[[float], None] = lambda done: None,
     regions: Shape | int | str = 1,
+    screen: Screen = Screen(),  # noqa: B008 - It cannot be changed.
 ) -> Estimate:
     """Find the blur of a picture of this shape.
 
@@ -62,60 +71,92 @@ def estimate_psf(
     unsharpness = first_look.error[0]
     if unsharpness < _SURELY_SHARP:  # A search might take a repeating pattern for ripples.
         return Estimate(None)
-    found = _Search(pyramid, lambda done: progress(0.6 * done))
+    found = searched(pyramid, lambda done: progress(0.6 * done))
     # Long straight edges also put ripples in a spectrum, so the network must favour the PSF too.
-    if unsharpness < _SHARP and found.error() > unsharpness:
+    level, own = found.source.level, found.source.psf
+    if unsharpness < _SHARP and search.one_step(level, own).error[0] > unsharpness:
         return Estimate(None)
-    seems_sharp = unsharpness < _SHARP and found.is_unfounded
+    seems_sharp = unsharpness < _SHARP and (_is_slight(found.psf) or found.agreement < CHANCE)
     # A time stamp or a subject in focus misleads the search. The trails of lamps look as sharp, but
     # help it. So it is tried both ways.
-    if not seems_sharp and found.agreement < (EXACT if unsharpness < _BLURRED else SURE):
+    is_unsure = found.agreement < (EXACT if unsharpness < _BLURRED else SURE)
+    if is_unsure and not seems_sharp and (cells := _sharp_cells(first_look)).any():
         with suppress(InputError):  # Too little may be left.
-            again = _Search(pyramid.without(_sharp_cells(first_look)), lambda done: None)
-            found = again if again.agreement > max(found.agreement, SURE) else found
-    psf, model, agreement = found.psf, found.model, found.agreement
+            again = searched(rest := pyramid.without(cells), lambda done: None)
+            if again.agreement > max(found.agreement, SURE):
+                pyramid, found = rest, again
+    # Predictions scatter. In a measurement no network will mend a wrong choice, so the search's
+    # PSF stands unless it may be chance.
+    gain = np.inf
+    if screen.white is not None or found.agreement < CHANCE:
+        rivals = [] if screen.white is None else _formulas(pyramid, found)
+        found, gain = _best_in_trials(pyramid, [found, *rivals], screen)
+
+    psf, model, agreement, _ = found
     counts = regions if isinstance(regions, tuple) else None
     is_uniform = regions == 1 or (counts is None and agreement > _UNIFORM)
-    grid = None if is_uniform else grid_of(found.pyramid, shapes.centred(psf), counts, seems_sharp)
+    grid = None if is_uniform else grid_of(pyramid, shapes.centred(psf), counts, seems_sharp)
     progress(1.0)
-    if seems_sharp and grid is None:
-        return Estimate(None)
-    # A rough PSF hides a curve, so only an exact one can show that there is none.
-    in_light = came_before_curve(found.leader.level, found.leader.psf) if agreement > SURE else None
-    in_light = in_light if in_light or (agreement > EXACT and grid is None) else None
-    if grid is not None and grid.turn_agreement is not None:  # No one PSF agrees with the whole.
-        doubt = None if grid.turn_agreement > 0 else _WEAK
-        return Estimate(grid.psfs, None, doubt, _DOUBTFUL_ERROR, in_light)
-    if found.is_slight or (found.is_unfounded and unsharpness < _BLURRED):
-        return Estimate(None, doubt=_FAILED)
-    doubt = None if agreement > SURE else _WEAK
     if grid is not None:
-        doubt = _ABRUPT if is_abrupt(grid.psfs) else doubt
-        return Estimate(grid.psfs, None, doubt, _DOUBTFUL_ERROR, in_light)
-    if model or shapes.width(psf) <= _SIMPLE_WIDTH:
-        doubt = None
+        return Estimate(grid, None, _DOUBTFUL_ERROR, _in_light(found) or None)
+    if seems_sharp or _is_slight(psf) or gain < _SOME_GAIN:
+        return Estimate(None)
     error = (_FORMULA_ERROR if model else _FREE_ERROR) / min(max(agreement, SURE), EXACT) ** 2
-    error = _DOUBTFUL_ERROR if doubt and agreement < CHANCE else error
-    return Estimate(psf, model.settings() if model else None, doubt, error, in_light)
+    if agreement < CHANCE and not model and shapes.width(psf) > _SIMPLE_WIDTH:
+        error = _DOUBTFUL_ERROR
+    return Estimate(psf, model.settings() if model else None, error, _in_light(found))
 
 
-class _Search:
-    """One search through the pyramid, and the finished PSF in the picture's pixels."""
+def searched(pyramid: Pyramid, progress: Callable[[float], None]) -> _Found:
+    """The PSF of one search through the pyramid."""
+    kept = _without_strays(search.search(pyramid, progress))
+    leader, best = kept[-1], finished(kept[-1])
+    # Noise hides the ripples at the finest levels, so they count at any that found this PSF.
+    alike = [each for each in kept[-4:] if _agree(each, leader)]
+    agreement = max(each.agreement for each in (*alike, best))
+    return _found(best)._replace(agreement=agreement, source=leader)
 
-    def __init__(self, pyramid: Pyramid, progress: Callable[[float], None]) -> None:
-        leaders = _without_strays(search.search(pyramid, progress))
-        self.pyramid, self.leader, best = pyramid, leaders[-1], finished(leaders[-1])
-        self.model = best.model and best.model.enlarged(best.level.reduction).rounded()
-        self.psf = self.model.psf() if self.model else _at_full_size(best)
-        # Noise hides the ripples at the finest levels, so they count at any that found this PSF.
-        alike = [each for each in leaders[-4:] if _agree(each, self.leader)]
-        self.agreement = max(each.agreement for each in (*alike, best))
-        self.is_slight = np.linalg.eigvalsh(shapes.spread(self.psf))[1] < _SHARP_SPREAD**2
-        self.is_unfounded = self.is_slight or self.agreement < CHANCE
 
-    def error(self) -> float:
-        """The network's log error for this PSF."""
-        return float(search.one_step(self.leader.level, self.leader.psf).error[0])
+def _formulas(pyramid: Pyramid, found: _Found) -> list[_Found]:
+    """The best disk and the best streak. A search that has gone astray stops at a coarse level, so
+    they are also sought at the finest."""
+    levels = [pyramid.level(1)] + [found.source.level] * (found.source.level.reduction > 1.9)
+    judged = [
+        [judge(model.psf(), model) for model in judge.spectrum.formulas(judge.level.room)]
+        for judge in map(Judge, levels)
+    ]
+    best = (max(kind, key=lambda each: each.agreement) for kind in zip(*judged, strict=False))
+    return [_found(each) for each in best if each.agreement > _WORTH_A_TRIAL]
+
+
+def _found(candidate: Candidate) -> _Found:
+    model = candidate.model and candidate.model.enlarged(candidate.level.reduction).rounded()
+    psf = model.psf() if model else _at_full_size(candidate)
+    return _Found(psf, model, candidate.agreement, candidate)
+
+
+def _best_in_trials(pyramid: Pyramid, found: list[_Found], screen: Screen) -> tuple[_Found, float]:
+    """The one that promises most, and its gain. The first is the search's own. Its runners-up
+    stay out: among several free shapes, one may fit a sharp pattern well enough to pass."""
+    in_light = _in_light(found[0])
+    screen = screen if in_light is None else screen._replace(is_coded=in_light)
+    found = found[:1] + [each for each in found[1:] if not _is_slight(each.psf)]
+    gains = predicted_gains(pyramid, [each.psf for each in found], screen)
+    lead = min(_LEAD, max(gains[0], _SOME_GAIN))
+    best = int(np.argmax([gains[0] + lead, *gains[1:]]))
+    return found[best], gains[best]
+
+
+def _in_light(found: _Found) -> bool | None:
+    """A rough PSF hides a curve, so only an exact one can show that there is none."""
+    if found.agreement <= SURE:
+        return None
+    answer = came_before_curve(found.source.level, found.source.psf)
+    return answer if answer or found.agreement > EXACT else None
+
+
+def _is_slight(psf: Array) -> bool:
+    return bool(np.linalg.eigvalsh(shapes.spread(psf))[1] < _SHARP_SPREAD**2)
 
 
 def _sharp_cells(look: Step) -> Array:

@@ -86,8 +86,11 @@ class Pyramid:
             )
         self._noise = sigma_of(np.where(finest.measured, finest.values, np.nan))
 
-    def level(self, reduction: float, window: Window | None = None) -> Level:
-        window = window or self._telling_window(_LEVEL_AREA * reduction**2)
+    def level(
+        self, reduction: float, window: Window | None = None, area: int = _LEVEL_AREA
+    ) -> Level:
+        """Without a `window`, it is of the most telling part that fits this area."""
+        window = window or self._telling_window(area * reduction**2)
         if reduction >= self._factor:
             factor = self._factor
             rows, columns = (slice(s.start // factor, s.stop // factor) for s in window)
@@ -113,6 +116,10 @@ class Pyramid:
         black, white = (_CONTRAST * (end - self._mean) / self._deviation for end in self._ends)
         marks = absent < 0.5, clipped >= _LOST_SHARE
         return Level(reduction, values, *marks, black, white, self._noise / reduction, room)
+
+    def in_file_units(self, values: Array) -> Array:
+        """From a level's values."""
+        return values * (self._deviation / _CONTRAST) + self._mean
 
     def without(self, cells: Array) -> "Pyramid":
         """With these cells of the finest level, each MULTIPLE pixels wide, taken as unmeasured."""

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -26,12 +24,6 @@ _AS_A_TURN, _EACH_ITS_OWN = 0.015, 0.05
 # If one region's agreement is clear, those with under this share of it are searched afresh.
 _CLEAR, _STUCK = 0.25, 0.6
 _WORK = 10**7  # Large enough for `for_each` to give each region a thread.
-_NEIGHBOURLY = 0.8  # Neighbouring PSFs with less likeness than this count as an abrupt change.
-
-
-class Regions(NamedTuple):
-    psfs: Array  # (rows, columns, height, width)
-    turn_agreement: float | None = None  # The regions' mean, if one turning camera explains them.
 
 
 class _Windows:
@@ -58,12 +50,10 @@ class _Windows:
         return poses
 
 
-def grid_of(
-    pyramid: Pyramid, psf: Array, counts: Shape | None, seems_sharp: bool
-) -> Regions | None:
-    """From the PSF of the whole, in the picture's pixels. Without `counts` it chooses them, and
-    gives None if one PSF will do. A picture that seems sharp can only get the grid of a turn,
-    which leaves the part around its pivot sharp."""
+def grid_of(pyramid: Pyramid, psf: Array, counts: Shape | None, seems_sharp: bool) -> Array | None:
+    """(rows, columns, height, width), from the PSF of the whole in the picture's pixels. Without
+    `counts` it chooses them, and gives None if one PSF will do. A picture that seems sharp can only
+    get the grid of a turn, which leaves the part around its pivot sharp."""
     reduction, shape = max(1, shapes.width(psf) / _WIDTH), pyramid.shape
     if is_open := counts is None:
         spacing = max(math.sqrt(math.prod(shape) / _REGIONS), 0.75 * _SIDE * reduction)
@@ -84,7 +74,7 @@ def grid_of(
         rigid = turned
     agreement = float(np.mean([each.agreement for each in turned]))
     psfs = poses.psfs(_places(_centres(counts, shape), shape))
-    turn = Regions(_grid(psfs, counts, reduction), agreement) if is_turn else None
+    turn = _grid(psfs, counts, reduction) if is_turn else None
     if seems_sharp:
         return turn if agreement > 0 else None
     own = for_each(lambda k: _own(windows.judges[k], rigid[k]), range(count), _WORK)
@@ -95,13 +85,7 @@ def grid_of(
     afresh = for_each(lambda k: _afresh(windows.judges[k]), stuck, _WORK)
     for k, fresh in zip(stuck, afresh, strict=True):
         own[k] = best_of([own[k], *(each for each in fresh if each.agreement > _STUCK * _CLEAR)])
-    return Regions(_grid([each.psf for each in own], counts, reduction))
-
-
-def is_abrupt(grid: Array) -> bool:
-    """Whether two neighbours are so unlike that their blend is the PSF of no place between them."""
-    pairs = (pair for line in (*grid, *grid.swapaxes(0, 1)) for pair in pairwise(line))
-    return any(shapes.likeness(*pair) < _NEIGHBOURLY for pair in pairs)
+    return _grid([each.psf for each in own], counts, reduction)
 
 
 def _afresh(judge: Judge) -> list[Candidate]:

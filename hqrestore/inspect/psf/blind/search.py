@@ -7,7 +7,7 @@ from functools import cache, partial
 from hqrestore.arrays import Array
 from hqrestore.core.kernels.threads import for_each
 from hqrestore.core.network import Weights
-from hqrestore.inspect.psf.blind import fitting, models, shapes, step
+from hqrestore.inspect.psf.blind import fitting, shapes, step
 from hqrestore.inspect.psf.blind.judge import Candidate, Judge, best_of
 from hqrestore.inspect.psf.blind.level import Level
 from hqrestore.inspect.psf.blind.pyramid import SMALLEST_SIDE, Pyramid
@@ -94,8 +94,7 @@ def _explored(judge: Judge, start: Array, own: Array) -> tuple[Candidate, Candid
         found += _judged(
             judge, [partial(fitting.refined, level, c.psf, fitting.ROUGH) for c in best]
         )
-    for guess in judge.spectrum.guesses(level.room):
-        model = models.improved(guess, judge.spectrum.misfit, (0.5,), level.room)
+    for model in judge.spectrum.formulas(level.room):
         if judge.agreement(model.psf()) > max(c.agreement for c in found):
             found.append(judge(model.psf(), model))
     return max(found, key=lambda c: c.merit + _TRUST * any(c is t for t in trusted)), found[0]

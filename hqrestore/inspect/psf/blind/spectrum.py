@@ -13,11 +13,12 @@ from hqrestore.arrays import Array
 from hqrestore.core.kernels.transforms import fast_shape
 from hqrestore.inspect.psf.blind.canvas import power, transfer_function
 from hqrestore.inspect.psf.blind.level import Level
-from hqrestore.inspect.psf.blind.models import Model
+from hqrestore.inspect.psf.blind.models import Model, improved
 
 # Wider echoes stand out better at a coarser level, where less of the spectrum is noise.
 _LONGEST_ECHO = 32
 _SPECTRAL_SLOPE = 1.15  # A photo's power falls with about twice this power of the frequency.
+_GUESSES = 4
 _SHORTEST_ECHO = 8  # Slower ripples may be the scene's.
 
 
@@ -42,25 +43,46 @@ class Spectrum:
         self._noise = level.noise**2 + 0.01 * level.energy  # A little is left to model errors.
         self._observed_ripples = self._ripples(self._observed + 0.3 * self._noise)
 
-    def guesses(self, widest: int) -> list[Model]:
-        """The likeliest disk and streak.
+    def formulas(self, widest: int) -> list[Model]:
+        """The disk and the streak whose ripples agree best."""
+        return [
+            improved(max(each, key=self._agreement_of), self._disagreement, (0.5, 0.2), widest)
+            for each in self._guesses(widest)
+        ]
+
+    def _guesses(self, widest: int) -> list[list[Model]]:
+        """The few likeliest disks, and streaks.
 
         Their zeros are evenly spaced. So the cepstrum, the transform of the log spectrum, has a
-        trough: a ring at the disk's diameter, or a point at the streak's length.
+        trough: a ring at the disk's diameter, or a point at the streak's length. Print and stripes
+        make troughs too, so the deepest is not always the blur's.
         """
         reach, amplitude = min(widest, _LONGEST_ECHO), np.sqrt(self._detail)
         if reach < 4:
             return []
         cepstrum = scipy.fft.irfft2(np.log(amplitude + 0.1 * amplitude.mean() + 1e-20), self._shape)
-        down, across = np.mgrid[-reach : reach + 1, -reach : reach + 1]
+        down, across = np.mgrid[0 : reach + 1, -reach : reach + 1]
         cepstrum, distance = cepstrum[down, across], np.hypot(down, across)
+        cepstrum[0, :reach] = 0  # The other half of this row repeats it.
         diameters = np.arange(3, reach, 0.25)
         rings = np.maximum(1 - np.abs(distance.ravel() - diameters[:, None]), 0)
-        diameter = diameters[np.argmin(rings @ cepstrum.ravel() / np.sqrt(diameters))]
-        depth = np.where(distance >= 3, cepstrum * np.sqrt(distance), np.inf)
-        end = np.unravel_index(depth.argmin(), depth.shape)
-        angle = math.degrees(math.atan2(-down[end], across[end]))
-        return [Model("disk", float(diameter)), Model("motion", float(distance[end]), angle)]
+        rings = rings @ cepstrum.ravel() / np.sqrt(diameters)
+        points = np.where((distance >= 3) & (distance <= reach), cepstrum * np.sqrt(distance), 0)
+        angles = np.degrees(np.arctan2(-down, across))
+        return [
+            # The ring lies a little inside the disk's rim.
+            [Model("disk", min(float(diameters[k]) + 0.5, reach)) for k in _troughs(rings)],
+            [
+                Model("motion", float(distance.flat[k]), float(angles.flat[k]))
+                for k in _troughs(points)
+            ],
+        ]
+
+    def _agreement_of(self, model: Model) -> float:
+        return self.agreement(model.psf())
+
+    def _disagreement(self, psf: Array) -> float:
+        return -self.agreement(psf)
 
     def agreement(self, psf: Array) -> float:
         """How well this PSF predicts the ripples in the log spectrum, from 0 to 1.
@@ -87,6 +109,12 @@ class Spectrum:
         logs = np.log(spectrum * self._whitener)
         span = [n // _SHORTEST_ECHO | 1 for n in self._shape]
         return np.asarray(logs - scipy.ndimage.uniform_filter(logs, span, mode=["wrap", "mirror"]))
+
+
+def _troughs(values: Array) -> list[int]:
+    """The flat indices of the deepest few local minima."""
+    found = np.flatnonzero(values == scipy.ndimage.minimum_filter(values, 3))
+    return found[np.argsort(values.flat[found])[:_GUESSES]].tolist()  # type: ignore[no-any-return]
 
 
 def scene_power(laplacian: Array) -> Array:
