@@ -136,6 +136,9 @@ def _passes(
 ) -> Iterator[Array]:
     """The start, and then each of the network's answers."""
     yield z
+    if prior.anscombe:
+        yield from (x.clip(stage.lower, stage.upper) for x in prior.from_counts(problem))
+        return
     if not prior.passes:
         data = (
             problem.data if problem.weights is None else np.where(problem.measured, problem.data, z)

@@ -44,7 +44,7 @@ def _depending_on_the_input(config: Config) -> set[str]:
     if may_count and config.noise.is_open:
         keys |= {f"noise.{key}" for key in (*NOISE_KEYS["gaussian"], *NOISE_KEYS["poisson"])}
     if "operator" not in config.priors[0].stated:
-        keys |= {f"prior.{key}" for key in OPERATOR_KEYS["roughness"]}
+        keys |= {f"prior.{key}" for key in OPERATOR_KEYS["roughness"] + OPERATOR_KEYS["network"]}
     return keys
 
 
@@ -115,6 +115,8 @@ def _unused(section: Section, config: Config) -> Unused:
                 yield "chroma", "couple_channels = false"
             if section.beta != "auto":
                 yield "strength", "beta is given"
+            if config.noise.kind != "poisson":
+                yield "anscombe", 'it needs noise.kind = "poisson"'
             if section.operator == "network":
                 for key in "potential", "alpha", "chroma":
                     yield key, "the network has none"

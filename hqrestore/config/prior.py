@@ -20,7 +20,11 @@ ALWAYS_ISOTROPIC = ("dct", "learned", "network", "roughness")
 BLOB_KEYS = "width", "axial_width"
 # The keys of its own that each choice reads. It ignores those of the other choices.
 POTENTIAL_KEYS = {"lp": ("p",)}
-OPERATOR_KEYS = {"wavelet": ("name",), "roughness": (*BLOB_KEYS, "star_width")}
+OPERATOR_KEYS = {
+    "wavelet": ("name",),
+    "roughness": (*BLOB_KEYS, "star_width"),
+    "network": ("anscombe",),
+}
 
 Tunable = Annotated[Literal["auto"] | Numbers, one_or_list(at_least=0, words=("auto",))]
 BlobWidth = OrAuto[Annotated[Numbers, one_or_list(at_least=0, at_most=8)]]
@@ -78,10 +82,11 @@ class Prior(_Term):
     width: BlobWidth = None
     axial_width: BlobWidth = None
     star_width: StarWidth | None = None
+    anscombe: Switch | None = None
     beta: Tunable = "auto"
     strength: Annotated[float, single(at_least=1e-6, at_most=1e6)] | None = None
 
     @property
     def stated(self) -> set[str]:
-        """The keys that the user has set. An operator of "auto" states nothing."""
-        return self.model_fields_set - ({"operator"} if self.operator == "auto" else set())
+        """The keys that the user has set. A value of "auto" states nothing."""
+        return {key for key in self.model_fields_set if getattr(self, key) != "auto"}

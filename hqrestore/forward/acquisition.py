@@ -28,6 +28,13 @@ class Acquisition:
         """The data as a picture, and its title."""
         return "Input", self.data
 
+    def middle(self, number: int) -> Array:
+        """The middle of a plane's data: at most 512 × 512 pixels, of at most four slices."""
+        shape = self.data_layout.spatial_shape
+        halves = zip(shape, (2, 256, 256)[-len(shape) :], strict=True)
+        window = tuple(slice(max(n // 2 - half, 0), min(n // 2 + half, n)) for n, half in halves)
+        return self.data_layout.read(self.data.pixels, number, window)
+
     def sampled(self, number: int) -> Any:
         """The index of the values in a file's plane that are data."""
         return ...

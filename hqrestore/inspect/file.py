@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from hqrestore import forward
 from hqrestore.arrays import Array
 from hqrestore.config import Config
@@ -10,9 +12,10 @@ from hqrestore.files.coding import stated_coding
 from hqrestore.files.formats import named_format
 from hqrestore.files.layout import Layout
 from hqrestore.forward import Acquisition
-from hqrestore.forward.blur import SLICES
+from hqrestore.forward.blur import SLICES, Blur
 from hqrestore.inspect import mosaic
-from hqrestore.inspect.findings import Findings
+from hqrestore.inspect.findings import Findings, Psfs
+from hqrestore.inspect.noise.few import FEW_THROUGHOUT, few_photons
 from hqrestore.inspect.psf.estimation import (
     Reader,
     Watcher,
@@ -24,6 +27,9 @@ from hqrestore.inspect.psf.haze import has_haze
 from hqrestore.inspect.psf.margin import narrow_margin
 from hqrestore.inspect.psf.microscope import stated_psf
 from hqrestore.inspect.psf.sources import make_psfs
+from hqrestore.noise import GaussianNoise
+from hqrestore.problem import Problem
+from hqrestore.text import Finding
 
 _FOR_SCREENS = "JPEG", "web", "AVIF", "HEIC"
 _EVERYDAY_FORMATS = *_FOR_SCREENS, "PNG", "BMP", "Netpbm", "camera raw"
@@ -48,8 +54,14 @@ def inspect_file(
     known = named_format(config.input.paths[0]) if config.input.paths else None
     name, coding = known.name if known else None, stated_coding(image.metadata)
     is_photograph = _is_photograph(image, name)
+    may_count = config.chooses_models and (config.noise.is_open or config.noise.kind == "poisson")
+    photons = _photons(acquisition) if may_count and name not in _FOR_SCREENS else None
     if source == "estimate":
         check_estimable(config, acquisition.layout, is_mosaic=is_mosaic)
+    if source == "estimate" and photons and photons < FEW_THROUGHOUT and config.blur.psf == "auto":
+        watcher.notice(Finding("so few photons cannot show a blur, so only noise is removed"))
+        psfs = Psfs()
+    elif source == "estimate":
         is_shown = is_photograph and image.dtype.kind == "u" and not image.metadata.is_raw
         white = image.full_scale if is_shown else None
         is_coded = coding != "linear" and (coding is not None or name in _FOR_SCREENS)
@@ -73,6 +85,7 @@ def inspect_file(
         stated_curve=coding,
         is_for_screens=name in _FOR_SCREENS,
         is_mosaic=is_mosaic,
+        photons=photons,
         has_gaps=has_gaps,
     )
 
@@ -82,8 +95,20 @@ def _is_mosaic(acquisition: Acquisition) -> bool:
     layout = acquisition.data_layout
     if len(layout.spatial) != 2 or "S" in layout.axes:
         return False
-    middle = tuple(slice(max(n // 2 - 256, 0), min(n // 2 + 256, n)) for n in layout.spatial_shape)
-    return mosaic.is_mosaic(layout.read(acquisition.data.pixels, 0, middle)[0])
+    return mosaic.is_mosaic(acquisition.middle(0)[0])
+
+
+def _photons(acquisition: Acquisition) -> float | None:
+    """As `Findings.photons`. It is judged on the first and the last plane, which may be of
+    different channels."""
+    found = []
+    for number in {0, len(acquisition.models) - 1}:
+        values = acquisition.middle(number).astype(float)
+        known = np.isfinite(values)
+        data = np.where(known, values, 0) / (np.abs(values).max(where=known, initial=0) or 1)
+        problem = Problem(data, Blur(shape=data.shape), GaussianNoise(), 1.0 * known)
+        found.append(few_photons(problem))
+    return max((each.brightest for each in found if each), default=None)
 
 
 def _is_deep_or_scaled(image: Image) -> bool:

@@ -63,6 +63,8 @@ class Findings:
     is_photograph: bool = False
     is_measurement: bool = False  # Whether its values are an instrument's, and so have no white.
     is_mosaic: bool = False
+    # If an automatic run finds that the darker parts hold few photons: those of a bright pixel.
+    photons: float | None = None
     stated_curve: Coding | None = None  # By the file's colour tags.
     is_for_screens: bool = False  # Whether its format is one that cameras and screens use.
     in_light: bool | None = None  # Whether the blur came before a curve, if the edges tell.

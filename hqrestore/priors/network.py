@@ -5,6 +5,7 @@ Zhang, Van Gool and Timofte, "Plug-and-play image restoration with deep denoiser
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,15 @@ from hqrestore.arrays import Array
 from hqrestore.config.noise import SPECTRUM_BANDS
 from hqrestore.config.tables import Table
 from hqrestore.core import denoiser
+from hqrestore.core.counts import expected_counts
 from hqrestore.core.operators import Operator
 from hqrestore.errors import InputError
+from hqrestore.noise.photons import PhotonNoise
 from hqrestore.priors.base import Prior
 from hqrestore.problem import Problem
+
+_SHARPENINGS = 8
+_NO_LIGHT = 1e-4  # In photons. It keeps the steps from dividing by zero.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +35,7 @@ class NetworkPrior(Prior):
     passes: tuple[tuple[float, float], ...] = ()
 
     views: int = 1  # Of the one pass.
+    anscombe: bool = False  # Whether it works on photon counts, by `from_counts`.
 
     reach = denoiser.REACH
 
@@ -48,6 +55,25 @@ class NetworkPrior(Prior):
         noise = _noise_of(data, math.sqrt(max(beta, 1)) * rows, factors, self.views)
         noise *= -min(beta, 1)
         return np.add(data, noise, out=noise)
+
+    def from_counts(self, problem: Problem) -> Iterator[Array]:
+        """The denoised counts z. Under a blur, the steps x ← x · Aᵀ(z / Ax) / Aᵀ1 of Richardson and
+        Lucy follow. They keep the light, and sharpen only where z has kept detail."""
+        noise, beta, forward = problem.noise, self.beta or 0.0, problem.forward
+        assert isinstance(noise, PhotonNoise)
+        z = noise.in_photons(problem.filled().astype(float))
+        z += min(beta, 1) * (expected_counts(z, math.sqrt(max(beta, 1)), self.views) - z)
+
+        def in_levels(photons: Array) -> Array:
+            return np.asarray(noise.zero_level + (noise.gain or 1.0) * photons, problem.data.dtype)
+
+        yield in_levels(forward.extend(z))
+        if problem.is_blurred:
+            blur, z = forward.operator, np.maximum(z, _NO_LIGHT).astype(problem.data.dtype)
+            x, seen = forward.extend(z), np.maximum(blur.adjoint(np.ones_like(z)), 1e-3)
+            for _ in range(_SHARPENINGS):
+                x = x * (1 + blur.adjoint(z / np.maximum(blur.apply(x), _NO_LIGHT) - 1) / seen)
+                yield in_levels(x)
 
     @staticmethod
     def shrunk(x: Array, sigma: float) -> Array:

@@ -11,6 +11,7 @@ from hqrestore.config.noise import MEASURED_KEYS
 from hqrestore.errors import InputError
 from hqrestore.forward import Acquisition, LocalModel, blur
 from hqrestore.inspect.findings import Findings
+from hqrestore.inspect.noise.few import FEW_THROUGHOUT
 from hqrestore.inspect.stars.field import width_of
 from hqrestore.recipe.curves import choose_curve, curve_of
 from hqrestore.recipe.finish import choose_finish
@@ -44,7 +45,7 @@ def decide(
     if shared is not None and config.input.spoilt is None:  # So that all of its files match.
         draft.settings = draft.settings.with_values({"input.spoilt": shared.input.spoilt or "keep"})
     splits_mosaic = _choose_screening(draft, findings, acquisition)
-    _choose_noise(draft)
+    _choose_noise(draft, findings)
     choose_finish(draft, findings, acquisition, is_study=half_quadratic)
     _choose_prior(draft, findings, acquisition, is_left_alone, half_quadratic=half_quadratic)
     draft.notices += ignored_by(draft.settings, config)
@@ -98,7 +99,9 @@ def _may_outgrow(config: Config, findings: Findings, depth: int) -> bool:
 
 def _choose_blur(draft: Draft, findings: Findings, acquisition: Acquisition) -> None:
     settings, psfs = draft.settings, findings.psfs
-    if settings.blur.psf == "auto":
+    if settings.blur.psf == "auto" and psfs.source == "none":
+        draft.set("blur.psf", "none", "so few photons cannot show a blur")
+    elif settings.blur.psf == "auto":
         states = "states no" if psfs.source == "estimate" else "states its"
         draft.set("blur.psf", psfs.source, f"the file {states} optics")
     if "optics" in psfs.facts and settings.blur.vectorial is None and settings.chooses_models:
@@ -141,11 +144,13 @@ def _choose_screening(draft: Draft, findings: Findings, acquisition: Acquisition
     return False
 
 
-def _choose_noise(draft: Draft) -> None:
+def _choose_noise(draft: Draft, findings: Findings) -> None:
     settings, noise = draft.settings, draft.settings.noise
     is_open = noise.is_open and noise.sigma is noise.snr_db is None and not settings.input.degrade
     if is_open and settings.blur.psf in PHOTON_COUNTERS:
         draft.set("noise.kind", "poisson", "microscopes and telescopes count photons")
+    elif is_open and findings.photons and not noise.model_fields_set & {*MEASURED_KEYS}:
+        draft.set("noise.kind", "poisson", "a pixel holds only a few photons")
     elif is_open and _names_roughness(settings):
         draft.set("noise.kind", "poisson", "the roughness prior is for photon counts")
     elif noise.kind == "auto":  # Every kind that can be measured is a case of this model.
@@ -173,12 +178,14 @@ def _choose_prior(
     settings, prior = draft.settings, draft.settings.priors[0]
     is_open = prior.alpha == "auto" and not prior.stated & {"operator", "potential"}
     gathers = settings.blur.psf in PHOTON_COUNTERS or (findings.is_hazy and settings.tunes_beta)
+    is_free = prior.operator == "auto" or (is_open and findings.photons is not None)
+    gathers |= bool(findings.photons and findings.psfs.each) and not _is_faint_picture(findings)
     if is_open and gathers and not (half_quadratic or _roughness_lacks(settings)):
         draft.set(
             "prior.operator", "roughness", "the scene emits light, and its photons are counted"
         )
-    elif prior.operator == "auto" and _is_usual(settings) and not is_left_alone:
-        if _suits_the_network(settings, acquisition) and not half_quadratic:
+    elif is_free and _is_usual(settings) and not is_left_alone:
+        if _suits_the_network(settings, findings, acquisition) and not half_quadratic:
             draft.set("prior.operator", "network", "it removes noise best, and is fast")
         elif findings.is_photograph and findings.psfs.each and not settings.blur.finish:
             _choose_for_a_blurred_photograph(draft, acquisition.result.shape)
@@ -196,6 +203,10 @@ def _choose_prior(
             'prior.operator = "network" has no objective to add to: leave out other priors, '
             '[fidelity] and [continuation], or use the prior "dct"'
         )
+    is_network = settings.priors[0].operator == "network" and settings.tunes_beta
+    may_count = settings.blur.psf == "none" or _is_faint_picture(findings)
+    if is_network and may_count and settings.noise.kind == "poisson" and prior.anscombe is None:
+        draft.set("prior.anscombe", True, "the network knows Gaussian noise best")
     if not _names_roughness(settings):
         return
     if lacks := _roughness_lacks(settings):
@@ -226,13 +237,21 @@ def _is_usual(settings: Config) -> bool:
     return is_open and is_plain and settings.noise.kind in ("gaussian", "poisson")
 
 
-def _suits_the_network(settings: Config, acquisition: Acquisition) -> bool:
-    """Only plain denoising does: at deblurring and filling gaps the other priors are as good."""
+def _suits_the_network(settings: Config, findings: Findings, acquisition: Acquisition) -> bool:
+    """Only denoising does: at deblurring and filling gaps the other priors are as good. With few
+    photons, deblurring is mostly denoising."""
     sizes = acquisition.layout.spatial_shape
     is_denoising = settings.blur.psf == "none" and isinstance(acquisition.models[0], LocalModel)
+    is_denoising |= _is_faint_picture(findings) and settings.noise.kind == "poisson"
     gaps = acquisition.data.non_finite / math.prod(acquisition.data.shape)
     is_filling = settings.input.mask is not None or gaps > 1 - NEARLY_WHOLE
     return is_denoising and not is_filling and len(sizes) > 1 and min(sizes[-2:]) >= _LEAST_SIDE
+
+
+def _is_faint_picture(findings: Findings) -> bool:
+    """Whether it is a blurred 2-D picture with few photons even in its bright parts."""
+    is_picture = bool(findings.psfs.each) and findings.psfs.each[0].ndim == 2
+    return is_picture and (findings.photons or math.inf) < FEW_THROUGHOUT
 
 
 def _choose_for_a_blurred_photograph(draft: Draft, shape: tuple[int, ...]) -> None:

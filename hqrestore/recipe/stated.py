@@ -44,6 +44,8 @@ def stated_stage(settings: Config, number: int, planes: int, scale: float) -> St
         values = penalty(table, "prior", final_alpha)
         if table.operator == "wavelet":
             values["wavelet"] = table.name
+        if table.operator == "network":
+            values["anscombe"] = bool(table.anscombe) and settings.noise.kind == "poisson"
         if table.operator == "roughness":
             keys = BLOB_KEYS
             values = {key: of_plane(table, "prior", key, number, planes) for key in keys}

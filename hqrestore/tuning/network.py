@@ -24,16 +24,19 @@ def plan(problem: Problem, brief: Brief) -> Plan:
     power, signs = problem.psf_power, Signs()
     is_one_pass = problem.forward.operator.pixelwise and least_squares.nearly_whole(problem)
 
-    level = problem.noise.level
+    level, asked = problem.noise.level, wanted.priors[0]
+    assert isinstance(asked, NetworkPrior)
     rows = brief.spectrum.of_size(level).rows if brief.spectrum and level else ((level,),)
-    prior = NetworkPrior(beta=wanted.priors[0].beta, spectrum=rows, views=brief.views)
-    if prior.beta is None and is_one_pass:
+    prior = NetworkPrior(beta=asked.beta, anscombe=asked.anscombe, spectrum=rows, views=brief.views)
+    if prior.anscombe and problem.reach is None:
+        raise InputError("prior.anscombe is for pictures of photon counts: leave it out")
+    if prior.beta is None and (is_one_pass or prior.anscombe):
         prior = replace(prior, beta=1 + NETWORK.hidden * brief.compression)
     elif prior.beta is None:
         ratio, signs = trained.excess(problem, brief, trained.usual_slope(problem, power, sigma))
         prior = replace(prior, beta=ratio ** (2 / constants.TRAINED.exponent))
     last = finalised(replace(wanted, priors=(prior,)), wanted)
-    if is_one_pass and problem.measured_count == problem.data.size:
+    if prior.anscombe or (is_one_pass and problem.measured_count == problem.data.size):
         return Plan((last,), last, problem.noise)
 
     # The gradient prior gives the start, or fills the gaps before the one pass.

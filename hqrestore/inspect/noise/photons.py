@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from hqrestore.arrays import Array
+from hqrestore.inspect.noise.few import few_photons
 from hqrestore.inspect.noise.level import variance_by_level
 from hqrestore.noise.photons import PhotonNoise
 from hqrestore.problem import Problem
@@ -20,11 +21,15 @@ def measure_photons(problem: Problem, noise: PhotonNoise) -> PhotonNoise:
     if noise.gain is not None and noise.offset is not None and noise.sigma is not None:
         return noise
     darkest, levels, variances = variance_by_level(problem)
-    if not len(levels):  # Nothing varies, so any values will do.
-        return replace(
-            noise, gain=noise.gain or 1.0, offset=noise.offset or 0.0, sigma=noise.sigma or 0.0
-        )
-    gain, intercept = photon_line(levels, variances, noise)
+    if not len(levels):  # Nothing varies, so there must be very many photons.
+        offset = noise.offset or 0.0
+        gain = noise.gain or 1e-6 * (float(np.abs(problem.data - offset).max()) or 1.0)
+        return replace(noise, gain=gain, offset=offset, sigma=noise.sigma or 0.0)
+    if few := few_photons(problem):
+        gain = noise.gain or few.gain
+        intercept, darkest = -gain * few.offset, few.offset
+    else:
+        gain, intercept = photon_line(levels, variances, noise)
     offset, sigma = noise.offset, noise.sigma
     if offset is None:
         offset = ((sigma or 0) ** 2 - intercept) / gain
