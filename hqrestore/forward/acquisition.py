@@ -1,8 +1,11 @@
 """A whole input, divided into planes that each have a forward model."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.config import Config
@@ -57,5 +60,15 @@ def of_pixels(
         layout=layout,
         data=data,
         data_layout=Layout(data.axes, data.shape, coupled),
-        scale=result.full_scale,
+        scale=_scale_of(config, result),
     )
+
+
+def _scale_of(config: Config, image: Image) -> float:
+    """White. Floats whose squares might leave the range of float32 get a power of two near their
+    own size instead, unless that would change the meaning of a given or shared beta."""
+    if image.dtype.kind != "f" or not config.tunes_beta or config.batch.share_beta:
+        return image.full_scale
+    sizes = np.unique(np.abs(image.sample))  # So that a value for "no data" counts only once.
+    typical = float(sizes[len(sizes) // 2]) or 1.0
+    return image.full_scale if 1e-9 < typical < 1e9 else 2.0 ** round(math.log2(typical))

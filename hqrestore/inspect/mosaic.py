@@ -15,7 +15,7 @@ def is_mosaic(image: Array) -> bool:
     """In a picture, neighbours are more alike than pixels two apart. In a mosaic they are less."""
     if image.ndim != 2 or min(image.shape) < 16:
         return False
-    values = np.nan_to_num(image.astype(np.float32), posinf=0, neginf=0)
+    values = np.nan_to_num(image.astype(float), posinf=0, neginf=0)
     return all(
         np.abs(lines[1:] - lines[:-1]).mean(dtype=float)
         > 1.25 * np.abs(lines[2:] - lines[:-2]).mean(dtype=float)

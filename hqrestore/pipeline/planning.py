@@ -31,7 +31,10 @@ from hqrestore.recipe import decide
 def look_at_file(opened: Opened, monitor: Monitor) -> Findings:
     def read(window: Window) -> Array:
         planes = (opened.read_data(n, window) for n in range(len(opened.acquisition.models)))
-        return np.concatenate([np.where(known, v.astype("f4"), np.nan) for v, known in planes])
+        unit = opened.acquisition.scale / opened.acquisition.result.full_scale  # Mostly 1.
+        return np.concatenate(
+            [np.where(known, v / unit, np.nan) for v, known in planes], dtype="f4"
+        )
 
     check_values(opened, monitor.notice)
     config, acquisition = opened.config, opened.acquisition

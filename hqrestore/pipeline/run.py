@@ -5,16 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from hqrestore.arrays import Array
 from hqrestore.config import to_mapping
 from hqrestore.core.solvers import StopReason
 from hqrestore.files import losses
-from hqrestore.pipeline import check, finishing
+from hqrestore.pipeline import check, finishing, light
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.opening import Opened
 from hqrestore.pipeline.planning import completed, look_at_file, outlined
 from hqrestore.pipeline.solve import is_solved, put_back_blanks, solve_job
+from hqrestore.pipeline.storing import Storage, stored
 from hqrestore.pipeline.summary import Result, facts_of, recorded_settings, summarise
+from hqrestore.pipeline.tasks import Part
 from hqrestore.pipeline.tiles.memory import explain
 from hqrestore.pipeline.workers import Workers
 from hqrestore.pipeline.writing import Restored, check_outputs, psf_image, write_outputs
@@ -59,8 +62,14 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
         is_news = kind in ("clipped", "saturated") and not job.findings.is_photograph
         is_news |= kind == "impulses"
         monitor.notice(text if is_news else Detail(text))
-    summary, doubts = summarise(job, image, parts), []
+    summary, doubts, solved = summarise(job, image, parts), [], image
     reason = summary["stop_reason"]
+    if job.surround is not None:
+        image = job.zeros(job.written.shape, image.dtype)
+        job.surround.blend(solved, image)
+    storage = Storage(image, job.written, job.config.output.dtype)
+    if job.outputs is not None and reason != StopReason.INTERRUPTED:
+        storage = stored(job, job.outputs.result, image, monitor)
     if reason != StopReason.INTERRUPTED and not job.recipe.is_left_alone:
         fits = [part.fit for part in parts]
         if job.findings.psfs.source != "estimate":  # Only the network judges an estimate.
@@ -70,6 +79,8 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
             summary["share_not_gained"] = round(verdict.left, 3)
         elif remark := check.remark(fits, settings, job.findings):
             monitor.notice(remark)
+        summary["light_kept"], astray = _light(job, parts, storage.shifts)
+        doubts += astray
     summary |= {
         "spoilt": spoilt,
         "doubts": doubts,
@@ -79,12 +90,10 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
         monitor.warning(doubt)
     if reason in (StopReason.MAX_ITERATIONS, StopReason.ROUNDING):
         monitor.warning(f"not converged: {StopReason(reason).message}")
-    restored = Restored(image, image, parts, verdict)
-    if job.surround is not None:
-        image = job.zeros(job.written.shape, image.dtype)
-        job.surround.blend(restored.part, image)
     if job.outputs is not None:
-        summary = write_outputs(job, job.outputs, restored._replace(whole=image), summary, monitor)
+        summary = write_outputs(
+            job, job.outputs, Restored(storage, solved, parts, verdict), summary, monitor
+        )
     history = tuple(record for part in parts for record in part.history)
     pixels, psf = image if isinstance(image, np.ndarray) else image.mapped(), psf_image(job)
     return Result(pixels, summary, history, psf=np.asarray(psf.pixels) if psf else None)
@@ -107,6 +116,19 @@ def dry_run(job: Job, monitor: Monitor) -> dict[str, Any]:
         "whole_bytes": sizing.whole,
         **facts_of(job),
     }
+
+
+def _light(job: Job, parts: list[Part], shifts: Array) -> tuple[dict[str, Any], list[str]]:
+    """The shares of the light that the written file keeps, and any warning of them."""
+    tiles, settings = len(job.tiles), job.settings
+    planes = [
+        light.shifted(np.sum([p.light for p in parts[at : at + tiles]], axis=0), shifts / job.scale)
+        for at in range(0, len(parts), tiles)
+    ]
+    # A robust data term is meant to drop the light of impulses. A fixed beta may be meant to blur.
+    is_robust = not parts[0].plan.chosen.fidelity.potential.quadratic
+    astray = [] if is_robust else light.doubts(planes, of_halves=settings.tunes_beta)
+    return light.shares_kept(planes), astray
 
 
 def _is_unchanged(job: Job, verdict: finishing.Verdict | None) -> bool:

@@ -10,12 +10,13 @@ from hqrestore import metrics
 from hqrestore.arrays import Array
 from hqrestore.config import Config
 from hqrestore.core.solvers import Record, StopReason
+from hqrestore.errors import RunError
 from hqrestore.files.windows import Window, within
 from hqrestore.inspect import mosaic
 from hqrestore.inspect.findings import PlaneFindings
 from hqrestore.inspect.marks import Mark, find_marks, screened
 from hqrestore.inspect.stars.apart import without_stars
-from hqrestore.pipeline import check
+from hqrestore.pipeline import check, light
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.tiles.tiling import Tile
@@ -38,6 +39,7 @@ class Part:
     psnr: list[float | None]  # One for each record.
     spoilt: dict[str, int]  # How many values of each kind its core has.
     fit: check.Fit
+    light: light.Balance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -156,13 +158,15 @@ class Ready:
             # A filled margin, and parts that were already sharp, keep the input's values.
             stays = (self.marks == Mark.MARGIN) | (self.marks == Mark.SHARP)
             plane = np.where(stays, self.task.given.data, plane)
-        return plane * self.task.scale
+        fits = 1e-30 < self.task.scale < 1e30  # The solver may have worked in float32.
+        return (plane if fits else plane.astype(np.result_type(plane, float))) * self.task.scale
 
     def solve(self, monitor: Monitor) -> tuple[Array, Part]:
         task, settings = self.task, self.task.settings
         if task.recipe.is_passed:
             start, fit = Record(1, 0, 0.0, 0.0, 0.0, 0, 0.0, 0.0), check.Fit(self.plan.signs)
-            part = Part(self.plan, (), StopReason.CONVERGED, (start,), [None], {}, fit)
+            sums = np.zeros((4, len(task.given.data), 2))
+            part = Part(self.plan, (), StopReason.CONVERGED, (start,), [None], {}, fit, sums)
             return task.given.filled() * task.scale, part
         scores: list[float | None] = []
 
@@ -183,5 +187,22 @@ class Ready:
         counts = {mark.name.lower(): int(np.count_nonzero(core == mark)) for mark in kinds}
         fit = check.measure(self.problem, done.x, self.plan, task.given)
         fit = fit._replace(is_changed=fit.is_changed or self.stars is not None)
-        part = Part(self.plan, done.methods, done.stop_reason, done.history, scores, counts, fit)
+        if not np.isfinite(done.x).all():
+            raise RunError(
+                "the solve overflowed, so nothing is written: set input.scale to about the "
+                "largest value, or leave out a very large or small beta or alpha"
+            )
+        ending = done.methods, done.stop_reason, done.history
+        part = Part(self.plan, *ending, scores, counts, fit, self._light(done.x))
         return self.in_file_units(done.x), part
+
+    def _light(self, x: Array) -> light.Balance:
+        task, problem = self.task, self.problem
+        if self.stars is not None:
+            problem = replace(
+                screened(task.given, self.marks, task.splits_mosaic), noise=problem.noise
+            )
+            x = x + problem.forward.extend(self.stars)
+        is_halved = problem.data.shape[1:] != task.given.data.shape[1:]  # As a mosaic may be.
+        core = tuple(slice(s.start // 2, s.stop // 2) if is_halved else s for s in task.core)
+        return light.balance(problem, x, core)

@@ -1,8 +1,6 @@
 """Step 6: write the result, and the files beside it."""
 
 import math
-from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,15 +12,14 @@ from hqrestore.core.solvers import StopReason
 from hqrestore.errors import InputError
 from hqrestore.files import Image, check_output, check_writable, write_csv, write_image, write_json
 from hqrestore.files.atomic import write_bytes
-from hqrestore.files.depth import convert
 from hqrestore.files.layout import Layout
 from hqrestore.files.metadata import Metadata
-from hqrestore.files.windows import blocks
 from hqrestore.pipeline.finishing import Verdict
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
 from hqrestore.pipeline.opening import Opened
 from hqrestore.pipeline.outputs import Outputs, files_read
+from hqrestore.pipeline.storing import Storage
 from hqrestore.pipeline.summary import log_table, repeating_settings
 from hqrestore.pipeline.tasks import Part
 from hqrestore.text import Detail
@@ -31,7 +28,7 @@ _FEW = 0.001  # Clipping less than this share of the values is ordinary.
 
 
 class Restored(NamedTuple):
-    whole: Any  # What is written, in file units.
+    whole: Storage  # What is written.
     part: Any  # What was solved: the same, or only blur.subject.
     parts: list[Part]
     verdict: Verdict | None
@@ -56,19 +53,14 @@ def write_outputs(
     monitor: Monitor,
 ) -> dict[str, Any]:
     """Returns the summary as it was written."""
-    config, template, source = job.config, job.written, job.config.input.paths[0]
-    image, parts, clipped = restored.whole, restored.parts, 0
-    finished, dtype = summary["stop_reason"] != StopReason.INTERRUPTED, config.output.dtype
+    config, source, parts, clipped = job.config, job.config.input.paths[0], restored.parts, 0
+    image, template, dtype, _ = restored.whole
+    finished = summary["stop_reason"] != StopReason.INTERRUPTED
     if not finished:
         outputs = outputs.partial(files_read(config, source))
     elif config.input.degrade:
         path, depth = _degraded(job, outputs)
-        write_image(path, job.acquisition.preview()[1].pixels, depth, dtype)
-    if not job.acquisition.has_white:  # An integer file then takes the brightest pixel for white.
-        template = replace(template, full_scale=float(np.abs(image).max()) or 1.0)
-    if job.recipe.may_widen_output and _needs_floats(outputs.result, image, template):
-        dtype = "float32"
-        monitor.notice("the result outgrew the input's range, so it is written as float32")
+        write_image(path, job.acquisition.preview()[1].pixels, depth, config.output.dtype)
     if summary["unchanged"] and _may_copy(job, outputs.result):
         write_bytes(outputs.result, source.read_bytes())
     elif clipped := write_image(outputs.result, image, template, dtype):
@@ -119,16 +111,6 @@ def _may_copy(job: Job, output: Path) -> bool:
     return (
         is_same and job.findings.is_for_screens and source.suffix.lower() == output.suffix.lower()
     )
-
-
-def _needs_floats(path: Path, image: Any, template: Image) -> bool:
-    """Whether the input's depth would clip its peaks, and the format could hold it as floats."""
-    with suppress(InputError):
-        check_output(path, template, "float32")
-        depth = check_output(path, template)[1]
-        peak = max(float(np.nanmax(image[block].real, initial=0)) for block in blocks(image.shape))
-        return bool(convert(np.array([peak]), depth)[1].any())
-    return False
 
 
 def _degraded(opened: Opened, outputs: Outputs) -> tuple[Path, Image]:
