@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import scipy
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.config import Config
@@ -29,6 +30,7 @@ class Blur(LocalModel):
     psfs: tuple[Array, ...] = ()  # None, one for all channels, or one of a common shape for each.
     boundary: str = "unknown"
     margin: Shape | None = None  # On each side, if it is narrower than the PSF calls for.
+    halves_mosaic: bool = False  # Whether each colour of a mosaic is a picture of half the size.
 
     @cached_property
     def _convolutions(self) -> list[Convolution]:
@@ -84,6 +86,11 @@ class Blur(LocalModel):
         inside[tuple(slice(k // 2 * low, n - k // 2 * high) for (low, high), k, n in axes)] = True
         return replace(super().crop(window), periodic=self.periodic), inside
 
+    def halved(self) -> Self:
+        """The blur between every second row and column."""
+        margin = self.margin and tuple(n // 2 for n in self.margin)
+        return replace(self, psfs=tuple(map(_every_second, self.psfs)), margin=margin)
+
     def psfs_in(self, window: Window) -> list[tuple[Array | float, Array]]:
         """The PSFs that act in a window, as means over the channels, with their weights there."""
         return [(1.0, np.mean(self.psfs, axis=0))]
@@ -114,7 +121,12 @@ class VaryingBlur(Blur):
         """A crop is small, and is solved many times, so it takes the one PSF of its middle."""
         down, across = self._weights_at([(part.start + part.stop - 1) / 2 for part in window])
         psfs = tuple(np.einsum("i,j,ij...", down, across, grid) for grid in self.grids)
-        return Blur(shape=self.shape, psfs=psfs, curve=self.curve).crop(window)
+        same = Blur(shape=self.shape, psfs=psfs, curve=self.curve, halves_mosaic=self.halves_mosaic)
+        return same.crop(window)
+
+    def halved(self) -> Self:
+        grids, centres = tuple(map(_every_second, self.grids)), tuple(c / 2 for c in self.centres)
+        return replace(super().halved(), grids=grids, centres=centres)
 
     def tile(self, window: Window, cuts: Cuts) -> tuple[Self, Array | None]:
         centres = (at - part.start for at, part in zip(self.centres, window, strict=True))
@@ -135,6 +147,15 @@ class VaryingBlur(Blur):
             np.array([np.interp(at, centres, peak) for peak in np.eye(len(centres))])
             for at, centres in zip(places, self.centres, strict=True)
         ]
+
+
+def _every_second(psfs: Array) -> Array:
+    """Of the last two axes, with the same origin and a sum of 1."""
+    rows, columns = (slice(n // 2 % 2, None, 2) for n in psfs.shape[-2:])
+    # A streak may pass between the rows that are kept, so a little of the others is mixed in.
+    psfs = scipy.ndimage.gaussian_filter(psfs, 0.3, axes=(-2, -1), mode="constant")
+    kept = psfs[..., rows, columns]
+    return np.asarray(kept / kept.sum(axis=(-2, -1), keepdims=True))
 
 
 def region_centres(counts: Shape, shape: Shape) -> tuple[Array, ...]:

@@ -14,6 +14,7 @@ from hqrestore.files.layout import Layout
 from hqrestore.forward import Acquisition
 from hqrestore.forward.blur import SLICES, Blur
 from hqrestore.inspect import mosaic
+from hqrestore.inspect.background import sky_under_lights
 from hqrestore.inspect.findings import Findings, Psfs
 from hqrestore.inspect.noise.few import FEW_THROUGHOUT, few_photons
 from hqrestore.inspect.psf.estimation import (
@@ -85,6 +86,7 @@ def inspect_file(
         stated_curve=coding,
         is_for_screens=name in _FOR_SCREENS,
         is_mosaic=is_mosaic,
+        is_starry_mosaic=is_mosaic and (source == "points" or _is_starry(acquisition)),
         photons=photons,
         has_gaps=has_gaps,
     )
@@ -96,6 +98,11 @@ def _is_mosaic(acquisition: Acquisition) -> bool:
     if len(layout.spatial) != 2 or "S" in layout.axes:
         return False
     return mosaic.is_mosaic(acquisition.middle(0)[0])
+
+
+def _is_starry(acquisition: Acquisition) -> bool:
+    colour = np.nan_to_num(acquisition.middle(0)[:, ::2, ::2].astype(float))
+    return sky_under_lights(colour) is not None
 
 
 def _photons(acquisition: Acquisition) -> float | None:

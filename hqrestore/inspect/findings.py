@@ -36,6 +36,7 @@ class PlaneFindings:
     clipping: tuple[float, ...] = ()  # The level of each channel, if any is clipped.
     clipped_share: float = 0.0  # Of the pixels.
     least_outlier: float | None = None  # How far off an outlier must be. None: none are sought.
+    least_stuck: float | None = None  # The same for stuck pixels, which are sought without a blur.
     sharp_scales: tuple[float, float] | None = None  # The contrast and σ, to seek sharp parts by.
     sky: float | None = None  # A level just under a dark sky that has small lights on it.
     chroma: Table | None = None  # How much less the picture varies along each axis of colour.
@@ -63,6 +64,7 @@ class Findings:
     is_photograph: bool = False
     is_measurement: bool = False  # Whether its values are an instrument's, and so have no white.
     is_mosaic: bool = False
+    is_starry_mosaic: bool = False
     # If an automatic run finds that the darker parts hold few photons: those of a bright pixel.
     photons: float | None = None
     stated_curve: Coding | None = None  # By the file's colour tags.

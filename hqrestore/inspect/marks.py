@@ -16,6 +16,7 @@ from hqrestore.inspect.findings import PlaneFindings
 from hqrestore.inspect.impulses import find_hits
 from hqrestore.inspect.outliers import find_outliers
 from hqrestore.inspect.sharp import find_sharp
+from hqrestore.inspect.stuck import find_stuck, unstuck
 from hqrestore.noise.impulses import Impulses
 from hqrestore.problem import Problem
 
@@ -26,13 +27,14 @@ class Mark(IntEnum):
     """Values with a mark above CLIPPED are left out. The names are also keys of a summary."""
 
     SOUND = 0
-    CLIPPED = 1  # It says only "at least this bright".
-    MARGIN = 2
-    BLENDED = 3  # With the margin beside it.
-    OUTLIERS = 4
-    IMPULSES = 5
-    SATURATED = 6  # Clipped, where the data term has no one-sided form.
-    SHARP = 7  # Like a margin, it stays as it is.
+    STUCK = 1  # It is replaced from its neighbours.
+    CLIPPED = 2  # It says only "at least this bright".
+    MARGIN = 3
+    BLENDED = 4  # With the margin beside it.
+    OUTLIERS = 5
+    IMPULSES = 6
+    SATURATED = 7  # Clipped, where the data term has no one-sided form.
+    SHARP = 8  # Like a margin, it stays as it is.
 
 
 def has_one_sided_term(settings: Config) -> bool:
@@ -53,6 +55,8 @@ def find_marks(problem: Problem, found: PlaneFindings, settings: Config, is_mosa
     elif found.least_outlier is not None:
         spoilt = find_outliers(screened(problem, marks), found.least_outlier, is_mosaic=is_mosaic)
         marks[spoilt] = Mark.OUTLIERS
+    elif found.least_stuck is not None:
+        marks[find_stuck(screened(problem, marks), found.least_stuck)] = Mark.STUCK
     if found.sharp_scales:
         white = np.asarray(at_or_above(problem.data, found.clipping or (np.inf,)).any(axis=0))
         scene = known & ~np.isin(marks, (Mark.MARGIN, Mark.BLENDED))
@@ -88,6 +92,8 @@ def at_or_above(data: Array, levels: tuple[float, ...]) -> Array:
 
 def screened(problem: Problem, marks: Array, is_mosaic: bool = False) -> Problem:
     """Without the values that are left out, and with a mosaic's colours apart."""
+    if (stuck := marks == Mark.STUCK).any():
+        problem = replace(problem, data=unstuck(problem.data, stuck))
     if (left_out := marks > Mark.CLIPPED).any():
         problem = problem.without(left_out)
     if (clipped := marks == Mark.CLIPPED).any():

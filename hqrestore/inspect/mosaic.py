@@ -6,6 +6,7 @@ import numpy as np
 
 from hqrestore.arrays import Array, Shape
 from hqrestore.files.windows import whole
+from hqrestore.forward.blur import Blur
 from hqrestore.problem import Problem
 
 PHASES = [np.s_[row::2, column::2] for row in (0, 1) for column in (0, 1)]
@@ -25,11 +26,15 @@ def is_mosaic(image: Array) -> bool:
 
 def as_colour_planes(problem: Problem) -> Problem:
     """Four channels. Under a blur they keep the full size, each measured at one pixel in four,
-    since the PSF mixes in the pixels between. Otherwise they are of half the size."""
+    since the PSF mixes in the pixels between. Otherwise they are of half the size, as they are if
+    the model asks for that."""
+    forward, full_size = problem.forward, problem.is_blurred
+    if isinstance(forward, Blur) and forward.halves_mosaic:
+        forward, full_size = forward.halved(), False
     known = np.ones_like(problem.data) if problem.weights is None else problem.weights
-    data, weights = (split(each, problem.is_blurred) for each in (problem.data, known))
-    clipped = None if problem.clipped is None else split(problem.clipped, problem.is_blurred)
-    forward = replace(problem.forward, shape=data.shape)
+    data, weights = (split(each, full_size) for each in (problem.data, known))
+    clipped = None if problem.clipped is None else split(problem.clipped, full_size)
+    forward = replace(forward, shape=data.shape)
     return replace(problem, data=data, forward=forward, weights=weights, clipped=clipped)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.config import Config
-from hqrestore.inspect import mosaic, outliers
+from hqrestore.inspect import mosaic, outliers, stuck
 from hqrestore.inspect.background import (
     background_under_haze,
     estimate_background,
@@ -22,6 +22,7 @@ from hqrestore.inspect.findings import Findings, PlaneFindings
 from hqrestore.inspect.marks import at_or_above, find_marks, has_one_sided_term, screened
 from hqrestore.inspect.noise.bands import band_deviations
 from hqrestore.inspect.noise.compression import compression_of
+from hqrestore.inspect.noise.few import few_photons
 from hqrestore.inspect.noise.level import estimate_sigma
 from hqrestore.inspect.noise.measure import Measured, measure
 from hqrestore.inspect.noise.photons import measure_photons
@@ -48,7 +49,7 @@ def inspect_plane(
     The sample's noise model holds what the user stated. The settings say what is to be sought.
     """
     meter: Meter = cache(measure)  # If nothing is marked, the same problem is measured twice.
-    found = _survey(sample, pieces, settings, scale, is_mosaic, meter)
+    found = _survey(sample, pieces, settings, scale, is_mosaic, file.is_starry_mosaic, meter)
     is_screened = found.least_outlier is not None and not isinstance(sample.noise, Impulses)
     # The finishing network spares sharp parts. Without it they are masked, as stored runs expect.
     is_masked = settings.input.curve and settings.blur.finish is not True
@@ -63,7 +64,13 @@ def inspect_plane(
 
 
 def _survey(
-    sample: Problem, pieces: Pieces, settings: Config, scale: float, is_mosaic: bool, meter: Meter
+    sample: Problem,
+    pieces: Pieces,
+    settings: Config,
+    scale: float,
+    is_mosaic: bool,
+    is_starry_mosaic: bool,
+    meter: Meter,
 ) -> PlaneFindings:
     """The findings that decide which values are marked as spoilt. The noise is measured here even
     if it is stated, so that a run from a summary marks the same values."""
@@ -72,7 +79,11 @@ def _survey(
         sigma = estimate_sigma(mosaic.as_colour_planes(sample) if is_mosaic else sample)
         fills = (find_fill(piece.filled(), sigma, blurred=sample.is_blurred) for piece in pieces())
         found = replace(found, fill=next(filter(None, fills), None))
-    if not sample.is_blurred:  # Clipping and hot pixels then harm no other pixel.
+    if not sample.is_blurred:  # Clipping then harms no other pixel.
+        is_picture = sample.reach is not None and sample.data.ndim > 2
+        may_stick = sigma > 0 and is_picture and min(sample.data.shape[-2:]) > 4 and not is_mosaic
+        if may_stick and settings.fidelity is None:
+            found = replace(found, least_stuck=_least_stuck(sample, sigma))
         return found
     if levels := _clipping_levels(sample, pieces, settings, scale, sigma):
         counts = [
@@ -83,10 +94,13 @@ def _survey(
         found = replace(found, clipping=levels, clipped_share=float(clipped / total))
     if finds and not is_mosaic:
         found = replace(found, sky=sky_under_lights(sample.filled()))
-    if finds and settings.fidelity is None and sample.data.ndim > 2:
+    # In one colour of a mosaic, a star may be a single pixel.
+    may_tell = sample.data.ndim > 2 and not is_starry_mosaic
+    if finds and settings.fidelity is None and may_tell:
         found = replace(found, least_outlier=_least_outlier(sample, sigma, is_mosaic, meter))
         if isinstance(sample.noise, PhotonNoise):
-            found = replace(found, noise=measure_photons(sample, sample.noise))
+            colours = mosaic.as_colour_planes(sample) if is_mosaic else sample
+            found = replace(found, noise=measure_photons(colours, sample.noise))
     return found
 
 
@@ -118,9 +132,19 @@ def _brightness(data: Array) -> tuple[float, int]:
 def _least_outlier(sample: Problem, sigma: float, is_mosaic: bool, meter: Meter) -> float:
     if not is_mosaic and (spectrum := meter(sample).spectrum):
         sigma = max(sigma, spectrum.deviation)
+    least = _OUTLIER_STEPS * _step_of(sample)
+    return max(outliers.SIGMAS * sigma, least, _OUTLIER_SHARE * sample.contrast)
+
+
+def _least_stuck(sample: Problem, sigma: float) -> float:
+    """On a dark ground a photon or two stand alone too, and are not stuck."""
+    photon = few.gain if (few := few_photons(sample)) else 0.0
+    return stuck.SIGMAS * max(sigma, photon, _step_of(sample))
+
+
+def _step_of(sample: Problem) -> float:
     distinct = np.unique(sample.data.flat[:: sample.data.size // 10_000 | 1])
-    step = float(np.diff(distinct).min()) if len(distinct) > 1 else 0.0
-    return max(outliers.SIGMAS * sigma, _OUTLIER_STEPS * step, _OUTLIER_SHARE * sample.contrast)
+    return float(np.diff(distinct).min()) if len(distinct) > 1 else 0.0
 
 
 def _measured_noise(
@@ -156,7 +180,9 @@ def _without_the_lights_curve(meter: Meter, problem: Problem) -> Measured:
 def _background(sound: Problem, noise: PhotonNoise) -> float:
     psfs, gain = sound.local.point_spread, noise.gain or 1.0
     if not has_haze(psfs[0]):
-        return estimate_background(sound.data, sound.weights, gain, noise.zero_level)
+        known = sound.measured[:, None]  # Each colour has a sky of its own.
+        pairs = zip(sound.data[:, None], known, strict=True)
+        return min(estimate_background(y, seen, gain, noise.zero_level) for y, seen in pairs)
     counts = enumerate(noise.in_photons(sound.filled()))
     photons = min(background_under_haze(y, psfs[k % len(psfs)]) for k, y in counts)
     return noise.zero_level + gain * photons

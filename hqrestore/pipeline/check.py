@@ -154,9 +154,8 @@ def _is_changed(problem: Problem, x: Array, given: Problem) -> bool:
         problem = given  # Filling in an impulse is a change.
     before, after = problem.forward.frame(problem.start()), problem.forward.frame(x)
     step = before.size // _SAMPLES | 1
-    detail = (
-        np.median(np.abs(before.flat[1::step] - before.flat[:-1:step])) if before.size > 1 else 0
-    )
+    steps = np.abs(before.flat[1::step] - before.flat[:-1:step]) if before.size > 1 else [0.0]
+    detail = np.median(steps) or np.mean(steps)  # Most are zero in a drawing, or among few photons.
     change = math.sqrt(np.mean(np.abs(_sampled(after) - _sampled(before)) ** 2, dtype=float))
     return bool(change >= _LEAST_CHANGE * detail)
 

@@ -1,5 +1,6 @@
 """Steps 2 to 6 for one open input, whether it is a file or an array, and whole or in tiles."""
 
+import math
 from collections import Counter
 from typing import Any
 
@@ -9,6 +10,7 @@ from hqrestore.arrays import Array
 from hqrestore.config import to_mapping
 from hqrestore.core.solvers import StopReason
 from hqrestore.files import losses
+from hqrestore.noise.photons import PhotonNoise
 from hqrestore.pipeline import check, finishing, light
 from hqrestore.pipeline.job import Job
 from hqrestore.pipeline.monitor import Monitor
@@ -30,10 +32,13 @@ _SPOILT = {
     "margin": "in a margin filled with a constant: left out, and kept in the result",
     "sharp": "in parts that are already sharp: left out, and kept in the result",
     "outliers": "sharper than the blur allows (hot or dead pixels, or cosmic rays): left out",
+    "stuck": "stuck, since no spot could be so sharp: filled in",
     "impulses": "hit by impulse noise: left out",
     "clipped": 'saturated: taken to mean "at least this bright"',
     "saturated": 'saturated: left out; input.saturation = "none" would keep them',
 }
+_GUESSED = "margin", "sharp", "outliers"  # The user has not declared these, and they may be wrong.
+_WORTH_SAYING = 0.02  # Of the picture.
 
 
 def begin(opened: Opened, monitor: Monitor) -> Job:
@@ -60,7 +65,9 @@ def run_job(job: Job, workers: Workers, monitor: Monitor, **facts: Any) -> Resul
         text = f"{count} {'value' if count == 1 else 'values'} {_SPOILT[kind]}"
         # Saturation harms only a measurement. Impulses were asked for, and the rest is routine.
         is_news = kind in ("clipped", "saturated") and not job.findings.is_photograph
-        is_news |= kind == "impulses"
+        is_news |= kind in ("impulses", "stuck")
+        if kind in _GUESSED and (share := count / math.prod(image.shape)) > _WORTH_SAYING:
+            text, is_news = f'{text} ({share:.0%}); input.spoilt = "keep" would restore them', True
         monitor.notice(text if is_news else Detail(text))
     summary, doubts, solved = summarise(job, image, parts), [], image
     reason = summary["stop_reason"]
@@ -146,6 +153,10 @@ def _noise_in_words(job: Job) -> str:
     name = next((c.value for c in job.recipe.choices if c.key == "noise"), None)
     unit = " grey levels" * (job.acquisition.data.dtype.kind in "ui")
     size = f", of about {float(f'{noise.level * job.scale:.2g}'):g}{unit}" * (noise.level > 0)
+    if isinstance(noise, PhotonNoise):
+        return f"found photon noise, with {(noise.gain or 0) * job.scale:.2g}{unit} to a photon"
+    if name and not size:
+        return "found no noise"
     return f"found {name or f'{job.settings.noise.kind} noise'}{size}"
 
 

@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 
-from hqrestore.arrays import Array
 from hqrestore.config import Config, Prior
 from hqrestore.config.applicable import ignored_by
 from hqrestore.config.blur import PHOTON_COUNTERS
 from hqrestore.config.noise import MEASURED_KEYS
 from hqrestore.errors import InputError
 from hqrestore.forward import Acquisition, LocalModel, blur
+from hqrestore.forward.blur import Blur
 from hqrestore.inspect.findings import Findings
 from hqrestore.inspect.noise.few import FEW_THROUGHOUT
 from hqrestore.inspect.stars.field import width_of
@@ -67,6 +67,10 @@ def decide(
             settings, image, psfs.each, by_slice=psfs.by_slice, curve=curve, grids=psfs.grids
         )
         acquisition = replace(blurred, data=acquisition.data)
+        if splits_mosaic and (findings.is_starry_mosaic or settings.noise.kind == "poisson"):
+            draft.note("colours", "at half size", "a star between their pixels would lose light")
+            models = [replace(m, halves_mosaic=True) for m in blurred.models if isinstance(m, Blur)]
+            acquisition = replace(acquisition, models=[*models])
     count = len(acquisition.models)
     check_settings(settings, count)
     note_strategy(draft, findings, count)
@@ -213,15 +217,16 @@ def _choose_prior(
         raise InputError(f'prior.operator = "roughness" needs {" and ".join(lacks)}')
     if findings.is_hazy and settings.tunes_beta and "start" not in settings.solver.model_fields_set:
         draft.set("solver.start", "sketch", "haze settles fastest on binned pixels")
-    _choose_stars(draft, findings.psfs.each)
+    _choose_stars(draft, findings)
 
 
-def _choose_stars(draft: Draft, psfs: tuple[Array, ...]) -> None:
-    """Whether stars are fitted apart, which needs the PSF of a single picture."""
-    settings, prior = draft.settings, draft.settings.priors[0]
+def _choose_stars(draft: Draft, findings: Findings) -> None:
+    """Whether stars are fitted apart, which needs the PSF of a single picture. One colour of a
+    mosaic holds too few pixels of a star to fit it."""
+    settings, prior, psfs = draft.settings, draft.settings.priors[0], findings.psfs.each
     is_own = settings.blur.psf == "points" and settings.blur.path is None
     asked = prior.star_width or ("auto" if is_own and settings.chooses_models else "none")
-    if asked == "none" or not psfs or psfs[0].ndim != 2:
+    if asked == "none" or not psfs or psfs[0].ndim != 2 or findings.is_mosaic:
         draft.settings = settings.with_values({"prior.star_width": None})
         if is_own and prior.width is None:
             draft.set("prior.width", 0.0, "a picture that gives its own PSF holds points")

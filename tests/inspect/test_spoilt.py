@@ -1,6 +1,7 @@
 """Pixels that the model cannot explain, put into a real picture."""
 
 import warnings
+from itertools import product
 
 import imageio.v3 as iio
 import numpy as np
@@ -11,7 +12,7 @@ import hqrestore
 from hqrestore import restore
 from hqrestore.forward import psfs
 from hqrestore.inspect.fills import find_fill
-from tests.support import ROOT, blocks
+from tests.support import ROOT, blocks, command
 
 SCENE = iio.imread(ROOT / "sample_images/camera.png")[80:210, 170:310] / np.float32(365) + 0.15
 ROWS, COLUMNS = np.indices(SCENE.shape)
@@ -147,6 +148,52 @@ def test_a_mosaic_keeps_its_colours(psf):
     result = restore(data, psf if psf.size > 1 else None)
     assert "mosaic" in result.notices[0]
     assert np.std(result.image - scene * gains) < 0.8 * np.std(data - scene * gains)
+
+
+def test_stars_in_a_mosaic_keep_their_flux_in_each_colour():
+    random, light = np.random.default_rng(0), np.zeros((4 * 160, 4 * 160))
+    centres = 20 + 30 * np.indices((5, 5)).reshape(2, -1).T
+    light[*(4 * centres + random.integers(8, size=(25, 2))).T] = random.uniform(3e4, 1e5, 25)
+    light = ndimage.gaussian_filter(light, 4).reshape(160, 4, 160, 4).sum(axis=(1, 3)) + 200
+    data = random.poisson(light * np.tile([[0.6, 1], [1, 0.4]], (80, 80))).astype("f4")
+    result = restore(data, "points")
+    assert result.summary["findings"]["mosaic"]
+    for (i, j), (down, across) in product(centres, np.ndindex(2, 2)):
+        colours = (a[down::2, across::2] for a in (result.image, data))
+        box = np.s_[i // 2 - 2 : i // 2 + 4, j // 2 - 2 : j // 2 + 4]
+        ours, given = (np.sum(each[box] - np.median(each)) for each in colours)
+        assert ours == pytest.approx(given, rel=0.05)
+
+
+def test_denoising_fills_stuck_pixels_and_keeps_the_smallest_stars():
+    random = np.random.default_rng(0)
+    stars = np.zeros(SCENE.shape)
+    stars[10::20, 10::20] = random.uniform(0.1, 3, stars[10::20, 10::20].shape)
+    truth = ndimage.gaussian_filter(SCENE, 4) + ndimage.gaussian_filter(stars, 0.45)
+    data, stuck = (
+        truth + random.normal(0, 0.002, SCENE.shape),
+        np.s_[[0, 5, 64, 129], [0, 77, 3, 60]],
+    )
+    data[stuck] = 0, 4, 4, 4
+    result = restore(data, settings={"prior": {"operator": "network"}})
+    assert result.summary["spoilt"] == {"stuck": 4}
+    assert any("4 values stuck" in notice for notice in result.notices)
+    assert np.abs(result.image - truth).max() < 0.03
+
+
+def test_a_large_margin_is_told_without_verbose(tmp_path):
+    iio.imwrite(tmp_path / "in.png", np.uint8(255 * photographed(GAUSSIAN) * (COLUMNS > 13)))
+    assert "kept in the result (10%)" in command("denoise", tmp_path / "in.png").stderr
+
+
+@pytest.mark.parametrize("width", [0, 0.5], ids=["two values", "smoothed"])
+def test_thin_lines_on_paper_are_no_noise(width):
+    ink = (ROWS * 3 + COLUMNS) % 47 == 0
+    ink |= (abs(COLUMNS - 70) < 12) & (COLUMNS % 3 == 0) & (abs(ROWS - 60) < 12) | (ROWS == COLUMNS)
+    drawing = np.uint8(255.5 - 255 * ndimage.gaussian_filter(ink / 1, width, radius=1))
+    with pytest.warns(RuntimeWarning, match="almost the same as the input"):
+        result = restore(drawing, settings={"prior": {"operator": "network"}})
+    assert np.abs(result.image - drawing).max() < 2
 
 
 def test_removing_only_dark_impulses_keeps_the_stars():

@@ -24,6 +24,8 @@ _BANDS, _MOST_BAND_BLOCKS, _BAND_SIDES = 16, 20_000, {1: 8, 2: 6, 3: 4}
 _CALM_SHARE = 0.1
 _ENOUGH_COEFFICIENTS = 2000
 _MOST_TIES = 0.6  # A block with more equal neighbours than this was painted flat or clipped.
+# In a drawing, so many blocks are blank. Most others are so much paper, with ink so bold.
+_LEAST_BLANK, _LEAST_PAPER, _BOLD = 0.1, 0.25, 0.3
 _MEDIAN_OF_NORMAL = 0.6745  # Of |z| for a standard normal z.
 
 
@@ -81,7 +83,7 @@ def _white_level(data: Array, weights: Array | None, clipped: Array | None, most
     blocks = data.take(index)
     known = np.ones(blocks.shape, bool) if weights is None else weights.take(index) > 0
     usable = _shows_noise(blocks, known, False if clipped is None else clipped.take(index))
-    if not usable.any():
+    if not usable.any() or (data.ndim > 2 and _is_drawn(blocks[known.all(axis=1)])):
         return 0.0
     block_weights = None if weights is None else weights.take(index[usable]).astype(float)
     coefficients = _coefficients(blocks[usable].astype(float), block_weights, shape)
@@ -144,6 +146,17 @@ def _shows_noise(blocks: Array, known: Array, clipped: Array | bool) -> Array:
         return np.asarray(usable)
     unclipped = usable & ((at_extremes(blocks, known) | clipped).sum(axis=1) < 2)
     return np.asarray(unclipped if unclipped.sum() > 0.05 * usable.sum() else usable)
+
+
+def _is_drawn(blocks: Array) -> bool:
+    """Whether these are blocks of ink on exactly flat paper, which no noise allows. Beside a blank
+    margin it is otherwise: few of the blocks that are not blank hold any of its value."""
+    spans = np.ptp(blocks, axis=1)
+    blank, marked = blocks[spans == 0, 0], blocks[spans > 0]
+    if len(blank) < _LEAST_BLANK * len(blocks) or not len(marked):
+        return False
+    has_paper = np.isin(marked, blank).mean(axis=1) > _LEAST_PAPER
+    return bool(np.mean(has_paper & (spans[spans > 0] > _BOLD * spans.max())) > 0.5)
 
 
 def _cosines(shape: Shape) -> Array:
