@@ -107,6 +107,7 @@ class Metadata:
     scaling: Scaling | None = None
     fits_headers: tuple[Any, ...] = ()  # the primary header, then the image's if it is another
     fits_tables: tuple[Any, ...] = ()  # the extensions that its coordinates refer to
+    history: str = ""  # what was done to the values, for a format that has a place for it
     nifti_header: Any = None
     affine: Array | None = None  # from (x, y, z) indices to millimetres right, anterior, superior
     bart_dimensions: dict[str, dict[int, int]] = field(default_factory=dict)  # sizes, by axis

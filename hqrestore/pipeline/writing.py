@@ -1,6 +1,7 @@
 """Step 6: write the result, and the files beside it."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from hqrestore.core.solvers import StopReason
 from hqrestore.errors import InputError
 from hqrestore.files import Image, check_output, check_writable, write_csv, write_image, write_json
 from hqrestore.files.atomic import write_bytes
+from hqrestore.files.formats.tiff.imagej import with_display_ranges
 from hqrestore.files.layout import Layout
 from hqrestore.files.metadata import Metadata
 from hqrestore.pipeline.finishing import Verdict
@@ -23,6 +25,7 @@ from hqrestore.pipeline.storing import Storage
 from hqrestore.pipeline.summary import log_table, repeating_settings
 from hqrestore.pipeline.tasks import Part
 from hqrestore.text import Detail
+from hqrestore.version import __version__
 
 _FEW = 0.001  # Clipping less than this share of the values is ordinary.
 
@@ -61,6 +64,7 @@ def write_outputs(
     elif config.input.degrade:
         path, depth = _degraded(job, outputs)
         write_image(path, job.acquisition.preview()[1].pixels, depth, config.output.dtype)
+    template = replace(template, metadata=_metadata(job, outputs.result, restored.whole))
     if summary["unchanged"] and _may_copy(job, outputs.result):
         write_bytes(outputs.result, source.read_bytes())
     elif clipped := write_image(outputs.result, image, template, dtype):
@@ -101,6 +105,20 @@ def psf_image(job: Job) -> Image | None:
         spacing={axis: step for axis, step in steps.items() if axis in spatial},
         metadata=Metadata(unit="µm" if steps else "", tiff_flavour="imagej"),
     )
+
+
+def _metadata(job: Job, path: Path, storage: Storage) -> Metadata:
+    """The input's, with a line of history, and with ImageJ's display ranges fitted again."""
+    verb = "deblurred" if job.findings.psfs.each else "restored"
+    history = f"{verb} by hqrestore {__version__}, {job.settings.priors[0].operator} prior"
+    given = storage.template.metadata
+    if given.tiff_flavour == "imagej":
+        depth = check_output(path, storage.template, storage.dtype)[1]
+        # Denoising leaves the levels where they were, so the user's own contrast still fits.
+        if job.findings.psfs.each or depth.dtype != storage.template.dtype:
+            result = storage.template.updated(pixels=storage.values)
+            given = with_display_ranges(result, depth.gain, depth.dtype)
+    return replace(given, history=history)
 
 
 def _may_copy(job: Job, output: Path) -> bool:

@@ -128,3 +128,27 @@ def test_the_picture_is_the_same_at_any_scale(factor, dtype, flags):
 def test_an_overflow_is_an_error_and_no_picture_of_nans():
     with pytest.raises(RunError, match=r"input\.scale"):
         restore(1e200 * (CAMERA + 1), beta=1, settings={"prior": {"operator": "network"}})
+
+
+def test_a_fits_result_says_what_was_done():
+    fits = pytest.importorskip("astropy.io.fits")
+    fits.writeto("in.fits", counts(500 * HALVES), fits.Header([("HISTORY", "flat-fielded")]))
+    assert command("denoise", "in.fits", "-o", "out.fits").exit_code == 0
+    before, ours = fits.getheader("out.fits")["HISTORY"]
+    assert before == "flat-fielded"
+    assert ours.startswith("restored by hqrestore")
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "float32"])
+def test_a_deblurred_imagej_file_gets_display_ranges_that_fit(dtype):
+    spots = np.full((2, 64, 64), 20.0)
+    spots[:, 8::16, 8::16] = [[[8000]], [[40_000]]]
+    data = counts(ndimage.gaussian_filter(spots, 1.5, axes=(1, 2)))
+    tags = {"axes": "CYX", "Ranges": (0, 600, 0, 3000)}
+    tifffile.imwrite("in.tif", data, imagej=True, metadata=tags)
+    flags = "--psf=gaussian", "--set=blur.sigma=1.5", f"--set=output.dtype={dtype}"
+    assert command("deblur", "in.tif", "-o", "out.tif", *flags).exit_code == 0
+    with tifffile.TiffFile("out.tif") as file:
+        peaks, ranges = file.asarray().max(axis=(1, 2)), file.imagej_metadata["Ranges"]
+    assert peaks[0] > 1000
+    assert np.allclose(ranges[1::2], peaks, rtol=0.1)

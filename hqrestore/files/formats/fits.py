@@ -100,6 +100,8 @@ def write(path: Path, image: Image) -> None:
             header.remove(key, ignore_missing=True, remove_all=True)
         unit = (fits.ImageHDU if primary else fits.PrimaryHDU)(values, header)
         unit.header.update(keys)
+        if image.metadata.history:
+            unit.header.add_history(image.metadata.history)
         if "EXTEND" in header and not primary:  # The library leaves it out of a lone unit.
             unit.header["EXTEND"] = header["EXTEND"]
         encoded = io.BytesIO()

@@ -12,13 +12,14 @@ from hqrestore.errors import InputError
 from hqrestore.files.formats.units import in_one_unit, in_seconds, unit_of
 from hqrestore.files.image import Image
 from hqrestore.files.metadata import Metadata
-from hqrestore.files.windows import Lazy
+from hqrestore.files.windows import Lazy, Section, shape_of, whole
 
 CALIBRATED = "restored the raw values; their calibration is kept only in an ImageJ TIFF"
 _COEFFICIENTS = ("c0", "c1", "c2", "c3", "c4")  # ImageJ reads no more.
 _CALIBRATION = ("cf", *_COEFFICIENTS, "zeroclip")
 _POLYNOMIALS = (0, 1, 2, 3)  # Values of "cf".
 _DISPLAY_RANGE = ("min", "max", "Ranges", "colormap")
+_SHOWN = 0.0001, 0.9999  # The quantiles between which a result is displayed.
 _KEPT = (
     *("finterval", "fps", "loop", "tunit", "mode", "xorigin", "yorigin", "zorigin", "inverty"),
     *("vunit", "LUTs", "Labels", "Info", *_CALIBRATION, *_DISPLAY_RANGE),
@@ -84,6 +85,25 @@ def at_new_depth(image: Image) -> Image:
         dropped += ("vunit",)
     details = {key: value for key, value in details.items() if key not in dropped}
     return replace(image, pixels=pixels, metadata=replace(image.metadata, tiff_details=details))
+
+
+def with_display_ranges(image: Image, gain: float, dtype: np.dtype[Any]) -> Metadata:
+    """Its metadata, with a range that fits each channel once the values are multiplied by `gain`
+    and stored as `dtype`. Bytes are shown as they are, and a calibration has a range of its own."""
+    details = dict(image.metadata.tiff_details)
+    if dtype.itemsize == 1 or "cf" in details:
+        return image.metadata
+    ranges, at = [], image.axes.find("C")
+    for channel in range(image.shape[at] if at >= 0 else 1):
+        window = list(whole(image.shape))
+        if at >= 0:
+            window[at] = slice(channel, channel + 1)
+        part = Section(image.pixels, tuple(window), shape_of(tuple(window)))
+        ranges += (gain * np.quantile(Image(part, image.axes).sample, _SHOWN)).tolist()
+    if dtype != details.get("dtype"):
+        details.pop("colormap", None)
+    details |= {"min": ranges[0], "max": ranges[1], "dtype": dtype}
+    return replace(image.metadata, tiff_details=details | ({"Ranges": ranges} if at >= 0 else {}))
 
 
 def options(image: Image, axes: str) -> dict[str, Any]:
