@@ -9,6 +9,7 @@ import numpy as np
 
 from hqrestore.arrays import Array
 from hqrestore.config import Config
+from hqrestore.forward.blur import Blur
 from hqrestore.inspect import mosaic, outliers, stuck
 from hqrestore.inspect.background import (
     background_under_haze,
@@ -180,9 +181,12 @@ def _without_the_lights_curve(meter: Meter, problem: Problem) -> Measured:
 def _background(sound: Problem, noise: PhotonNoise) -> float:
     psfs, gain = sound.local.point_spread, noise.gain or 1.0
     if not has_haze(psfs[0]):
-        known = sound.measured[:, None]  # Each colour has a sky of its own.
-        pairs = zip(sound.data[:, None], known, strict=True)
-        return min(estimate_background(y, seen, gain, noise.zero_level) for y, seen in pairs)
+        level = estimate_background(sound.data, sound.weights, gain, noise.zero_level)
+        if isinstance(sound.forward, Blur) and sound.forward.halves_mosaic:
+            # So narrow a PSF lets the result follow the noise. A bound at the sky would keep only
+            # the half of it that lies above, and so add light.
+            level -= 3 * math.sqrt(gain * (level - noise.zero_level))
+        return max(level, noise.zero_level)
     counts = enumerate(noise.in_photons(sound.filled()))
     photons = min(background_under_haze(y, psfs[k % len(psfs)]) for k, y in counts)
     return noise.zero_level + gain * photons

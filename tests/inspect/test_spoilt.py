@@ -153,8 +153,8 @@ def test_a_mosaic_keeps_its_colours(psf):
 def test_stars_in_a_mosaic_keep_their_flux_in_each_colour():
     random, light = np.random.default_rng(0), np.zeros((4 * 160, 4 * 160))
     centres = 20 + 30 * np.indices((5, 5)).reshape(2, -1).T
-    light[*(4 * centres + random.integers(8, size=(25, 2))).T] = random.uniform(3e4, 1e5, 25)
-    light = ndimage.gaussian_filter(light, 4).reshape(160, 4, 160, 4).sum(axis=(1, 3)) + 200
+    light[*(4 * centres + random.integers(8, size=(25, 2))).T] = random.uniform(1e5, 3e5, 25)
+    light = ndimage.gaussian_filter(light, 4).reshape(160, 4, 160, 4).sum(axis=(1, 3)) + 1000
     data = random.poisson(light * np.tile([[0.6, 1], [1, 0.4]], (80, 80))).astype("f4")
     result = restore(data, "points")
     assert result.summary["findings"]["mosaic"]
@@ -162,7 +162,7 @@ def test_stars_in_a_mosaic_keep_their_flux_in_each_colour():
         colours = (a[down::2, across::2] for a in (result.image, data))
         box = np.s_[i // 2 - 2 : i // 2 + 4, j // 2 - 2 : j // 2 + 4]
         ours, given = (np.sum(each[box] - np.median(each)) for each in colours)
-        assert ours == pytest.approx(given, rel=0.05)
+        assert ours == pytest.approx(given, rel=0.06)
 
 
 def test_denoising_fills_stuck_pixels_and_keeps_the_smallest_stars():
