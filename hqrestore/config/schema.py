@@ -42,6 +42,7 @@ class Input(Section):
     axes: Annotated[str, BeforeValidator(values.read_axes)] | None = None
     spacing: Annotated[Numbers, one_or_list(above=0)] | None = None
     series: Annotated[int, single(whole=True, at_least=0, at_most=10**6)] | None = None
+    time: OneOf[Literal["auto", "together", "apart"]] | None = None
     nodata: Level | None = None
     spoilt: OrAuto[OneOf[Literal["find", "keep"]]] = None
     saturation: AutoLevel = "auto"

@@ -28,6 +28,7 @@ from hqrestore.inspect.psf.haze import has_haze
 from hqrestore.inspect.psf.margin import narrow_margin
 from hqrestore.inspect.psf.microscope import stated_psf
 from hqrestore.inspect.psf.sources import make_psfs
+from hqrestore.inspect.series import frames_are_alike, may_join
 from hqrestore.noise import GaussianNoise
 from hqrestore.problem import Problem
 from hqrestore.text import Finding
@@ -76,6 +77,7 @@ def inspect_file(
     is_uniform, in_light = psfs.each and not psfs.grids, psfs.in_light
     if source != "estimate" and is_photograph and is_uniform and config.measures_curve:
         in_light = judged_curve(read, layout.spatial_shape, psfs.each[0])
+    may_help = not psfs.each and config.input.time in (None, "auto")
     return Findings(
         psfs=psfs,
         narrow_margin=narrow_margin(psfs.each, divided, layout) if is_uniform else None,
@@ -87,6 +89,7 @@ def inspect_file(
         is_for_screens=name in _FOR_SCREENS,
         is_mosaic=is_mosaic,
         is_starry_mosaic=is_mosaic and (source == "points" or _is_starry(acquisition)),
+        frames_are_alike=may_help and may_join(acquisition) and frames_are_alike(acquisition),
         photons=photons,
         has_gaps=has_gaps,
     )

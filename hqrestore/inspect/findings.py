@@ -65,6 +65,7 @@ class Findings:
     is_measurement: bool = False  # Whether its values are an instrument's, and so have no white.
     is_mosaic: bool = False
     is_starry_mosaic: bool = False
+    frames_are_alike: bool = False  # Only a run that may denoise them together looks for this.
     # If an automatic run finds that the darker parts hold few photons: those of a bright pixel.
     photons: float | None = None
     stated_curve: Coding | None = None  # By the file's colour tags.

@@ -26,6 +26,7 @@ from hqrestore.pipeline.sample import is_seen_whole, sample_of
 from hqrestore.pipeline.tiles.memory import Sizing, size_up
 from hqrestore.problem import Problem
 from hqrestore.recipe import decide
+from hqrestore.recipe.series import with_one_noise
 
 
 def look_at_file(opened: Opened, monitor: Monitor) -> Findings:
@@ -75,6 +76,8 @@ def completed(job: Job, monitor: Monitor) -> Job:
         # Keeping the marks saves time, but those of many tiled planes would fill the memory.
         if is_seen_whole(job) and (job.sizing.tiling is None or len(job.noises) == 1):
             marks[number] = marked
+    if job.settings.input.time == "together":
+        planes = with_one_noise(planes, job.acquisition)
     findings = replace(job.findings, planes=tuple(planes))
     recipe = decide(job.config, findings, job.acquisition, job.shared, job.half_quadratic)
     return replace(job, findings=findings, recipe=recipe, marks=marks)

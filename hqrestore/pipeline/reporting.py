@@ -60,7 +60,8 @@ def write_report(
     residuals = [_residual(p, x, zoom, job.scale) for p, x in zip(problems, results, strict=True)]
 
     title, preview = acquisition.preview()
-    layout = Layout(acquisition.layout.axes if slices else preview.axes, preview.shape)
+    is_divided = acquisition.layout.axes != acquisition.result.axes  # As slices or frames may be.
+    layout = Layout(acquisition.layout.axes if is_divided else preview.axes, preview.shape)
     number = layout.planes.index(place) if slices else 0
     observed = layout.read(preview.pixels, number, window if preview is acquisition.data else part)
     which = f"slice {slices // 2 + 1}, one" if slices else "the first"

@@ -68,9 +68,8 @@ def stored(job: Job, path: Path, image: Any, monitor: Monitor) -> Storage:
 
 def _sample(values: Sliced) -> Array:
     step = int(np.prod(values.shape)) // _SAMPLES | 1
-    return np.nan_to_num(
-        np.concatenate([values[at].ravel()[::step] for at in blocks(values.shape)])
-    )
+    parts = [values[window].ravel()[::step] for window in blocks(values.shape)]
+    return np.asarray(np.nan_to_num(np.concatenate(parts)))
 
 
 def _is_faint(job: Job, sample: Array, median: float, depth: Depth) -> bool:

@@ -17,7 +17,6 @@ from hqrestore.core import denoiser
 from hqrestore.core.counts import expected_counts
 from hqrestore.core.operators import Operator
 from hqrestore.errors import InputError
-from hqrestore.noise.photons import PhotonNoise
 from hqrestore.priors.base import Prior
 from hqrestore.problem import Problem
 
@@ -60,12 +59,12 @@ class NetworkPrior(Prior):
         """The denoised counts z. Under a blur, the steps x ← x · Aᵀ(z / Ax) / Aᵀ1 of Richardson and
         Lucy follow. They keep the light, and sharpen only where z has kept detail."""
         noise, beta, forward = problem.noise, self.beta or 0.0, problem.forward
-        assert isinstance(noise, PhotonNoise)
+        at_zero, at_one = noise.in_photons(0.0), noise.in_photons(1.0)
         z = noise.in_photons(problem.filled().astype(float))
         z += min(beta, 1) * (expected_counts(z, math.sqrt(max(beta, 1)), self.views) - z)
 
         def in_levels(photons: Array) -> Array:
-            return np.asarray(noise.zero_level + (noise.gain or 1.0) * photons, problem.data.dtype)
+            return np.asarray((photons - at_zero) / (at_one - at_zero), problem.data.dtype)
 
         yield in_levels(forward.extend(z))
         if problem.is_blurred:

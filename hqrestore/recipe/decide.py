@@ -17,6 +17,7 @@ from hqrestore.recipe.curves import choose_curve, curve_of
 from hqrestore.recipe.finish import choose_finish
 from hqrestore.recipe.planes import note_strategy, plane_recipe
 from hqrestore.recipe.recipe import Draft, Recipe
+from hqrestore.recipe.series import choose_time
 from hqrestore.recipe.stated import check_settings
 from hqrestore.text import Detail
 from hqrestore.tuning.constants import NEARLY_WHOLE
@@ -59,6 +60,7 @@ def decide(
     is_open = config.measures_curve and (shared is None or config.input.curve == "auto")
     choose_curve(draft, findings, is_automatic=is_open)
 
+    acquisition = choose_time(draft, findings, acquisition)
     settings, psfs = draft.settings, findings.psfs
     image, scale = acquisition.result, settings.input.scale or acquisition.scale
     if psfs.each:

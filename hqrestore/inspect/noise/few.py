@@ -5,7 +5,7 @@ photons happened to hit. But the noise outweighs the scene's detail, so every bl
 its variance is the gain times its light, at all frequencies, and its values are skewed upward.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,7 @@ def few_photons(problem: Problem) -> Counting | None:
     if np.count_nonzero(white) < _FEWEST_BANDS:
         return None
 
-    lines = []  # Slopes and intercepts.
+    lines: list[Any] = []  # Slopes and intercepts.
     if np.mean(blocks == floor) > _AT_FLOOR:
         lines.append((np.median((variances / levels)[white]), 0.0))
     if np.ptp(levels[white]) > 0:

@@ -22,9 +22,9 @@ def measure_photons(problem: Problem, noise: PhotonNoise) -> PhotonNoise:
         return noise
     darkest, levels, variances = variance_by_level(problem)
     if not len(levels):  # Nothing varies, so there must be very many photons.
-        offset = noise.offset or 0.0
-        gain = noise.gain or 1e-6 * (float(np.abs(problem.data - offset).max()) or 1.0)
-        return replace(noise, gain=gain, offset=offset, sigma=noise.sigma or 0.0)
+        black = noise.offset or 0.0
+        gain = noise.gain or 1e-6 * (float(np.abs(problem.data - black).max()) or 1.0)
+        return replace(noise, gain=gain, offset=black, sigma=noise.sigma or 0.0)
     if few := few_photons(problem):
         gain = noise.gain or few.gain
         intercept, darkest = -gain * few.offset, few.offset
