@@ -57,6 +57,7 @@ def inspect_file(
     name, coding = known.name if known else None, stated_coding(image.metadata)
     is_photograph = _is_photograph(image, name)
     may_count = config.chooses_models and (config.noise.is_open or config.noise.kind == "poisson")
+    may_count &= not has_gaps or acquisition.data.non_finite > 0  # A mask may hide any values.
     photons = _photons(acquisition) if may_count and name not in _FOR_SCREENS else None
     if source == "estimate":
         check_estimable(config, acquisition.layout, is_mosaic=is_mosaic)

@@ -46,10 +46,13 @@ def find_fill(data: Array, sigma: float, *, blurred: bool) -> Fill | None:
         return None
     frame = _frame(data)
     values, counts = np.unique(frame[0], return_counts=True)
-    usual = np.median(frame[:, frame[0] == values[counts.argmax()]], axis=1).astype(data.dtype)
-    if counts.max() < _LEAST_SHARE_OF_FRAME * counts.sum():
-        return None
-    if _is_scattered(data, Fill(tuple(usual.tolist()))):
+    for k in np.argsort(-counts, kind="stable")[:3]:  # Salt and pepper may be more common.
+        usual = np.median(frame[:, frame[0] == values[k]], axis=1).astype(data.dtype)
+        if counts[k] < _LEAST_SHARE_OF_FRAME * counts.sum():
+            return None
+        if not _is_scattered(data, Fill(tuple(usual.tolist()))):
+            break
+    else:
         return None
     if usual.any() and not blurred:
         if not sigma or _is_an_end(data[0], usual[0], 4 * sigma):

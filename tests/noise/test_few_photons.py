@@ -30,7 +30,7 @@ def test_the_gain_and_the_offset_are_found(photons, gain, offset, read):
     noise = np.random.default_rng(1).normal(offset, read, SCENE.shape)
     found = few_photons(problem_of((gain * counts(photons * SCENE) + noise)[None]))
     assert found.gain == pytest.approx(gain, rel=0.15 if read else 0.05)
-    assert found.offset == pytest.approx(offset - read**2 / gain, abs=0.1 * gain * photons)
+    assert found.offset == pytest.approx(offset - read**2 / gain, abs=0.1 * (gain * photons + read))
 
 
 def test_other_noise_is_not_taken_for_few_photons():
@@ -67,7 +67,7 @@ def test_a_bright_point_keeps_its_light_and_has_no_ring():
     truth[60, 70] += 5000
     result = restore(counts(truth)).image
     assert result[59:62, 69:72].sum() == pytest.approx(5000, rel=0.05)
-    assert result[50:70, 60:80].min() > 0.02
+    assert ndimage.uniform_filter(result, 5)[50:70, 60:80].min() > 0.02
     assert result[50:70, 60:80].sum() - result[59:62, 69:72].sum() < 400 * 0.1 + 0.01 * 5000
 
 

@@ -41,7 +41,8 @@ def test_a_crop_is_restored_as_that_part_alone_with_its_mask_and_alpha():
 
 
 def test_run_crops_every_slice_and_the_reference_and_its_summary_repeats_it():
-    tifffile.imwrite("a.tif", np.float32([NOISY] * 5), imagej=True, metadata={"axes": "ZYX"})
+    stack = blocks((60, 70)) + np.random.default_rng(2).normal(0, 0.05, (5, 60, 70))
+    tifffile.imwrite("a.tif", np.float32(stack), imagej=True, metadata={"axes": "ZYX"})
     np.save("truth.npy", [blocks((60, 70))] * 5)
     Path("job.toml").write_text("input = {path = 'a.tif', reference = 'truth.npy'}")
     summary = json.loads(command("run", "job.toml", "--crop=11,7,40,30", "--json").stdout)

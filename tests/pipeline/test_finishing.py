@@ -150,7 +150,7 @@ def test_the_predicted_gain_ranks_the_true_psf_first():
 
 @pytest.mark.parametrize(
     "picture",
-    [skimage_data.brick()[:256, :256], np.uint8(255 * ((np.indices((96, 96)) // 8).sum(0) % 2))],
+    [skimage_data.brick(), np.uint8(255 * ((np.indices((96, 96)) // 8).sum(0) % 2))],
     ids=["bricks", "checkers"],
 )
 def test_a_sharp_pattern_stays_with_no_warning(picture):

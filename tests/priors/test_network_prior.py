@@ -90,7 +90,7 @@ def test_tiles_leave_no_seams(monkeypatch):
 def test_a_stack_gains_from_its_neighbouring_slices():
     scene = np.repeat(GREY[None, 90:154, 150:214], 7, axis=0)
     noisy = (scene + normal(25, scene.shape)).astype("f4")
-    together, apart = (rms(denoised(noisy, 25, axes=axes) - scene) for axes in ("ZYX", "TYX"))
+    together, apart = (rms(denoised(noisy, 25, axes=axes) - scene) for axes in ("ZYX", "CYX"))
     assert together < 0.85 * apart
 
 
