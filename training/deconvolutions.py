@@ -87,7 +87,7 @@ def _psf(source: str, shot: blurred_shots.Shot, photo: np.ndarray, random: Rando
     if source == "perturbed":
         return blurred_shots.wrong_psf(shot, random)
     planes = np.moveaxis(photo, -1, 0).astype(np.float32)
-    pyramid = Pyramid(lambda window: planes[:, *window], planes.shape[1:])
+    pyramid = Pyramid(lambda window: planes[:, *window], planes.shape[1:], is_finished=True)
     if source == "search":
         return estimate.searched(pyramid, lambda done: None).psf
     level = pyramid.level(1)

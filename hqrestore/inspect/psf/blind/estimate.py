@@ -66,7 +66,7 @@ def estimate_psf(
     limits the PSF's width in pixels. `progress` hears what share of the work is done. `regions` is
     as blur.regions.
     """
-    pyramid = Pyramid(read, shape, widest)
+    pyramid = Pyramid(read, shape, widest, is_finished=screen.white is not None)
     first_look = search.one_step(pyramid.level(1), shapes.POINT)
     unsharpness = first_look.error[0]
     if unsharpness < _SURELY_SHARP:  # A search might take a repeating pattern for ripples.

@@ -20,6 +20,7 @@ class Level:
     white: float
     noise: float  # Its standard deviation.
     room: int  # How wide a PSF may be, in these pixels.
+    is_finished: bool = False  # Whether the finishing network will mend what the PSF gets wrong.
 
     @cached_property
     def measured(self) -> Array:

@@ -36,7 +36,10 @@ _OVERVIEW_AREA = _BAND_AREA = 2**21
 
 
 class Pyramid:
-    def __init__(self, read: Reader, shape: Shape, widest: int | None = None) -> None:
+    def __init__(
+        self, read: Reader, shape: Shape, widest: int | None = None, is_finished: bool = False
+    ) -> None:
+        self._is_finished = is_finished
         if min(shape) < SMALLEST_SIDE:
             raise InputError(
                 f"the picture is {shape[0]} × {shape[1]}, and estimating its blur needs at least "
@@ -115,7 +118,8 @@ class Pyramid:
         room = min(math.ceil(self.widest / reduction), int(_WIDEST_SHARE * min(values.shape)))
         black, white = (_CONTRAST * (end - self._mean) / self._deviation for end in self._ends)
         marks = absent < 0.5, clipped >= _LOST_SHARE
-        return Level(reduction, values, *marks, black, white, self._noise / reduction, room)
+        noise = self._noise / reduction
+        return Level(reduction, values, *marks, black, white, noise, room, self._is_finished)
 
     def in_file_units(self, values: Array) -> Array:
         """From a level's values."""
@@ -132,7 +136,7 @@ class Pyramid:
             ]
             return np.where(framed[np.ix_(*at)], np.float32(np.nan), self._read(window))
 
-        return Pyramid(read, self.shape, self.widest)
+        return Pyramid(read, self.shape, self.widest, self._is_finished)
 
     def _reduced(self, window: Window, factor: int) -> Array:
         """Means over blocks of the brightness, and of the brightest channel, read in bands."""

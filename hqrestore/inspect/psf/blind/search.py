@@ -94,7 +94,8 @@ def _explored(judge: Judge, start: Array, own: Array) -> tuple[Candidate, Candid
         found += _judged(
             judge, [partial(fitting.refined, level, c.psf, fitting.ROUGH) for c in best]
         )
-    for model in judge.spectrum.formulas(level.room):
+    formulas = judge.spectrum.formulas if level.is_finished else judge.spectrum.likeliest
+    for model in formulas(level.room):
         if judge.agreement(model.psf()) > max(c.agreement for c in found):
             found.append(judge(model.psf(), model))
     return max(found, key=lambda c: c.merit + _TRUST * any(c is t for t in trusted)), found[0]

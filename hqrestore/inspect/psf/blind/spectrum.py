@@ -50,6 +50,11 @@ class Spectrum:
             for each in self._guesses(widest)
         ]
 
+    def likeliest(self, widest: int) -> list[Model]:
+        """The same from the deepest troughs alone, and fitted to the whole spectrum. These are
+        found less often, but seldom displace a true shake in a search."""
+        return [improved(each[0], self.misfit, (0.5,), widest) for each in self._guesses(widest)]
+
     def _guesses(self, widest: int) -> list[list[Model]]:
         """The few likeliest disks, and streaks.
 
